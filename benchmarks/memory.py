@@ -1,16 +1,19 @@
-"""Peak memory of large jobs under the default scheduler, and the graph of a global reanalysis."""
+"""Peak memory and disk of large jobs, and the graph of a global reanalysis."""
 
+import contextlib
 import os
-import subprocess
+import shutil
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import dask.array
 import netCDF4
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
 from common import seconds, table
 
@@ -21,6 +24,9 @@ SPECTRUM = """
 import sys, xcwt
 xcwt.open_dataset(sys.argv[1], chunks={"time": 12}).sst.cwt().cwt.global_spectrum().cwt.to_netcdf(sys.argv[2])
 """
+ANOMALY_JOB = Path(__file__).with_name("anomaly_job.py")
+YEARS = 150
+POLL_SECONDS = 0.1
 
 
 def write_field(path, cells):
@@ -35,29 +41,68 @@ def write_field(path, cells):
             sst[month] = rng.standard_normal(sst.shape[1:], dtype="float32")
 
 
-def measure(*arguments):
-    """The seconds and the peak resident GB of a Python process."""
-    start, process = time.perf_counter(), subprocess.Popen([sys.executable, *map(str, arguments)])
-    _, status, usage = os.wait4(process.pid, 0)
+def write_archive(folder, cells):
+    """One file a year, of an annual cycle and noise."""
+    rng = np.random.default_rng(0)
+    for year in range(1870, 1870 + YEARS):
+        months = pd.date_range(str(year), periods=12, freq="MS")
+        values = rng.standard_normal((12, cells // 500, 500), dtype="float32")
+        values += np.cos(2 * np.pi * np.arange(12) / 12)[:, None, None]
+        xr.DataArray(values, {"time": months}, ("time", "lat", "lon"), "sst").to_netcdf(folder / f"sst_{year}.nc")
+
+
+def measure(*arguments, scratch):
+    """The seconds, the peak resident GB, and the peak GB of temporary files of a Python process and its workers."""
+    start, free = time.perf_counter(), shutil.disk_usage(scratch).free
+    environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(scratch)}
+    process = psutil.Popen([sys.executable, *map(str, arguments)], env=environment)
+    memory = disk = 0
+    while True:
+        ended, status, usage = os.wait4(process.pid, os.WNOHANG)
+        if ended:
+            break
+        with contextlib.suppress(psutil.Error):
+            memory = max(memory, sum(one.memory_info().rss for one in (process, *process.children(recursive=True))))
+        disk = max(disk, free - shutil.disk_usage(scratch).free)
+        time.sleep(POLL_SECONDS)
     assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    own_peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return time.perf_counter() - start, max(memory, own_peak) / 1e9, disk / 1e9
 
 
 def memory_rows(folder):
     source, out = folder / "in.nc", folder / "out.nc"
     for cells in (10_000, 40_000, 160_000):
         write_field(source, cells)
-        yield (
-            "global spectrum, input in yearly chunks",
-            f"{cells:,}",
-            cells * 1800 * SCALES * 8 / 1e9,
-            *measure("-c", SPECTRUM, source, out),
-        )
+        figures = measure("-c", SPECTRUM, source, out, scratch=folder)[:2]
+        yield "global spectrum, input in yearly chunks", f"{cells:,}", cells * 1800 * SCALES * 8 / 1e9, *figures
     for cells in (1000, 4000, 8000):
         write_field(source, cells)
-        figures = measure("-m", "xcwt", "transform", source, out, "--overwrite")
+        figures = measure("-m", "xcwt", "transform", source, out, "--overwrite", scratch=folder)[:2]
         yield "`xcwt transform` to a file", f"{cells:,}", out.stat().st_size / 1e9, *figures
         out.unlink()
+
+
+def anomaly_rows(folder):
+    for cells, schedulers in ((350_000, ("threads", "workers")), (1_400_000, ("threads",))):
+        write_archive(folder, cells)
+        for scheduler in schedulers:
+            reads = folder / "reads.txt"
+            reads.write_text("")
+            figures = measure(ANOMALY_JOB, folder, scheduler, scratch=folder)
+            passes = max(Counter(reads.read_text().split()).values())
+            yield cells * 12 * YEARS * 4 / 1e9, scheduler, *figures, passes
+
+
+def building_rows():
+    code = (
+        "import dask.array, pandas as pd, xarray as xr, xcwt\n"
+        "noise = dask.array.random.default_rng(0).random((14610, 181, 360), chunks=(1, -1, -1), dtype='f4')\n"
+        "xr.DataArray(noise, {'time': pd.date_range('1981', periods=14610)}, ('time', 'lat', 'lon')).cwt()"
+    )
+    yield "40 years of daily 1 degree data, a chunk a day", *measure("-c", code, scratch=tempfile.gettempdir())[:2]
+    code = "import dask.array, xarray as xr, xcwt; xr.DataArray(dask.array.ones(10**8), dims='time').cwt()"
+    yield "one series of 1e8 points, whose `coi` is 0.8 GB", *measure("-c", code, scratch=tempfile.gettempdir())[:2]
 
 
 def graph_rows():
@@ -90,4 +135,11 @@ with tempfile.TemporaryDirectory() as name:
         ("job", "cells", "cube or file, GB", "seconds", "peak GB"),
         memory_rows(Path(name)),
     )
+with tempfile.TemporaryDirectory() as name:
+    table(
+        f"A band-power map of the anomalies of {YEARS} yearly files",
+        ("input, GB", "scheduler", "seconds", "peak GB", "temporary disk, GB", "passes over the input"),
+        anomaly_rows(Path(name)),
+    )
+table("Only building the graph, imports included", ("input", "seconds", "peak GB"), building_rows())
 table("40 years of daily 0.25 degree data, in yearly chunks", ("what", "figure"), graph_rows())

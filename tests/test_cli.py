@@ -124,7 +124,7 @@ def test_plot(folder, name, mark):
         ("inverse in.nc x.nc", "not an xcwt result"),
         ("band in.nc b.nc --periods 50 60", "no scale has a period"),
         ("plot in.nc f.png", "['lat', 'lon']"),
-        ("plot in.nc f.png --sel lon=-120", "0.0 to 270.0"),
+        ("plot in.nc f.png --sel lat=40", "-10.0 to 10.0"),
         ("plot in.nc f.gif", "'gif'"),
     ],
 )

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import xarray as xr
@@ -19,6 +19,9 @@ from . import accessors
 from ._version import __version__
 from .core import checks
 from .core.wavelets import Wavelet, wavelet_class
+
+if TYPE_CHECKING:
+    from .labelled.destination import Destination
 
 Command = Callable[..., None]
 
@@ -32,32 +35,52 @@ def _options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
+def _option(*names: str, default: Any = None, **settings: Any) -> Callable[[Any], Any]:
+    """An option that notices when it is given twice, where click would keep the last in silence."""
+    if settings.get("is_flag") or settings.get("multiple") or "/" in names[0]:
+        return (
+            click.option(*names, default=default, **settings) if "/" in names[0] else click.option(*names, **settings)
+        )
+
+    def only(context: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+        if len(set(values)) > 1:
+            twice = f"{names[0]} is given more than once, as {' and '.join(map(str, values))}"
+            if names[0].startswith("--var"):
+                raise click.UsageError(f"{twice}; run the command once for each variable.", context)
+            checks.warn(f"{twice}; the last is used")
+        return values[-1] if values else default
+
+    if default is not None:
+        settings["help"] = f"{settings.get('help', '')}  [default: {default}]".strip()
+    return click.option(*names, multiple=True, callback=only, **settings)
+
+
 _files = _options(click.argument("inputs", metavar="IN...", nargs=-1, required=True), click.argument("out"))
-_variable = click.option("--var", metavar="NAME", help="The variable, if several have a time dimension.")
+_variable = _option("--var", metavar="NAME", help="The variable, if several have a time dimension.")
 _forward = _options(
-    click.option("--dim", metavar="NAME", help="The time dimension, if it is not found."),
-    click.option("--wavelet", metavar="NAME", help="morlet, paul, dog, morse or velocity_response; or as 'morlet(8)'."),
-    click.option("--period-range", nargs=2, metavar="LO HI", help="The ends of the ladder, such as 2 '120 months'."),
-    click.option("--voices", type=float, help="Scales an octave.  [default: 12]"),
-    click.option("--scales", metavar="S,S,...", help="These scales, instead of the ladder."),
-    click.option("--units", metavar="UNIT", help="The unit of scale and period."),
-    click.option("--dt", metavar="STEP", help="The time step, overriding the coordinate."),
-    click.option("--boundary", metavar="zero|reflect|periodic"),
-    click.option("--detrend", metavar="mean|linear|none"),
-    click.option("--norm", metavar="energy|amplitude|P"),
-    click.option("--gaps", metavar="bridge|raise"),
-    click.option("--method", metavar="fft|direct|spline|atrous"),
-    click.option("--degree", type=int, help="For spline and atrous.  [default: 3]"),
-    click.option("--synthesis", metavar="single|double"),
+    _option("--dim", metavar="NAME", help="The time dimension, if it is not found."),
+    _option("--wavelet", metavar="NAME", help="morlet, paul, dog, morse or velocity_response; or as 'morlet(8)'."),
+    _option("--period-range", nargs=2, metavar="LO HI", help="The ends of the ladder, such as 2 '120 months'."),
+    _option("--voices", type=float, help="Scales an octave.  [default: 12]"),
+    _option("--scales", metavar="S,S,...", help="These scales, instead of the ladder."),
+    _option("--units", metavar="UNIT", help="The unit of scale and period."),
+    _option("--dt", metavar="STEP", help="The time step, overriding the coordinate."),
+    _option("--boundary", metavar="zero|reflect|periodic"),
+    _option("--detrend", metavar="mean|linear|none"),
+    _option("--norm", metavar="energy|amplitude|P"),
+    _option("--gaps", metavar="bridge|raise"),
+    _option("--method", metavar="fft|direct|spline|atrous"),
+    _option("--degree", type=int, help="For spline and atrous.  [default: 3]"),
+    _option("--synthesis", metavar="single|double"),
 )
-_period_list = click.option("--periods", metavar="P,P,...", help="These periods, instead of the ladder.")
-_level = click.option("--level", type=float, default=0.95, show_default=True, help="The confidence level.")
-_lag1 = click.option("--lag1", type=float, help="The red noise's lag-1 correlation.  [default: each series' own]")
-_formulas = click.option("--formulas", default="auto", metavar="auto|torrence_compo|exact", help="For the threshold.")
-_overwrite = click.option("--overwrite", is_flag=True, help="Replace OUT, once the new one is whole.")
+_period_list = _option("--periods", metavar="P,P,...", help="These periods, instead of the ladder.")
+_level = _option("--level", type=float, default=0.95, help="The confidence level.")
+_lag1 = _option("--lag1", type=float, help="The red noise's lag-1 correlation.  [default: each series' own]")
+_formulas = _option("--formulas", default="auto", metavar="auto|torrence_compo|exact", help="For the threshold.")
+_overwrite = _option("--overwrite", is_flag=True, help="Replace OUT, once the new one is whole.")
 _running = _options(
-    click.option("--workers", type=click.IntRange(1, 1024), help="Start a local cluster of so many processes."),
-    click.option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
+    _option("--workers", type=click.IntRange(1, 1024), help="Start a local cluster of so many processes."),
+    _option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
     _overwrite,
 )
 
@@ -93,14 +116,19 @@ def _is_zarr(out: str) -> bool:
     return Path(out).suffix.lower() == ".zarr"
 
 
-def _check_out(out: str, inputs: Sequence[str], overwrite: bool) -> None:
-    from .labelled import sources, writing
+def _check_out(out: str, inputs: Sequence[str], overwrite: bool) -> Destination:
+    from .labelled import lineage, sources
+    from .labelled.destination import Destination
 
-    target = writing.check_target(out, _is_zarr(out))
-    if any(Path(path).exists() and target.exists() and target.samefile(path) for path in sources.expand(inputs)):
-        raise ValueError(f"{out} is also an input; write to another name")
-    if target.exists() and not overwrite:
-        raise FileExistsError(f"{out} exists; pass --overwrite to replace it")
+    destination = Destination.check(out, _is_zarr(out), overwrite)
+    paths = [Path(path).expanduser().resolve() for path in sources.expand(inputs)]
+    if destination.found is not None:
+        for path in paths:
+            if lineage.overlaps(destination.path, path) or lineage.is_array_of(destination.path, path):
+                raise ValueError(f"{out} is also an input, or holds one or is part of one; write to another name")
+        if not overwrite:
+            raise FileExistsError(f"{out} exists; pass --overwrite to replace it")
+    return destination
 
 
 @contextmanager
@@ -109,7 +137,7 @@ def _job(out: str, inputs: Sequence[str], options: dict[str, Any]) -> Iterator[C
     workers, scheduler = options.pop("workers"), options.pop("scheduler")
     if workers and scheduler:
         raise ValueError("--workers and --scheduler conflict; give one of them")
-    _check_out(out, inputs, options.pop("overwrite"))
+    destination = _check_out(out, inputs, options.pop("overwrite"))
     from .chunked import running
     from .labelled import writing
 
@@ -118,7 +146,7 @@ def _job(out: str, inputs: Sequence[str], options: dict[str, Any]) -> Iterator[C
         def save(ds: xr.Dataset, time: Any = None) -> None:
             _show_warnings()
             with running.progress(client, show=sys.stderr.isatty()):
-                writing.write(ds, out, _is_zarr(out), time)
+                writing.write(ds, destination, time)
 
         yield save
 
@@ -154,9 +182,9 @@ def transform(inputs: tuple[str, ...], out: str, **options: Any) -> None:
 
 @_xcwt.command()
 @_options(click.argument("source", metavar="IN"), click.argument("out"))
-@click.option("--periods", nargs=2, metavar="LO HI", help="Keep only this band.")
-@click.option("--residuals/--no-residuals", default=None, help="Add lowpass and highpass.  [default: unless --periods]")
-@click.option("--method", default="auto", metavar="auto|direct|lstsq")
+@_option("--periods", nargs=2, metavar="LO HI", help="Keep only this band.")
+@_option("--residuals/--no-residuals", default=None, help="Add lowpass and highpass.  [default: unless --periods]")
+@_option("--method", default="auto", metavar="auto|direct|lstsq")
 @_running
 def inverse(source: str, out: str, periods: Any, residuals: bool | None, method: str, **options: Any) -> None:
     """Turn a saved transform back into its input, or into one band of it."""
@@ -170,7 +198,7 @@ def inverse(source: str, out: str, periods: Any, residuals: bool | None, method:
 
 @_xcwt.command()
 @_options(_files, _variable, _level, _lag1, _formulas)
-@click.option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
+@_option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
 @_options(_forward, _period_list, _running)
 def spectrum(inputs: tuple[str, ...], out: str, **options: Any) -> None:
     """Write the global wavelet spectrum of each series, with its threshold."""
@@ -179,7 +207,7 @@ def spectrum(inputs: tuple[str, ...], out: str, **options: Any) -> None:
 
 
 @_xcwt.command()
-@_options(_files, click.option("--periods", nargs=2, metavar="LO HI", required=True, help="The band."))
+@_options(_files, _option("--periods", nargs=2, metavar="LO HI", required=True, help="The band."))
 @_options(_variable, _level, _lag1, _formulas, _forward, _running)
 def band(inputs: tuple[str, ...], out: str, **options: Any) -> None:
     """Write a band's variance through time, with its threshold."""
@@ -189,11 +217,11 @@ def band(inputs: tuple[str, ...], out: str, **options: Any) -> None:
 
 @_xcwt.command()
 @_options(click.argument("a"), click.argument("b"), click.argument("out"))
-@click.option("--var", metavar="NAME", help="The variable of both A and B.")
-@click.option("--var-a", metavar="NAME", help="The variable of A.")
-@click.option("--var-b", metavar="NAME", help="The variable of B.")
-@click.option("--surrogates", type=int, default=300, show_default=True, help="Pairs of red-noise series.")
-@click.option("--seed", type=int, default=0, show_default=True)
+@_option("--var", metavar="NAME", help="The variable of both A and B.")
+@_option("--var-a", metavar="NAME", help="The variable of A.")
+@_option("--var-b", metavar="NAME", help="The variable of B.")
+@_option("--surrogates", type=int, default=300, help="Pairs of red-noise series.")
+@_option("--seed", type=int, default=0)
 @_options(_level, _forward, _period_list, _running)
 def coherence(a: str, b: str, out: str, var: str | None, var_a: str | None, var_b: str | None, **options: Any) -> None:
     """Write the coherence and phase of two records, with the threshold."""
@@ -208,24 +236,22 @@ def coherence(a: str, b: str, out: str, var: str | None, var_a: str | None, var_
 
 @_xcwt.command()
 @_options(_files, _variable)
-@click.option("--sel", multiple=True, metavar="DIM=LABEL", help="Select a series, by the nearest label. Repeatable.")
-@click.option("--isel", multiple=True, metavar="DIM=INDEX", help="Select a series, by position. Repeatable.")
-@click.option("--summary", is_flag=True, help="Draw the four panels.")
-@click.option("--periods", nargs=2, metavar="LO HI", help="The summary's band.")
-@click.option("--level", type=float, help="The confidence level.  [default: 0.95]")
-@_options(
-    _lag1, click.option("--dpi", type=click.IntRange(30, 1200), default=200, show_default=True), _forward, _overwrite
-)
+@_option("--sel", multiple=True, metavar="DIM=LABEL", help="Select a series, by the nearest label. Repeatable.")
+@_option("--isel", multiple=True, metavar="DIM=INDEX", help="Select a series, by position. Repeatable.")
+@_option("--summary", is_flag=True, help="Draw the four panels.")
+@_option("--periods", nargs=2, metavar="LO HI", help="The summary's band.")
+@_option("--level", type=float, help="The confidence level.  [default: 0.95]")
+@_options(_lag1, _option("--dpi", type=click.IntRange(30, 1200), default=200), _forward, _overwrite)
 def plot(inputs: tuple[str, ...], out: str, summary: bool, periods: Any, dpi: int, **options: Any) -> None:
     """Draw a saved result, or the transform of an input, as PNG, PDF or SVG."""
     kind = checks.choice("figure format", Path(out).suffix.lstrip("."), ("png", "pdf", "svg"))
     if periods and not summary:
         raise ValueError("--periods is the band of the summary; add --summary, or use --period-range")
-    _check_out(out, inputs, options.pop("overwrite"))
+    destination = _check_out(out, inputs, options.pop("overwrite"))
     checks.require("matplotlib", "plot")
     from matplotlib.figure import Figure
 
-    from .labelled import sources, writing
+    from .labelled import sources
 
     test = {name: value for name in ("level", "lag1") if (value := options.pop(name)) is not None}
     labels, positions, var = options.pop("sel"), options.pop("isel"), options.pop("var")
@@ -241,7 +267,7 @@ def plot(inputs: tuple[str, ...], out: str, summary: bool, periods: Any, dpi: in
         w.cwt.plot.summary(periods or None, fig=figure, **test)
     else:
         w.cwt.plot(figure.add_subplot(), **test)
-    with writing.replacing(out) as new:
+    with destination.replacing() as new:
         figure.savefig(new, format=kind, dpi=dpi)
 
 
@@ -249,7 +275,8 @@ _pending: list[str] = []
 
 
 def _say(text: str) -> None:
-    click.echo(re.sub(r"\s*[\r\n]+\s*", " ", text.strip()), err=True)
+    with suppress(OSError):  # after a hangup there is no terminal
+        click.echo(re.sub(r"\s*[\r\n]+\s*", " ", text.strip()), err=True)
 
 
 def _show_warnings() -> None:
@@ -259,12 +286,32 @@ def _show_warnings() -> None:
     _pending.clear()
 
 
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Treat a queue's kill and a closed terminal as Ctrl-C. A second signal must not cut the clearing up short."""
+    signals = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {number: signal.getsignal(number) for number in signals}
+    handled = [number for number in signals if previous[number] != signal.SIG_IGN]  # as nohup leaves SIGHUP
+
+    def interrupt(*_: object) -> None:
+        for number in handled:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in handled:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in handled:
+            signal.signal(number, previous[number])
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit. Set XCWT_DEBUG=1 for tracebacks."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a queue's kill also cleans up
     try:
-        with warnings.catch_warnings():
+        with _stopping_cleanly(), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _pending.append(str(message))
             _xcwt.main(list(arguments) or ["--help"], prog_name="xcwt", standalone_mode=False)
@@ -283,4 +330,3 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(1)
     finally:
         _pending.clear()
-        signal.signal(signal.SIGTERM, previous)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from .core import checks
-from .core.engines.base import power
+from .core.reductions import wide_power
 from .core.reliability import MAX_MISSING
 from .labelled import dates, dimension, statistics, units
 from .labelled.result import Result
@@ -222,7 +222,7 @@ class _Picture:
         rows = result.cube(result.variable({"transform": "coef"}.get(self.kind, self.kind)))[0]
         if self.kind == "transform":
             threshold = ds.cwt.significance(0.95 if level is None else level, lag1).values
-            self.values = np.array([self._mean(power(row)) for row in rows])
+            self.values = np.array([self._mean(wide_power(row)) for row in rows])
             described = ds.isel({result.dim: slice(1)}).cwt.power(rectify)
             self.label = _with_unit("Rectified power" if rectify else "Power", described.attrs["units"])
         else:

@@ -3,6 +3,7 @@
 import os
 
 import dask.threaded
+import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
@@ -72,7 +73,7 @@ def test_a_worker_killed_midway(client, stored, tmp_path):
         return block
 
     w = stored.cwt()
-    w = w.assign(coef=w.coef.copy(data=w.coef.data.map_blocks(die_once, meta=w.coef.data._meta)))
+    w = w.assign(coef=w.coef.copy(data=w.coef.data.map_blocks(die_once, meta=np.empty((0,) * 4, complex))))
     w.cwt.to_netcdf(tmp_path / "w.nc")
     assert marker.exists()
     with xcwt.open_dataset(tmp_path / "w.nc") as back:

@@ -130,7 +130,7 @@ def test_a_failed_write_leaves_the_old_output_and_nothing_else(path):
 
     da = field(30).chunk(lon=1)
     with pytest.raises(OSError, match="broke"):
-        save(da.copy(data=da.data.map_blocks(fail, meta=da.data._meta)).cwt(), path)
+        save(da.copy(data=da.data.map_blocks(fail, meta=np.empty((0,) * 3))).cwt(), path)
     assert list(path.parent.iterdir()) == [path]
     with xcwt.open_dataset(path) as back:
         xr.testing.assert_identical(back, old)

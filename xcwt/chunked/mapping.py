@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import dask.array
 import numpy as np
+from dask.base import tokenize
 
 from ..core import coherence as coherences
 from ..core import reductions, reliability, surrogates
@@ -16,8 +16,10 @@ from ..core.inverse import synthesise
 from ..core.spec import Spec
 from ..core.transform import transform as transform_block
 from . import plan
+from .bounded import bounded, large_joins
 
 Array = Any  # NumPy or Dask
+_COEF_LAYER = "xcwt-coef-"
 
 
 def is_lazy(x: object) -> bool:
@@ -45,28 +47,6 @@ def _blockwise(
         concatenate=True if set(known) - set(index) else None,
         meta=np.empty((0,) * len(expand(index)), dtype),
     )
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What a lazy `coef` is computed from, so that reductions can skip the coefficients."""
-
-    name: str  # of the coefficients
-    missing: str  # the name of the mask that goes with them
-    series: dask.array.Array
-    spec: Spec
-
-
-def mark(coef: Array, missing: Array, series: Array, spec: Spec) -> None:
-    """Record where lazy coefficients come from. Any operation on them makes a new array, without the mark."""
-    if is_lazy(coef):
-        coef._xcwt_origin = Origin(coef.name, missing.name, series, spec)
-
-
-def origin(coef: Array) -> Origin | None:
-    """Return the origin of coefficients that are provably unedited. Assigning into a Dask array renames it."""
-    found = getattr(coef, "_xcwt_origin", None)
-    return found if found is not None and found.name == coef.name else None
 
 
 def _scale_chunks(spec: Spec, count: int) -> tuple[int, ...]:
@@ -97,7 +77,7 @@ def moments(x: Array, spec: Spec) -> Array:
     """Return variance and lag-1, (2, ...), of series that are chunked `by_series`."""
     if not is_lazy(x):
         return _moments(x, spec)[..., 0]
-    return _blockwise(partial(_moments, spec=spec), "moments", "k*t", spec.real_dtype, (x, "*t"), k=2, t=1)[..., 0]
+    return _blockwise(partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=2, t=1)[..., 0]
 
 
 def coefficients(x: Array, spec: Spec) -> Array:
@@ -105,8 +85,40 @@ def coefficients(x: Array, spec: Spec) -> Array:
     rows = np.arange(len(spec.scales))
     if not is_lazy(x):
         return _coef(rows, x, spec)
-    lazy_rows = dask.array.from_array(rows, (_scale_chunks(spec, rows.size),))
-    return _blockwise(partial(_coef, spec=spec), "coef", "s*t", spec.coef_dtype, (lazy_rows, "s"), (x, "*t"))
+    return _lazy_coefficients(x, spec, _scale_chunks(spec, rows.size))
+
+
+def _lazy_coefficients(x: dask.array.Array, spec: Spec, scale_chunks: tuple[int, ...]) -> dask.array.Array:
+    """Their name follows from the series' name and the options alone, which `series_behind` relies on."""
+    rows = dask.array.from_array(np.arange(len(spec.scales)), (scale_chunks,))
+    axes = tuple(map(str, range(x.ndim)))
+    return dask.array.blockwise(
+        partial(_coef, spec=spec),
+        ("scale", *axes),
+        *(rows, ("scale",), x, axes),
+        name=_COEF_LAYER + tokenize(x.name, spec, scale_chunks),
+        meta=np.empty((0,) * (1 + x.ndim), spec.coef_dtype),
+    )
+
+
+def series_behind(coef: dask.array.Array, time: int, spec: Spec) -> dask.array.Array | None:
+    """Return the series that lazy coefficients come from, if they are provably unedited. `time` is their axis.
+
+    Dask names an array after all that was done to it. So if the transform of an array in their graph, put
+    in their order, has their name, then it is they.
+    """
+    graph, (scale_chunks, *chunks) = coef.dask, coef.chunks
+    chunks.append(chunks.pop(time - 1))
+    order = list(range(coef.ndim - 1))
+    order.insert(time, coef.ndim - 1)
+    for layer in (name for name in graph.layers if name.startswith(_COEF_LAYER)):
+        for name in graph.dependencies[layer]:
+            if layer == _COEF_LAYER + tokenize(name, spec, scale_chunks):
+                meta = np.empty((0,) * len(chunks), spec.real_dtype)
+                series = dask.array.Array(graph.cull_layers([name]), name, tuple(chunks), meta=meta)
+                if _lazy_coefficients(series, spec, scale_chunks).transpose(order).name == coef.name:
+                    return series
+    return None
 
 
 def transform(x: Array, spec: Spec) -> tuple[Array, Array, Array]:
@@ -146,16 +158,16 @@ def over_time(function: Callable[..., np.ndarray], *cubes: Array) -> Array:
     return _blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=2).sum(axis=-2)
 
 
-def series_over_time(source: Origin, reliable_only: bool) -> Array:
+def series_over_time(series: dask.array.Array, spec: Spec, reliable_only: bool) -> Array:
     """Return the sum of power over time and its count, (scale, ..., 2), without the coefficients."""
-    function = partial(reductions.series_over_time, spec=source.spec, reliable_only=reliable_only)
-    return _blockwise(function, "spectrum", "s*t", float, (source.series, "*t"), s=len(source.spec.scales), t=2)
+    function = partial(reductions.series_over_time, spec=spec, reliable_only=reliable_only)
+    return _blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(spec.scales), t=2)
 
 
-def series_band_power(source: Origin, rows: range, weights: np.ndarray) -> Array:
+def series_band_power(series: dask.array.Array, spec: Spec, rows: range, weights: np.ndarray) -> Array:
     """Return the weighted sum of power over the scales `rows`, without the coefficients."""
-    function = partial(reductions.series_band_power, spec=source.spec, rows=rows, weights=weights)
-    return _blockwise(function, "band", "*t", source.spec.real_dtype, (source.series, "*t"))
+    function = partial(reductions.series_band_power, spec=spec, rows=rows, weights=weights)
+    return _blockwise(function, "band", "*t", float, (series, "*t"))
 
 
 def _reliable(
@@ -169,7 +181,7 @@ def reliable(missing: Array, before: Array, after: Array, spec: Spec, scales: np
     function = partial(_reliable, spec=spec, max_missing=max_missing)
     if not is_lazy(missing):
         return function(scales, missing, np.asarray(before), np.asarray(after))
-    missing = by_series(missing, spec)
+    (missing,) = bounded([by_series(missing, spec)], large_joins(missing, -1))
     ends = ((dask.array.asarray(rows).rechunk(missing.chunks[:-1], method="tasks"), "*") for rows in (before, after))
     lazy_scales = dask.array.from_array(scales, (_scale_chunks(spec, scales.size),))
     return _blockwise(function, "reliable", "s*t", bool, (lazy_scales, "s"), (missing, "*t"), *ends)
@@ -182,8 +194,10 @@ def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray
         return function(coef, *planes)
     coef = dask.array.asarray(coef)
     series = plan.split(coef.chunks[1:-1], plan.chunk_limit() // 2 // (rows.size * spec.length * coef.dtype.itemsize))
-    inputs = ((dask.array.asarray(plane).rechunk((*series, -1), method="tasks"), "*t") for plane in planes)
+    lazy_planes = [dask.array.asarray(plane).rechunk((*series, -1), method="tasks")[None] for plane in planes]
     whole = coef.rechunk((-1, *series, -1), method="tasks")
+    whole, *lazy_planes = bounded([whole, *lazy_planes], large_joins(coef, -1))
+    inputs = ((plane[0], "*t") for plane in lazy_planes)
     return _blockwise(function, method, "*t", spec.real_dtype, (whole, "s*t"), *inputs)
 
 

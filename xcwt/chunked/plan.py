@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 
 import dask
 import dask.array
 import numpy as np
-from dask.graph_manipulation import clone
 from dask.utils import parse_bytes
 
 SCALES_PER_CHUNK = 16
-_MOST_PASSES = 64  # over the input: more would take longer than the transform
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -53,12 +50,15 @@ def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> das
 
     The other half is room for the copies that reducing or writing a chunk makes.
     """
-    x = dask.array.moveaxis(source, time, -1)
-    limit, series_bytes = chunk_limit(), x.shape[-1] * x.dtype.itemsize
-    final = split(x.chunks[:-1], limit // 2 // bytes_per_series)
-    # Join time into chunks of full size first: cutting every input chunk into final pieces needs far more tasks.
-    middle = _merge(x.chunks[:-1], final, limit // 2 // series_bytes)
-    return _join_time(source, time, middle, limit // series_bytes).rechunk((*final, -1), method="tasks")
+    others = tuple(sizes for axis, sizes in enumerate(source.chunks) if axis != time)
+    half_limit, series_bytes = chunk_limit() // 2, source.shape[time] * source.dtype.itemsize
+    final = split(others, half_limit // bytes_per_series)
+    # Join time into slabs of full size first: cutting every input chunk into final pieces needs far more tasks.
+    slabs = _merge(others, final, half_limit // series_bytes)
+    # By tasks, since a p2p rechunk would tie the graph to a cluster. Before the transpose, so that when few
+    # series are wanted, Dask can push their slices into the read.
+    joined = source.rechunk((*slabs[:time], -1, *slabs[time:]), method="tasks")
+    return dask.array.moveaxis(joined, time, -1).rechunk((*final, -1), method="tasks")
 
 
 def _merge(original: Chunks, fine: Chunks, budget: int) -> Chunks:
@@ -76,31 +76,3 @@ def _merge(original: Chunks, fine: Chunks, budget: int) -> Chunks:
         out.insert(0, tuple(joined))
         budget //= -(-max(joined) // max(*sizes, 1)) or 1
     return tuple(out)
-
-
-def _join_time(source: dask.array.Array, time: int, chunks: Chunks, budget: int) -> dask.array.Array:
-    """Rechunk to whole series. A p2p rechunk would tie the graph to one scheduler, so this uses tasks.
-
-    The first whole series needs every time chunk, so a plain rechunk holds the whole input. Workers of
-    a cluster can share or spill it. Threads cannot, so there the input is read again for each slab.
-    """
-    x = dask.array.moveaxis(source, time, -1)
-    widest = math.prod(max(sizes) for sizes in x.chunks[:-1])
-    if widest <= budget or x.ndim == 1 or _on_cluster():
-        return x.rechunk((*chunks, -1), method="tasks")
-    axis = next((i for i, sizes in enumerate(chunks) if sizes != x.chunks[i]), 0)
-    slabs = _merge(x.chunks[:-1], chunks, max(budget, 2 * widest // _MOST_PASSES))[axis]
-    starts, parts = np.cumsum((0, *chunks[axis])), []
-    for start, stop in pairwise(np.cumsum((0, *slabs)).tolist()):
-        # Sliced before it is transposed, so that Dask can push the slice into the read.
-        slab = (slice(None),) * (axis + (axis >= time)) + (slice(start, stop),)
-        own = dask.array.moveaxis(clone(source, seed=f"{source.name}-{start}")[slab], time, -1)
-        inside = tuple(np.diff(starts[(starts >= start) & (starts <= stop)]).tolist())
-        parts.append(own.rechunk((*chunks[:axis], inside, *chunks[axis + 1 :], -1), method="tasks"))
-    return dask.array.concatenate(parts, axis=axis)
-
-
-def _on_cluster() -> bool:
-    return dask.config.get("scheduler", None) in ("dask.distributed", "distributed") or hasattr(
-        dask.config.get("scheduler", None), "scheduler_info"
-    )

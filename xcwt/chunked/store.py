@@ -17,7 +17,8 @@ from typing import Any
 import dask.array
 import netCDF4
 import numpy as np
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK  # the one that xarray's readers hold
+
+from .netcdf_lock import LOCK
 
 _OPEN: dict[tuple[int, Path], netCDF4.Dataset | None] = {}
 

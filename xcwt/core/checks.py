@@ -6,16 +6,30 @@ import importlib
 import inspect
 import math
 import numbers
+import sys
 import warnings
 from collections.abc import Collection
+from typing import Any
 
 
 def warn(message: str) -> None:
     """Issue a warning that points at the first caller outside this package."""
+    distributed = sys.modules.get("distributed")
+    if distributed is not None and _on_worker(distributed):
+        distributed.warn(message, UserWarning)  # a worker's own stderr is out of the user's sight
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("xcwt."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def _on_worker(distributed: Any) -> bool:
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
 
 
 def require(module: str, extra: str) -> None:

@@ -17,6 +17,10 @@ from .wavelets import DOG, Morlet, Paul
 
 FORMULAS = ("auto", "torrence_compo", "exact")
 
+# The exact tests need frequencies in proportion to one over the wavelet's width in ln(u): a million at this one.
+MIN_LOG_WIDTH = 3e-4
+_NODES_AT_ONCE = 1024  # frequencies: against every lag-1, 8 MB
+
 # Torrence & Compo (1998), Table 2: gamma, in scales, and delta j0, in octaves.
 _TABULATED = {Morlet(6): (2.32, 0.60), Paul(4): (1.17, 1.5), DOG(2): (1.43, 1.4), DOG(6): (1.37, 0.97)}
 
@@ -135,6 +139,14 @@ class TorrenceCompo(RedNoise):
 class Exact(RedNoise):
     """The noise's spectrum integrated over each scale's response, tabulated over lag-1."""
 
+    def __init__(self, mother: Mother, scales: tuple[float, ...]) -> None:
+        if mother.log_width < MIN_LOG_WIDTH:
+            raise ValueError(
+                f"{mother!r} has a relative bandwidth of {mother.log_width:.2g}, under the limit of {MIN_LOG_WIDTH:g} "
+                "for the exact tests; use a wider wavelet (a damping of 0.0001 or more), or formulas='torrence_compo'"
+            )
+        super().__init__(mother, scales)
+
     @cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray]:
         # Geometric panels resolve every scale, and the noise's peak at 0 or, for negative lag-1, at pi.
@@ -154,16 +166,32 @@ class Exact(RedNoise):
         Power and the fitted noise are both weighted sums of the same periodogram, so their ratio varies
         less than power alone: by the part of its weights that the fit takes up (Whittle's approximation).
         """
-        (omega, weights), lag1 = self._rule, _lag1_nodes(1025)[:, None]
-        noise, energy = red_spectrum(lag1[:, 0], omega), np.abs(self._responses()) ** 2
-        energy = (energy + np.roll(energy, omega.size // 2, axis=1)) / 2  # the same at -omega, as the data are real
-        mean = np.maximum(noise * weights @ energy.T, 1e-150)
-        own = noise**2 * weights @ (energy**2).T / mean**2
-        given = own - 2 * (noise**2 * weights @ energy.T) / mean + (1 + lag1**2) / (1 - lag1**2)
-        score = 2 * (np.cos(omega) - lag1) * noise / (1 - lag1**2)
-        fitted = own - 1 - (noise * score * weights @ energy.T / mean) ** 2 * (1 - lag1**2) / 2
+        lag1 = _lag1_nodes(1025)[:, None]
+        mean, squares, with_variance, with_lag1 = self._integrals(lag1)
+        mean = np.maximum(mean, 1e-150)
+        own = squares / mean**2
+        given = own - 2 * with_variance / mean + (1 + lag1**2) / (1 - lag1**2)
+        fitted = own - 1 - (with_lag1 / mean) ** 2 * (1 - lag1**2) / 2
         floor = np.maximum(own, 1) / 8  # where the fit takes up nearly all, what the approximation omits remains
         return mean, self.dof * np.maximum(given, floor), self.dof * np.maximum(fitted, floor)
+
+    def _integrals(self, lag1: np.ndarray) -> np.ndarray:
+        """The mean of power; its variance; and its covariances with the fitted variance and the fitted lag-1."""
+        all_omega, all_weights = (part[: part.size // 2] for part in self._rule)  # the data are real, so omega > 0
+        totals = np.zeros((4, lag1.size, self.scales.size))
+        for start in range(0, all_omega.size, _NODES_AT_ONCE):
+            some = slice(start, start + _NODES_AT_ONCE)
+            omega, weights = all_omega[some], 2 * all_weights[some]
+            scales = self.scales[:, None]
+            energy = (np.pi * scales * self.mother.density(scales * omega)).T  # the mean of those at omega and -omega
+            noise = red_spectrum(lag1[:, 0], omega)
+            score = 2 * (np.cos(omega) - lag1) * noise / (1 - lag1**2)
+            weighted = noise * weights
+            totals[0] += weighted @ energy
+            totals[1] += weighted * noise @ energy**2
+            totals[2] += weighted * noise @ energy
+            totals[3] += weighted * score @ energy
+        return totals
 
     def mean(self, lag1: np.ndarray) -> np.ndarray:
         return _look_up(self._tables[0], lag1)

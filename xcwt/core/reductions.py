@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import scipy.special
 
-from .engines.base import power
 from .reliability import reliable
 from .spec import Spec
 from .threads import serial_blas
@@ -13,11 +12,19 @@ from .tiles import as_block, as_series
 from .transform import blank, clean_tiles
 
 
+def wide_power(coef: np.ndarray) -> np.ndarray:
+    """Return |coef|^2 in double precision, where the square of any value in single fits."""
+    squares = np.square(coef.real, dtype=float)
+    if coef.dtype.kind == "c":
+        squares += np.square(coef.imag, dtype=float)
+    return squares
+
+
 def over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndarray:
     """Return the weighted sum of Re(coef), or of |coef|^2, in double precision. NaN counts as zero."""
     total = np.zeros_like(coef[0], dtype=float)
     for values, weight in zip(coef, weights, strict=True):
-        term = np.multiply(power(values) if squared else values.real, weight, dtype=float)
+        term = np.multiply(wide_power(values) if squared else values.real, weight, dtype=float)
         np.add(total, term, out=total, where=~np.isnan(term))
     return total
 
@@ -26,7 +33,7 @@ def over_time(coef: np.ndarray, keep: np.ndarray) -> np.ndarray:
     """Return the sum of |coef|^2 where `keep` holds and it is not NaN, and their count, along a new last axis."""
     out = np.empty((*coef.shape[:-1], 2))
     for row, values, wanted in zip(out, coef, np.broadcast_to(keep, coef.shape), strict=True):
-        squares = power(values)
+        squares = wide_power(values)
         wanted = wanted & ~np.isnan(squares)
         row[..., 0], row[..., 1] = np.where(wanted, squares, 0).sum(axis=-1, dtype=float), wanted.sum(axis=-1)
     return out
@@ -36,7 +43,7 @@ def entropy_sums(coef: np.ndarray) -> np.ndarray:
     """Return the sums over time of p and of p ln p, for p = |coef|^2, along a new last axis."""
     out = np.empty((*coef.shape[:-1], 2))
     for row, values in zip(out, coef, strict=True):
-        p = np.nan_to_num(power(values).astype(float))
+        p = np.nan_to_num(wide_power(values))
         row[..., 0], row[..., 1] = p.sum(axis=-1), scipy.special.xlogy(p, p).sum(axis=-1)
     return out
 
@@ -65,9 +72,9 @@ def series_band_power(block: np.ndarray, spec: Spec, rows: range, weights: np.nd
     """Return the weighted sum of |coef|^2 over the scales `rows` of raw series, computing no other scale."""
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
-    out = np.empty(series.shape, spec.real_dtype)
+    out = np.empty(series.shape)
     for tile, _, x in clean_tiles(series, missing, spec):
-        total = np.zeros(x.values.shape, spec.real_dtype)
+        total = np.zeros(x.values.shape, tile.bank.spec.real_dtype)
         tile.bank.add_weighted(x, rows, weights, total, squared=True)
         out[tile.series, tile.time] = total
     blank(out, missing)

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from . import gaps
+from .bank import bank_for
 from .circle import Series
 from .engines.banded import aligned_empty
 from .spec import Spec
 from .threads import serial_blas
 from .tiles import Tile, as_block, as_series, tiles
+
+# Single precision spans 1e-38 to 1e38. Squares of values within 1e-10 to 1e10 leave room for sums over a long
+# record, and for power that is faint beside the peak.
+_SINGLE_RANGE = 1e10
 
 
 class Parts(NamedTuple):
@@ -27,7 +33,18 @@ def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator
     """Yield each tile with its series ready for filtering."""
     for tile in tiles(missing, spec):
         clean = gaps.clean(series[tile.series, tile.time], spec.detrend)
+        if spec.single_precision and not _fits_single(clean.values, tile.bank.engine.gains):
+            tile = replace(tile, bank=bank_for(replace(tile.bank.spec, single_precision=False)))
         yield tile, clean, Series(clean.values, tile.bank.circle)
+
+
+def _fits_single(values: np.ndarray, gains: np.ndarray) -> bool:
+    """Whether series can be filtered, squared and summed in single precision."""
+    peaks = np.maximum(values.max(axis=1), -values.min(axis=1))
+    peaks = peaks[peaks > 0]
+    largest = peaks.max(initial=1) * max(gains.max(), 1)
+    smallest = peaks.min(initial=1) * min(gains.min(), 1)
+    return bool(largest < _SINGLE_RANGE and smallest > 1 / _SINGLE_RANGE)
 
 
 def blank(out: np.ndarray, missing: np.ndarray) -> None:
@@ -46,9 +63,9 @@ def transform(block: np.ndarray, spec: Spec, rows: range, residuals: bool = True
     missing = ~np.isfinite(series)
     coef = aligned_empty((len(rows), *series.shape), spec.coef_dtype)
     rests = np.empty((2 * residuals, *series.shape), spec.real_dtype)
-    stats = np.full((2 * moments, len(series)), np.nan, spec.real_dtype)
+    stats = np.full((2 * moments, len(series)), np.nan)  # in double, where any variance fits
     for tile, clean, x in clean_tiles(series, missing, spec):
-        if rows and isinstance(tile.series, slice):
+        if rows and isinstance(tile.series, slice) and tile.bank.spec.coef_dtype == coef.dtype:
             tile.bank.transform(x, rows, coef[:, tile.series, tile.time])
         elif rows:
             for batch, values in tile.bank.stream(x, rows):

@@ -44,6 +44,13 @@ class Wavelet(ABC):
         return None
 
 
+def _shape_parameter(name: str, value: object) -> float:
+    number = checks.number(name, value, 0)
+    if number > MAX_ORDER:
+        raise ValueError(f"{name} is {value!r}, over the limit of {MAX_ORDER}; use a smaller one")
+    return number
+
+
 def _power_law(u: np.ndarray, log_norm: float, beta: float, gamma: float, rate: float = 1.0) -> np.ndarray:
     """norm * u^beta * exp(-rate * u^gamma) for u > 0, else 0; through logarithms, which cannot overflow."""
     u = np.asarray(u, dtype=float)
@@ -65,7 +72,7 @@ class Morlet(Wavelet):
     omega0: float = 6.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "omega0", checks.number("omega0", self.omega0, 0, MAX_ORDER))
+        object.__setattr__(self, "omega0", _shape_parameter("omega0", self.omega0))
         if self.omega0 < 5:
             checks.warn(
                 f"Morlet omega0={self.omega0:g} is under 5, so the wavelet's mean is not negligible; "
@@ -153,8 +160,8 @@ class Morse(Wavelet):
     beta: float = 20.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "gamma", checks.number("gamma", self.gamma, 0, MAX_ORDER))
-        object.__setattr__(self, "beta", checks.number("beta", self.beta, 0, MAX_ORDER))
+        object.__setattr__(self, "gamma", _shape_parameter("gamma", self.gamma))
+        object.__setattr__(self, "beta", _shape_parameter("beta", self.beta))
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         r = (2 * self.beta + 1) / self.gamma

@@ -17,6 +17,8 @@ from .dates import SINCE, Dates, calendar_of, month_counts, read_dates
 from .regular import Grid
 
 END_STAMPED = "xcwt_end_stamped"  # in a coordinate's encoding: each stamp closes its interval
+_LONG = 2**20  # rows: beyond this, the memory that reading an axis takes begins to matter
+_SAMPLE = 2**16  # rows that fix an even step to its last digits
 _EPOCH = re.compile(r"\s+(b\.?p\.?|b2k|before\s.*|ago)$", re.IGNORECASE)
 _ERA = re.compile(r"^(cal\.?|calendar|decimal|fractional)\s+|\s+\(?(a\.?d\.?|c\.?e\.?)\)?$", re.IGNORECASE)
 
@@ -59,6 +61,11 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, overridden: bool = 
         return TimeAxis(dim, None, length)
     coord = da.coords.variables[name]
     index = coord.to_index() if name == dim else xr.IndexVariable(dim, coord.data).to_index()
+    if length > _LONG and _is_exactly_even(index):
+        # Its earliest rows tell all. Reading every stamp would take several times the coordinate's memory.
+        earliest = slice(_SAMPLE) if index[0] < index[-1] else slice(-_SAMPLE, None)
+        sample = xr.DataArray(np.empty(_SAMPLE), {name: coord[earliest]}, [dim])
+        return replace(read_axis(sample, name, overridden), length=length)
     if overridden:
         ordered = index.dtype.kind in "iufMm" or dimension.is_dated(index)
         return TimeAxis(dim, name, length, descending=ordered and index.is_monotonic_decreasing and index.is_unique)
@@ -92,6 +99,28 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, overridden: bool = 
     rows, completed = _complete(stamps, dated, order, grid.index.astype(int), fill)
     turn = slice(None, None, -1 if axis.descending else 1)
     return replace(axis, rows=rows[turn], stamps=completed[turn], undated=tuple(np.flatnonzero(~valid).tolist()))
+
+
+def _is_exactly_even(index: pd.Index) -> bool:
+    """Whether stamps lie on an even grid to within rounding. It looks at a stretch at a time."""
+    if index.dtype.kind not in "iufMm":
+        return False
+
+    def numbers(rows: slice) -> np.ndarray:
+        part = index[rows]
+        return part.asi8 if index.dtype.kind in "Mm" else np.asarray(part)  # type: ignore[attr-defined]
+
+    first, last = numbers(slice(1)).item(), numbers(slice(-1, None)).item()
+    is_float = index.dtype.kind == "f"
+    step = (last - first) / (index.size - 1) if is_float else (last - first) // (index.size - 1)
+    rounding = 4 * np.spacing(max(abs(first), abs(last))) if is_float else 0
+    if not abs(step) * regular.TOLERANCE > rounding:
+        return False
+    for start in range(0, index.size, _LONG):
+        stamps = numbers(slice(start, start + _LONG))
+        if not np.abs(stamps - (first + step * np.arange(start, start + stamps.size))).max() <= rounding:
+            return False
+    return True
 
 
 def _check_length(dim: Hashable, length: int) -> None:

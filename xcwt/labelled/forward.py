@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
+from ..chunked.bounded import bounded
 from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
-from . import inputs, metadata
+from . import inputs, metadata, values
 from .options import Options, resolve
 from .units import product
 
@@ -19,6 +20,11 @@ def labelled(data: Array, dims: tuple[Hashable, ...], order: tuple[Hashable, ...
     """Return a variable whose dimensions follow `order`, after any that it does not list."""
     final = [*(dim for dim in dims if dim not in order), *(dim for dim in order if dim in dims)]
     return xr.Variable(final, data.transpose([dims.index(dim) for dim in final]), attrs)
+
+
+def missing_in(series: Array) -> Array:
+    """Return where series from `inputs.on_grid` have no value."""
+    return ~np.isfinite(series)
 
 
 def presence(
@@ -34,7 +40,7 @@ def presence(
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
     """Return the result of ``da.cwt``."""
-    (da,), renamed = metadata.without_clashes(inputs.numeric(da))
+    (da,), renamed = metadata.without_clashes(values.numeric(da))
     dim = next((new for new, old in renamed.items() if old == dim), dim)
     axis, own_unit = inputs.axis_for(da, dim, options)
     setup = resolve(options, axis, inputs.is_single(da), own_unit)
@@ -44,7 +50,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
         refuse_if_too_large((da.size // da.sizes[axis.dim], axis.length), per_value)
 
     coords = inputs.coords_on_grid(da, axis)
-    series = inputs.on_grid(da, axis, spec)
+    (series,) = bounded([inputs.on_grid(da, axis, spec)], inputs.joins_of(da, axis))
     if setup.refuse_gaps:
         series = inputs.refuse_gaps(series, coords, axis, dims[:-1])
     coef, residuals, moments = mapping.transform(series, spec)
@@ -56,13 +62,17 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
         "lowpass": (residuals[0], dims, f"{label} beyond the largest scale, with its trend", units),
         "highpass": (residuals[1], dims, f"{label} beyond the smallest scale", units),
         "variance": (moments[0, ...], dims[:-1], f"variance of detrended {label}", product(units, units)),
-        "lag1": (moments[1, ...], dims[:-1], f"lag-1 autocorrelation of detrended {label}", "1"),
+        "lag1": (
+            moments[1, ...].astype(spec.real_dtype),
+            dims[:-1],
+            f"lag-1 autocorrelation of detrended {label}",
+            "1",
+        ),
     }
     variables = {
         name: labelled(data, own, da.dims, long_name=long_name, units=unit, **grid)
         for name, (data, own, long_name, unit) in described.items()
     }
-    variables.update(presence(~np.isfinite(series), dims, da.dims, **grid))
-    result = metadata.assemble("transform", variables, coords, setup, axis.dim, (source,))
-    mapping.mark(result.variables["coef"].data, result.variables["missing"].data, series, spec)
-    return result
+    variables.update(presence(missing_in(series), dims, da.dims, **grid))
+    metadata.note_files(variables.values(), [da])
+    return metadata.assemble("transform", variables, coords, setup, axis.dim, (source,))

@@ -3,41 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..chunked.bounded import Join, large_joins
 from ..chunked.mapping import Array, by_series, is_lazy
 from ..core import gaps
 from ..core.spec import Spec
 from . import dates, units
 from .axis import Clock, TimeAxis, read_axis
 from .options import Options
-
-_PACKING = ("scale_factor", "add_offset", "_Unsigned")
-_FILLS = ("_FillValue", "missing_value")
-
-
-def numeric(da: xr.DataArray) -> xr.DataArray:
-    """Return the array with any packing and fill values that its attributes declare applied."""
-    if not isinstance(da, xr.DataArray):
-        raise TypeError(f"expected an xarray.DataArray, got {type(da).__name__}; select a variable, as in ds['name']")
-    if da.dtype.kind not in "fiub":
-        kind = "complex" if da.dtype.kind == "c" else "text" if da.dtype.kind in "USOT" else "not numbers"
-        remedy = "transform .real and .imag separately" if da.dtype.kind == "c" else "convert them with .astype(float)"
-        raise TypeError(f"the data are {kind} (dtype {da.dtype}), but must be real numbers; {remedy}")
-    if da.size == 0:
-        raise ValueError(f"the array is empty, with sizes {dict(da.sizes)}; check the selection")
-    codes = {key: da.attrs[key] for key in (*_PACKING, *_FILLS) if np.asarray(da.attrs.get(key)).dtype.kind != "O"}
-    if not codes:
-        return da
-    decoded = da.copy(deep=False, data=xr.decode_cf(xr.Dataset({"x": xr.Variable(da.dims, da.data, codes)}))["x"].data)
-    if codes.keys() & set(_PACKING):
-        decoded.attrs = {key: value for key, value in da.attrs.items() if key not in codes}
-    return decoded
+from .values import Screen
 
 
 def is_single(da: xr.DataArray) -> bool:
@@ -75,29 +55,46 @@ def _rough_clock(da: xr.DataArray, axis: TimeAxis) -> Clock:
         return Clock(1, "", "")
 
 
-def _place(block: np.ndarray, rows: np.ndarray, undated: tuple[int, ...], name: Hashable, dtype: Any) -> np.ndarray:
-    filled = np.isfinite(block[..., list(undated)]).any(axis=tuple(range(block.ndim - 1)))
-    if filled.any():
-        raise ValueError(
-            f"row {undated[filled.argmax()]} has data, but its {name!r} is NaT or NaN; give it a date, or drop the row"
-        )
-    out = np.take(block, rows, axis=-1).astype(dtype, copy=False)
-    out[..., rows < 0] = np.nan
-    return out
+def _prepare(block: np.ndarray, screen: Screen, axis: _Rows | None) -> np.ndarray:
+    block = screen(block)
+    return block if axis is None else axis.place(block)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """What a task needs of a `TimeAxis` whose rows must move."""
+
+    rows: np.ndarray
+    undated: tuple[int, ...]
+    name: Hashable
+
+    def place(self, block: np.ndarray) -> np.ndarray:
+        filled = np.isfinite(block[..., list(self.undated)]).any(axis=tuple(range(block.ndim - 1)))
+        if filled.any():
+            raise ValueError(
+                f"row {self.undated[filled.argmax()]} has data, but its {self.name!r} is NaT or NaN; "
+                "give it a date, or drop the row"
+            )
+        out = np.take(block, self.rows, axis=-1)
+        out[..., self.rows < 0] = np.nan
+        return out
 
 
 def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
-    """Return whole series with time last, their rows sorted, and NaN in the absent ones."""
+    """Return whole series of floats with time last, their rows sorted, and NaN where a value or a row is absent."""
     series = by_series(da.data, spec, time=da.dims.index(axis.dim))
-    if axis.rows is None:
-        return series
-    dtype = series.dtype if series.dtype.kind == "f" else np.dtype(float)
-    place = partial(_place, rows=axis.rows, undated=axis.undated, name=axis.coord, dtype=dtype)
+    screen = Screen.of(da)
+    rows = None if axis.rows is None else _Rows(axis.rows, axis.undated, axis.coord)
+    prepare = partial(_prepare, screen=screen, axis=rows)
     if not is_lazy(series):
-        return place(series)
-    return series.map_blocks(
-        place, chunks=(*series.chunks[:-1], (axis.length,)), meta=np.empty((0,) * series.ndim, dtype)
-    )
+        return prepare(series)
+    chunks, meta = (*series.chunks[:-1], (axis.length,)), np.empty((0,) * series.ndim, screen.dtype)
+    return series.map_blocks(prepare, token="xcwt-series", chunks=chunks, meta=meta)
+
+
+def joins_of(da: xr.DataArray, axis: TimeAxis) -> list[Join]:
+    """Return the join that `on_grid` makes of an array, if it is large."""
+    return [] if da.chunks is None else large_joins(da.data, da.dims.index(axis.dim))
 
 
 def coords_on_grid(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
@@ -136,10 +133,10 @@ def _refuse(block: np.ndarray, stamps: Any, dims: tuple[Hashable, ...], block_in
 
 def refuse_gaps(series: Array, coords: xr.Coordinates, axis: TimeAxis, dims: tuple[Hashable, ...]) -> Array:
     """Raise on an inner gap: at once where that needs no lazy data, and else when they are computed."""
-    stamps = coords[axis.coord].values if axis.coord is not None else np.arange(series.shape[-1])
+    stamps = coords[axis.coord].values if axis.coord is not None else range(series.shape[-1])
     check = partial(_refuse, stamps=stamps, dims=dims)
     if not is_lazy(series):
         return check(series)
     if axis.rows is not None and axis.rows.size == series.shape[-1]:
         _refuse(np.where(axis.rows < 0, np.nan, 0), stamps, ())
-    return series.map_blocks(check, meta=series._meta)
+    return series.map_blocks(check, meta=np.empty((0,) * series.ndim, series.dtype))

@@ -11,6 +11,7 @@ from ..chunked import mapping
 from ..core import checks
 from .metadata import SCALE_COORDS
 from .result import Result
+from .values import RANGES
 
 
 def inverse(ds: xr.Dataset, periods: Any, where: Any, residuals: bool | None, method: str) -> xr.DataArray:
@@ -43,7 +44,11 @@ def inverse(ds: xr.Dataset, periods: Any, where: Any, residuals: bool | None, me
         values = values + pair[0].fillna(0) + pair[1].fillna(0)
     else:
         values = _from_whole_series(result, coef, [*pair, missing], rows, method)
-    return _as_input(result, values.where(~missing))
+    series = _as_input(result, values.where(~missing))
+    if not (residuals and periods is None and where is None and result.has_all_scales):
+        # A part of the series has another range, and readers mask what lies outside the stated one.
+        series.attrs = {key: value for key, value in series.attrs.items() if key not in RANGES}
+    return series
 
 
 def _mask(result: Result, where: Any, coef: xr.Variable) -> xr.Variable:

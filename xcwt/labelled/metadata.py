@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import json
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,6 +17,7 @@ from ..core.scales import period_per_scale
 from . import recipe as recipes
 from .options import Setup
 from .recipe import Recipe, Source
+from .units import reciprocal_of
 
 SCALE_COORDS = ("scale", "period", "frequency")
 _VARIABLES = ("coef", "lowpass", "highpass", "missing", "variance", "lag1", "present", "power", "threshold")
@@ -56,6 +58,13 @@ def source_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> Source:
     return Source(da.name, da.dims, dtype, dict(da.attrs), renamed, references)
 
 
+def note_files(variables: Iterable[xr.Variable], inputs: Sequence[xr.DataArray]) -> None:
+    """Pass on xarray's note of each input's file, so that a writer can refuse to replace it."""
+    files = [da.encoding["source"] for da in inputs if "source" in da.encoding]
+    for variable, file in zip(variables, itertools.cycle(files)):  # a variable holds only one
+        variable.encoding["source"] = file
+
+
 def referenced(text: object) -> list[str]:
     """Return the variables that an attribute such as `bounds` or `formula_terms` names."""
     return [word for word in str(text).split() if not word.endswith(":")]
@@ -90,7 +99,6 @@ class _Shared:
     """The labels that depend on the setup alone. Building them takes longer than transforming a short series."""
 
     coords: xr.Coordinates
-    coi: np.ndarray
     options: dict[str, Any]
     options_json: str
     summary: str
@@ -99,26 +107,32 @@ class _Shared:
 @lru_cache(maxsize=8)
 def _shared(setup: Setup) -> _Shared:
     spec, units, periods = setup.spec, setup.units, np.array(setup.periods)
-    per = "1" if units == "1" else f"{units}-1" if units.isalpha() else f"({units})-1"
     ladder = xr.Dataset(
         coords={
             "scale": ("scale", spec.steps * setup.dt, {"long_name": "wavelet scale", "units": units}),
             "period": ("scale", periods, {"long_name": "period", "units": units}),
-            "frequency": ("scale", 1 / periods, {"long_name": "frequency", "units": per}),
+            "frequency": ("scale", 1 / periods, {"long_name": "frequency", "units": reciprocal_of(units)}),
         }
     )
-    time = np.arange(spec.length)
     options = recipes.describe(spec)
     named = ("boundary", "detrend", "norm", "method", "synthesis")
     summary = ", ".join([f"wavelet={spec.mother!r}", *(f"{key}={options[key]!r}" for key in named)])
     summary += f", dt={setup.dt:.10g}, units={units!r}"
     return _Shared(
         ladder.set_xindex("period").coords,
-        np.minimum(time, time[::-1]) * coi_per_step(setup),
         options,
         json.dumps(options),
         summary,
     )
+
+
+def _cone(setup: Setup) -> np.ndarray:
+    """The cone of influence, built in place, since a long record's is large."""
+    length = setup.spec.length
+    cone = np.arange(length, dtype=float)
+    np.subtract(length - 1, cone[length // 2 :], out=cone[length // 2 :])
+    cone *= coi_per_step(setup)
+    return cone
 
 
 def coi_per_step(setup: Setup | Recipe) -> float:
@@ -145,7 +159,7 @@ def assemble(
     labels = {name: _without_dangling(coord, coords) for name, coord in coords.variables.items()}
     labels.update(shared.coords.variables)  # the Dataset copies their attributes, and indexes cannot be changed
     labels["frequency"] = labels["frequency"].copy(deep=False, data=labels["frequency"].values.copy())
-    labels["coi"] = xr.Variable([dim], shared.coi.copy(), coi)
+    labels["coi"] = xr.Variable([dim], _cone(setup), coi)
     recipe = Recipe(kind, shared.options, dim, setup.dt, setup.units, setup.year_days, sources)
     carried = sources[0].attrs if len(sources) == 1 else {}
     attrs = {key: value for key, value in carried.items() if key not in _OF_THE_VALUES}

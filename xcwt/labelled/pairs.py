@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
+from ..chunked.bounded import bounded
 from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
 from ..core import checks, noise
-from . import inputs, metadata, units
+from . import inputs, metadata, stations, units, values
 from .forward import labelled, presence
 from .matching import common_rows
 from .options import Options, Setup, resolve
@@ -36,6 +37,7 @@ class _Pair:
     setup: Setup
     sources: tuple[Source, ...]
     grid: dict[str, str]
+    inputs: tuple[xr.DataArray, xr.DataArray]
 
     @property
     def label(self) -> str:
@@ -47,6 +49,7 @@ class _Pair:
     def result(self, kind: str, variables: dict[str, xr.Variable], call: str) -> xr.Dataset:
         missing = ~(np.isfinite(self.series[0]) & np.isfinite(self.series[1]))
         variables = {**variables, **presence(missing, self.dims, self.order, **self.grid)}
+        metadata.note_files(variables.values(), self.inputs)
         result = metadata.assemble(kind, variables, self.coords, self.setup, self.dims[-1], self.sources)
         result.attrs["history"] = f"{result.attrs['history'][:-1]}, {call})"
         return result
@@ -62,7 +65,7 @@ def _options(keywords: dict[str, Any]) -> Options:
 def _pair(a: xr.DataArray, b: xr.DataArray, keywords: dict[str, Any], whole_ladder: bool) -> _Pair:
     dim = keywords.pop("dim", None)
     options = _options(keywords)
-    (a, b), renamed = metadata.without_clashes(inputs.numeric(a), inputs.numeric(b))
+    (a, b), renamed = metadata.without_clashes(values.numeric(a), values.numeric(b))
     dim = next((new for new, old in renamed.items() if old == dim), dim)
     named = [dim if dim in x.dims or dim not in other.dims else None for x, other in ((a, b), (b, a))]
     (first, own_unit), (second, _) = inputs.axis_for(a, named[0], options), inputs.axis_for(b, named[1], options)
@@ -72,6 +75,8 @@ def _pair(a: xr.DataArray, b: xr.DataArray, keywords: dict[str, Any], whole_ladd
 
     if second.dim != first.dim and (first.dim in b.dims or second.dim in a.dims):
         raise ValueError(f"a's time is {first.dim!r} and b's is {second.dim!r}, and one has both; rename a dimension")
+    for shared in [dim for dim in a.dims if dim in b.dims and dim not in (first.dim, second.dim)]:
+        b = stations.in_order_of(a.coords, b, shared, "a and b")
     sizes = _joint_sizes(a, b, first.dim, second.dim)
     orders = [
         tuple(first.dim if own == second.dim else own for own in x.dims)
@@ -79,7 +84,8 @@ def _pair(a: xr.DataArray, b: xr.DataArray, keywords: dict[str, Any], whole_ladd
     ]
     if a.chunks is None and b.chunks is None:
         refuse_if_too_large(
-            [*sizes.values(), common.length, len(setup.spec.scales)], 2 * setup.spec.coef_dtype.itemsize
+            [*sizes.values(), common.length, len(setup.spec.scales)],
+            2 * setup.spec.coef_dtype.itemsize + (0 if whole_ladder else np.dtype(complex).itemsize),
         )
 
     timeless = b.coords.to_dataset().drop_dims([second.dim], errors="ignore").drop_vars([first.dim], errors="ignore")
@@ -92,14 +98,17 @@ def _pair(a: xr.DataArray, b: xr.DataArray, keywords: dict[str, Any], whole_ladd
         if setup.refuse_gaps:
             data = inputs.refuse_gaps(data, coords, replace(first, rows=None), dims)
         series.append(xr.Variable((*dims, first.dim), data).set_dims((*sizes, first.dim)).data)
+    joins = [*inputs.joins_of(a, first), *inputs.joins_of(b, second)]
+    one, other = bounded(mapping.pair_by_series(series[0], series[1], setup.spec, whole_ladder), joins)
     return _Pair(
-        mapping.pair_by_series(series[0], series[1], setup.spec, whole_ladder),
+        (one, other),
         (*sizes, first.dim),
         tuple(dict.fromkeys([*orders[0], *orders[1]])),
         coords,
         setup,
         (metadata.source_of(a, renamed), metadata.source_of(b, renamed)),
         metadata.grid_mapping([a, b], coords),
+        (a, b),
     )
 
 
@@ -119,7 +128,10 @@ def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keyword
     level, formulas = check_level(level), checks.choice("formulas", formulas, noise.FORMULAS)
     pair = _pair(a, b, keywords, whole_ladder=False)
     spec = pair.setup.spec
+    noise.red_noise(spec.mother, spec.scales, formulas, False)  # its limits are checked at once
+    # In double precision, since a product of two values in single may not fit there.
     first, second = (mapping.coefficients(x, spec) for x in pair.series)
+    product = np.multiply(first, second.conj(), dtype=np.result_type(spec.coef_dtype, float))
     moments = [mapping.moments(x, spec) for x in pair.series]
     shape = np.broadcast_shapes(*(x.shape[:-1] for x in pair.series))
     stats = (xr.Variable(pair.dims[:-1], np.broadcast_to(m[i, ...], shape)) for m in moments for i in (0, 1))
@@ -130,12 +142,10 @@ def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keyword
             (np.sqrt(variance_a) * np.sqrt(variance_b))[..., None] * spec.gains**2 * model.cross(lag1_a, lag1_b, level)
         )
 
-    threshold = elementwise(limit, *stats, dtype=spec.real_dtype, scales=len(spec.scales))
+    threshold = elementwise(limit, *stats, dtype=float, scales=len(spec.scales))
     unit = units.product(*(source.units for source in pair.sources))
     variables = {
-        "cross": pair.variable(
-            first * second.conj(), ("scale", *pair.dims), f"cross-wavelet spectrum of {pair.label}", unit
-        ),
+        "cross": pair.variable(product, ("scale", *pair.dims), f"cross-wavelet spectrum of {pair.label}", unit),
         "threshold": pair.variable(
             threshold.data, threshold.dims, f"{100 * level:g}% red-noise level of its modulus", unit
         ),

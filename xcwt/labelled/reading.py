@@ -5,28 +5,59 @@ from __future__ import annotations
 import copy
 import math
 import os
-import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
-from ..chunked.store import LOCK
+from ..chunked.netcdf_lock import LOCK
 from ..core import checks
 from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
-from . import dates, recipe, storage, units
+from . import classic, dates, masking, recipe, storage, units
 from .axis import END_STAMPED
+from .destination import PathLike, is_zarr
 from .dimension import RAGGED_BY
-from .writing import PathLike, is_zarr
+from .lazy import on_demand
 
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "use_cftime", "concat_characters", "decode_coords")
 _SMALLEST_CHUNK = 2**23  # bytes
+_UPGRADE_ZARR = 'run pip install "zarr>=3"'
 _NETCDF_MARKS = (b"CDF", b"\x89HD")
+
+
+def _has_zarr_2() -> bool:
+    import zarr
+
+    return zarr.__version__.startswith("2.")
+
+
+def require_zarr() -> None:
+    """Raise ImportError unless a zarr is installed that xarray can use."""
+    checks.require("zarr", "zarr")
+    if not _has_zarr_2():
+        return
+    import zarr
+
+    try:  # xarray declares no lowest version of zarr, so try it
+        xr.Dataset().to_zarr(zarr.storage.MemoryStore(), zarr_format=2)
+    except (TypeError, ImportError):
+        raise ImportError(f"xarray {xr.__version__} cannot use zarr {zarr.__version__}; {_UPGRADE_ZARR}") from None
+
+
+def _refuse_unwritten_chunks(path: Path) -> None:
+    """zarr 3 leaves out chunks of zeros. Without a fill value, zarr 2 reads uninitialised memory in their place."""
+    if not _has_zarr_2() or not (path / ".zgroup").is_file():
+        return
+    import zarr
+
+    for name, array in zarr.open_group(str(path), mode="r").arrays():
+        if array.fill_value is None and array.nchunks_initialized < array.nchunks:
+            raise ImportError(f"zarr {zarr.__version__} would misread {name!r} in {path}; {_UPGRADE_ZARR}")
 
 
 def _engine(path: Path) -> str | None:
@@ -36,18 +67,13 @@ def _engine(path: Path) -> str | None:
     if path.is_dir():
         if not is_zarr(path):
             raise IsADirectoryError(f"{path} is a folder, but not a Zarr store; name a file in it")
-        checks.require("zarr", "zarr")
+        require_zarr()
+        _refuse_unwritten_chunks(path)
         return "zarr"
     with path.open("rb") as file:
         mark = file.read(4)
-    if mark in (b"CDF\x01", b"CDF\x02"):
-        # The netCDF library reads zeros past the end of a classic file; SciPy's reader notices.
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                scipy.io.netcdf_file(path, mmap=True).close()
-        except (ValueError, TypeError, IndexError, KeyError):
-            raise _truncated(path) from None
+    if mark in classic.MARKS and not classic.is_whole(path):
+        raise _truncated(path)
     return "netcdf4" if mark[:3] in _NETCDF_MARKS else None
 
 
@@ -61,22 +87,18 @@ def _open_raw(path: Any, engine: Any, **kwargs: Any) -> xr.Dataset:
         # replaced since. A copy holds the same underlying locks, and gets a handle of its own.
         kwargs.setdefault("lock", copy.copy(LOCK))
     try:
-        raw = xr.open_dataset(path, engine=engine, decode_cf=False, cache=False, **kwargs)
-    except OSError as error:
-        if engine != "netcdf4" or isinstance(error, PermissionError):
+        return xr.open_dataset(path, engine=engine, decode_cf=False, cache=False, **kwargs)
+    except (OSError, KeyError) as error:
+        no_group = isinstance(error, KeyError | FileNotFoundError) or "group not found" in str(error)
+        if kwargs.get("group") and no_group:
+            raise OSError(f"{path} has no group {kwargs['group']!r}; check its name") from None
+        if engine != "netcdf4" or not isinstance(error, OSError) or isinstance(error, PermissionError):
             raise
         raise _truncated(path, error.strerror) from None
     except ValueError:
         if engine is not None:
             raise
         raise ValueError(f"{path} is not a netCDF file or a Zarr store; read tables with pandas") from None
-    if engine == "netcdf4" and isinstance(path, str) and os.path.isfile(path):
-        with open(path, "rb") as file:
-            size = sum(v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in raw.variables.values())
-            if file.read(4) == b"CDF\x05" and os.path.getsize(path) < size:
-                raw.close()
-                raise _truncated(path)
-    return raw
 
 
 class _Backend(BackendEntrypoint):
@@ -104,6 +126,10 @@ class _Backend(BackendEntrypoint):
             raw.close()
             raise
         ds.encoding = raw.encoding
+        if isinstance(filename_or_obj, str):  # as xarray does for netCDF, but not for Zarr
+            source = filename_or_obj if "://" in filename_or_obj else os.path.abspath(filename_or_obj)
+            for variable in ds.variables.values():
+                variable.encoding.setdefault("source", source)
         ds.set_close(raw.close)
         return ds
 
@@ -118,7 +144,10 @@ def open_dataset(path: PathLike, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dat
         "join_records": kwargs.get("chunks") == {},
     }
     opened = xr.open_dataset(source, engine=_Backend, **ours, **kwargs)
-    if storage.LAYOUT_ATTRIBUTE not in opened.attrs:
+    if not opened.attrs.keys() & {
+        storage.LAYOUT_ATTRIBUTE,
+        recipe.ATTRIBUTE,
+    }:  # xarray itself may have written a result
         return opened
     ds = storage.with_indexes(opened)
     ds.set_close(opened.close)
@@ -145,7 +174,28 @@ def _decode_input(raw: xr.Dataset, decoders: dict[str, Any]) -> xr.Dataset:
         # xarray before 2026.4 makes a timedelta of anything in "days" or "hours", and can overflow as it does.
         marked = {name: str(v.attrs.get("dtype")).startswith("timedelta64") for name, v in raw.variables.items()}
         decoders = {**decoders, "decode_timedelta": marked}
-    return _tidy(xr.decode_cf(raw.drop_vars(monthly), **decoders).assign(monthly))
+    ds = _tidy(xr.decode_cf(raw.drop_vars(monthly), **decoders).assign(monthly))
+    variables = {name: ds.variables[name] for name in ds.data_vars}
+    if recipe.ATTRIBUTE in ds.attrs:
+        return ds.assign({name: _as_complex(v) for name, v in variables.items() if v.dtype.names == ("r", "i")})
+    unpack = decoders.get("mask_and_scale")
+    if isinstance(unpack, Mapping):
+        variables = {name: variable for name, variable in variables.items() if unpack.get(name, True)}
+    elif unpack is False:
+        return ds
+    return ds.assign({name: masking.masked(variable) for name, variable in variables.items()})
+
+
+def _as_complex(pairs: xr.Variable) -> xr.Variable:
+    """A variable that netCDF4 wrote with `auto_complex`, as a compound of the real and the imaginary part."""
+    dtype = np.result_type(pairs.dtype["r"], np.complex64)
+    encoding = {key: value for key, value in pairs.encoding.items() if key != "dtype"}
+    return xr.Variable(pairs.dims, on_demand(partial(_read_pairs, pairs), pairs.shape, dtype), pairs.attrs, encoding)
+
+
+def _read_pairs(pairs: xr.Variable, key: tuple[Any, ...]) -> np.ndarray:
+    stored = pairs[key].values
+    return np.asarray(stored["r"] + 1j * stored["i"])
 
 
 def _adopt(ds: xr.Dataset, wavelet: Any) -> None:
@@ -178,7 +228,7 @@ def _tidy(ds: xr.Dataset) -> xr.Dataset:
     attached: set[Hashable] = set()
     for name, variable in ds.variables.items():
         attached.update(word.rstrip(":") for word in str(variable.attrs.get("grid_mapping", "")).split())
-        if "instance_dimension" in variable.attrs:
+        if "instance_dimension" in variable.attrs or "cf_role" in variable.attrs:
             attached.add(name)
         if (dim := variable.attrs.get("sample_dimension")) in ds.dims:
             for ragged in (v for v in ds.variables.values() if dim in v.dims):

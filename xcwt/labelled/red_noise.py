@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from ..core import checks, noise, reductions
 from ..core.reliability import MAX_MISSING
 from ..core.spec import Spec
 from . import metadata
+from .forward import labelled, missing_in
 from .recipe import ATTRIBUTE
 from .result import Result
 from .statistics import elementwise, power, reliable_mask, squared_units
@@ -46,7 +47,9 @@ def _background(result: Result, lag1: Any) -> tuple[xr.Variable, xr.Variable]:
 def _model(spec: Spec, rows: np.ndarray, formulas: str, averaged: bool) -> Callable[[], noise.RedNoise]:
     """The noise model, to be built where it is used."""
     formulas = checks.choice("formulas", formulas, noise.FORMULAS)
-    return partial(noise.red_noise, spec.mother, tuple(spec.steps[rows].tolist()), formulas, averaged)
+    build = partial(noise.red_noise, spec.mother, tuple(spec.steps[rows].tolist()), formulas, averaged)
+    build()  # its limits are checked at once; its tables wait
+    return build
 
 
 def _threshold_attrs(result: Result, what: str, level: float) -> dict[str, Any]:
@@ -62,7 +65,7 @@ def significance(ds: xr.Dataset, level: float, lag1: Any, formulas: str) -> xr.D
         lambda v, a: v[..., None] * gains * model().pointwise(a, level),
         variance,
         alpha,
-        dtype=spec.real_dtype,
+        dtype=float,
         scales=rows.size,
     )
     return result.label(
@@ -78,22 +81,27 @@ def significant(ds: xr.Dataset, level: float, lag1: Any, formulas: str) -> xr.Da
     return result.label(above & reliable_mask(result, MAX_MISSING), "significant", long_name=name, units="1")
 
 
-def _unedited(result: Result) -> tuple[mapping.Origin, tuple[Hashable, ...]] | None:
-    """The origin of lazy coefficients that are just as the transform made them, and the series' dimensions."""
-    coef, missing = result.variable("coef"), result.missing
-    source = mapping.origin(coef.data) if coef.chunks is not None and result.dim in coef.dims else None
-    if source is None or source.spec != result.recipe.spec or not np.array_equal(result.rows, source.spec.rows):
+def _unedited(result: Result) -> xr.Variable | None:
+    """The series behind lazy coefficients and a mask that are just as the transform made them; time is last."""
+    coef, missing, spec = result.variable("coef"), result.missing, result.recipe.spec
+    if coef.chunks is None or missing.chunks is None or result.dim not in missing.dims:
         return None
-    same = coef.dims[1:] == missing.dims == result.recipe.sources[0].dims and source.missing == getattr(
-        missing.data, "name", None
-    )
-    return (source, tuple(dim for dim in missing.dims if dim != result.dim)) if same else None
+    if coef.dims != ("scale", *missing.dims) or not np.array_equal(result.rows, spec.rows):
+        return None
+    series = mapping.series_behind(coef.data, coef.dims.index(result.dim), spec)
+    if series is None:
+        return None
+    dims = (*(dim for dim in missing.dims if dim != result.dim), result.dim)
+    same_mask = labelled(missing_in(series), dims, missing.dims).data.name == missing.data.name
+    return xr.Variable(dims, series) if same_mask else None
 
 
 def _summary(result: Result, kind: str, call: str, variables: list[xr.DataArray]) -> xr.Dataset:
     attrs = {**result.ds.attrs, ATTRIBUTE: replace(result.recipe, kind=kind).to_json()}
     attrs["history"] = metadata.history(attrs.get("history"), call)
-    return xr.Dataset({variable.name: variable.variable for variable in variables}, variables[0].coords, attrs)
+    summary = xr.Dataset({variable.name: variable.variable for variable in variables}, variables[0].coords, attrs)
+    metadata.note_files([summary.variables[name] for name in summary.data_vars], [result.ds["coef"]])
+    return summary
 
 
 def _describe(lag1: Any) -> str:
@@ -106,23 +114,23 @@ def global_spectrum(ds: xr.Dataset, level: float, lag1: Any, reliable_only: bool
     spec, rows, (variance, alpha) = result.recipe.spec, result.rows, _background(result, lag1)
     model, gains = _model(spec, rows, formulas, averaged=True), spec.gains[rows] ** 2
     fitted = lag1 is None
-    if unedited := _unedited(result):
-        sums, dims = mapping.series_over_time(unedited[0], bool(reliable_only)), ("scale", *unedited[1])
+    if (series := _unedited(result)) is not None:
+        sums, dims = mapping.series_over_time(series.data, spec, bool(reliable_only)), ("scale", *series.dims[:-1])
     else:
         coef, dims = result.cube(result.variable("coef"))
         keep = ~result.missing & reliable_mask(result, MAX_MISSING) if reliable_only else ~result.missing
         sums, dims = mapping.over_time(reductions.over_time, coef, keep.set_dims(dims).data), dims[:-1]
     total, count = (xr.Variable(dims, sums[..., i]) for i in (0, 1))
-    mean = (total / count.where(count > 0)).astype(spec.real_dtype)
+    mean = total / count.where(count > 0)
     threshold = xr.apply_ufunc(
-        lambda v, a, n: (v[..., None] * gains * model().time_mean(a, n, level, fitted)).astype(spec.real_dtype),
+        lambda v, a, n: v[..., None] * gains * model().time_mean(a, n, level, fitted),
         variance,
         alpha,
         count if count.chunks is None else count.chunk({"scale": -1}),
         input_core_dims=[[], [], ["scale"]],
         output_core_dims=[["scale"]],
         dask="parallelized",
-        dask_gufunc_kwargs={"meta": np.empty(0, spec.real_dtype)},
+        dask_gufunc_kwargs={"meta": np.empty(0)},
         keep_attrs=False,
     )
     name = f"time-mean wavelet power of {result.recipe.sources[0].label}"
@@ -146,13 +154,13 @@ def band_power(ds: xr.Dataset, periods: Any, level: float, lag1: Any, formulas: 
         raise ValueError(f"some scales inside {periods!r} were cut, so their variance would be lost; use all of them")
     model, widths = _model(spec, rows, formulas, averaged=True), spec.widths[rows]
     weights = model().band_weights(widths) / spec.gains[rows] ** 2
-    if unedited := _unedited(result):
-        data = mapping.series_band_power(unedited[0], range(rows[0], rows[-1] + 1), weights)
-        values = xr.Variable((*unedited[1], result.dim), data)
+    if (series := _unedited(result)) is not None:
+        data = mapping.series_band_power(series.data, spec, range(rows[0], rows[-1] + 1), weights)
+        values = xr.Variable(series.dims, data)
     else:
         coef, dims = result.cube(result.variable("coef").isel(scale=inside, missing_dims="ignore"), time_last=False)
-        values = xr.Variable(dims[1:], mapping.band_power(coef, weights).astype(spec.real_dtype))
-    threshold = elementwise(lambda v, a: v * model().band(a, widths, level), variance, alpha, dtype=spec.real_dtype)
+        values = xr.Variable(dims[1:], mapping.band_power(coef, weights))
+    threshold = elementwise(lambda v, a: v * model().band(a, widths, level), variance, alpha, dtype=float)
     ends = np.atleast_1d(ds["period"].values)[inside[[0, -1]]]
     unit = "" if result.recipe.units == "1" else f" {result.recipe.units}"
     band = f"at periods of {ends[0]:.3g} to {ends[1]:.3g}{unit}"

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..chunked.mapping import Array
-from . import metadata, units
+from . import metadata, stations, units
 from .recipe import KINDS, Recipe
 
 
@@ -21,7 +21,8 @@ class Result:
         self.recipe, self.action = Recipe.from_attrs(ds.attrs), action
         if self.recipe.kind not in kinds:
             raise ValueError(f"{action} needs a {' or '.join(kinds)} result, but this is a {self.recipe.kind} result")
-        if "coef_real" in ds.variables or "cross_real" in ds.variables:
+        compound = any(variable.dtype.names for variable in ds.variables.values() if variable.dtype.kind == "V")
+        if compound or "coef_real" in ds.variables or "cross_real" in ds.variables:
             raise ValueError(f"{action} needs the file's complex values joined; open it with xcwt.open_dataset(path)")
         self.ds = ds
 
@@ -138,6 +139,8 @@ class Result:
     def aligned(self, name: str, other: xr.DataArray) -> xr.Variable:
         """Return an argument's values, whose labels must be the Dataset's."""
         for dim in set(other.dims) & set(self.ds.dims):
+            if dim not in ("scale", self.dim):
+                other = stations.in_order_of(self.ds.coords, other, dim, f"the result and {name}", spare=True)
             own, theirs = self.ds.indexes.get(dim), other.indexes.get(dim)
             if own is not None and theirs is not None and not own.equals(theirs):
                 if not (theirs.is_unique and own.isin(theirs).all()):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import re
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -12,14 +13,17 @@ import xarray as xr
 from dask.base import tokenize
 
 from ..chunked import plan
-from . import dimension, metadata
+from . import dimension, metadata, stations
 from .reading import open_dataset
 from .recipe import ATTRIBUTE
 from .result import time_of
+from .values import RANGES
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
-_RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
-_GLOBAL_ATTRIBUTES = ("title", "institution", "source", "references", "license", "history")
+# These are true only of the file that they stand in.
+_OF_THE_FILE = {"Conventions", "external_variables", "tracking_id", "uuid", "id", "coordinates", ATTRIBUTE}
+_DEGREES_EAST = re.compile(r"degrees?[_ ]?e(ast)?", re.IGNORECASE)
+_FULL_CIRCLE = 360
 
 
 def expand(patterns: Sequence[str]) -> list[str]:
@@ -77,15 +81,18 @@ def open_variable(patterns: Sequence[str], name: str | None, dim: str | None) ->
     chosen = choose_variable(files[0], paths[0], name, dim)
     pieces = [ds[choose_variable(ds, path, str(chosen), dim)] for ds, path in zip(files, paths, strict=True)]
     first, (time, stamps) = pieces[0], dimension.find(pieces[0], dim)
-    for piece, path in zip(pieces[1:], paths[1:], strict=True):
-        _check_alike(first, piece, time, stamps, f"{path} differs from {paths[0]}")
+    for i in range(1, len(pieces)):
+        pieces[i] = _like_first(first, pieces[i], time, paths[0], paths[i])
+        _check_alike(first, pieces[i], time, stamps, f"{paths[i]} differs from {paths[0]}")
     # Reading whole series for a patch of cells at a time keeps memory flat, whatever the files' own chunks.
     others, length = [other for other in first.dims if other != time], sum(piece.sizes[time] for piece in pieces)
     budget = plan.chunk_limit() // 2 // max(length * first.dtype.itemsize, 1)
     chunks = dict(zip(others, plan.split(tuple((first.sizes[other],) for other in others), budget), strict=True))
     lazy = [
         piece.copy(
-            data=piece.variable.chunk({**chunks, time: -1}, name=f"xcwt-read-{_token(path, chosen, chunks)}").data
+            data=piece.variable.chunk(
+                {**chunks, time: -1}, name=f"xcwt-read-{_token(path, paths[0], chosen, chunks)}"
+            ).data
         )
         for piece, path in zip(pieces, paths, strict=True)
     ]
@@ -93,12 +100,33 @@ def open_variable(patterns: Sequence[str], name: str | None, dim: str | None) ->
 
     bounds = {c.attrs.get("bounds") for c in first.coords.values()} & files[0].variables.keys()
     extras = {key: files[0].variables[key] for key in bounds if time not in files[0].variables[key].dims}
-    attrs = {key: files[0].attrs[key] for key in _GLOBAL_ATTRIBUTES if key in files[0].attrs}
+    attrs = {key: value for key, value in files[0].attrs.items() if key not in _OF_THE_FILE}
     return joined, xr.Dataset(extras, attrs=attrs)
 
 
 def _token(path: str, *details: object) -> str:
     return str(tokenize(str(Path(path).resolve()), Path(path).stat().st_mtime_ns, *details))
+
+
+def _like_first(first: xr.DataArray, other: xr.DataArray, time: Hashable, first_path: str, path: str) -> xr.DataArray:
+    """A later file's variable, with its stations in the first file's order and under its labels."""
+    for dim in (set(first.dims) & set(other.dims)) - {time}:
+        other = stations.in_order_of(first.coords, other, dim, f"{first_path} and {path}")
+        if other.sizes[dim] == first.sizes[dim] and stations.names_along(first.coords, dim):
+            # A station keeps its name when it is moved, so the first file's places serve.
+            labels = {name: coord.variable for name, coord in first.coords.items() if coord.dims == (dim,)}
+            other = other.assign_coords({k: v for k, v in labels.items() if k != dim or dim not in other.coords})
+    return other
+
+
+def _differ(first: xr.Variable, other: xr.Variable) -> bool:
+    """Whether two files give a coordinate other values, beyond single precision."""
+    if first.sizes != other.sizes:
+        return True
+    other = other.transpose(*first.dims)
+    if first.dtype.kind in "iuf" and other.dtype.kind in "iuf":
+        return not np.allclose(first.values, other.values, equal_nan=True)
+    return not stations.as_names(first).equals(stations.as_names(other))
 
 
 def _check_alike(
@@ -109,6 +137,11 @@ def _check_alike(
     for dim in set(first.dims) - {time}:
         if first.sizes[dim] != other.sizes[dim] or not first[dim].variable.equals(other[dim].variable):
             raise ValueError(f"{differs} along {dim!r}; the files must share one grid")
+    for name in first.coords.keys() & other.coords.keys():
+        coord = first.coords[name].variable
+        says_where = "cf_role" in coord.attrs or coord.ndim > 0  # another scalar may be the date of a forecast
+        if says_where and time not in coord.dims and _differ(coord, other.coords[name].variable):
+            raise ValueError(f"{differs} in {name!r}; the files must share one grid, or one set of stations")
     if first.attrs.get("units") != other.attrs.get("units"):
         raise ValueError(f"{differs} in its units, {other.attrs.get('units')!r}; convert them to one unit")
     if (
@@ -154,11 +187,12 @@ def open_result(path: str) -> xr.Dataset:
 def inverse_file(w: xr.Dataset, series: xr.DataArray, call: str) -> tuple[xr.Dataset, Hashable | None]:
     """Return an inverse as a Dataset for a file, with its time dimension if that comes first."""
     # Readers mask what lies outside a valid range, which may be in packed units, or not hold for a band.
-    series.attrs = {key: value for key, value in series.attrs.items() if key not in _RANGES}
+    series.attrs = {key: value for key, value in series.attrs.items() if key not in RANGES}
     ds = series.to_dataset(name="data" if series.name is None else series.name)
     extras = {name: coord.variable for name, coord in w.coords.items() if name not in series.coords}
     ds = with_extras(ds, series, xr.Dataset(extras).drop_vars(metadata.OURS, errors="ignore"))
-    ds.attrs = {key: w.attrs[key] for key in _GLOBAL_ATTRIBUTES if key in w.attrs}
+    of_the_variable = series.attrs.keys() - {"title", "institution", "source", "references", "license", "history"}
+    ds.attrs = {key: value for key, value in w.attrs.items() if key not in _OF_THE_FILE | of_the_variable}
     ds.attrs["history"] = metadata.history(ds.attrs.get("history"), call)
     return ds, series.dims[0] if series.dims[:1] == (time_of(w),) else None
 
@@ -170,23 +204,51 @@ def select(data: Labelled, labels: Sequence[str], positions: Sequence[str]) -> L
         if not equals or dim not in data.dims:
             raise ValueError(f"cannot select {text!r}; write DIM=VALUE, with one of the dimensions {list(data.dims)}")
         try:
-            if text not in labels or dim not in data.coords:
-                data = data.isel({dim: int(value)})
-            elif data[dim].dtype.kind in "iuf":
-                data = data.isel({dim: _nearest(data[dim].values, float(value))})
-            else:
-                data = data.sel({dim: value})
+            row = _row_of(data.coords, dim, value) if text in labels else int(value)
+            data = data.sel({dim: value}) if row is None else data.isel({dim: row})
         except (KeyError, IndexError, ValueError):
-            ends = data[dim].values[[0, -1]]
+            names = next(iter(stations.names_along(data.coords, dim).values()), None) if text in labels else None
+            ends = (data[dim].values if names is None else names)[[0, -1]]
             raise ValueError(
                 f"cannot select {text!r}; {dim!r} has {data.sizes[dim]} values, {ends[0]} to {ends[1]}"
             ) from None
     return data
 
 
-def _nearest(values: np.ndarray, wanted: float) -> int:
-    """The nearest label, unless it is a whole step away, as for lon=-120 on a grid of 0 to 360."""
-    distance = np.abs(values - wanted)
-    if not distance.min() <= np.diff(np.sort(values)).max(initial=1e-6 * abs(wanted)):
+def _row_of(coords: xr.Coordinates, dim: Hashable, label: str) -> int | None:
+    """The row that a label stands for; None if it is for xarray to read, as a date is."""
+    names = list(stations.names_along(coords, dim).values())
+    for own in names:
+        if own.tolist().count(label) == 1:
+            return own.tolist().index(label)
+    if dim not in coords:
+        if any(label.isdigit() and own[0].isdigit() for own in names):
+            raise KeyError(label)  # a station's number that is not there must not become a position
+        return int(label)
+    if coords[dim].dtype.kind not in "iuf":
+        return None
+    if "cf_role" in coords[dim].attrs:
+        raise KeyError(label)  # the nearest number is another station
+    return _nearest(coords[dim], float(label))
+
+
+def _is_longitude(coord: xr.DataArray) -> bool:
+    if "units" in coord.attrs and not str(coord.attrs["units"]).lower().startswith("degree"):
+        return False
+    named = str(coord.name).lower() in ("lon", "longitude") or coord.attrs.get("standard_name") == "longitude"
+    return named or _DEGREES_EAST.fullmatch(str(coord.attrs.get("units"))) is not None
+
+
+def _nearest(coord: xr.DataArray, wanted: float) -> int:
+    """The nearest label, unless it is over a whole step away. Longitudes lie on a circle."""
+    values = coord.values.astype(float)
+    distance, steps = np.abs(values - wanted), np.diff(np.sort(values))
+    if _is_longitude(coord):
+        distance = np.minimum(distance % _FULL_CIRCLE, -distance % _FULL_CIRCLE)
+        turned = np.sort(values % _FULL_CIRCLE)
+        round_the_circle = np.diff(turned, append=turned[0] + _FULL_CIRCLE)
+        steps = np.sort(round_the_circle)[:-1]  # the widest is what a regional grid leaves out
+    rounding = 1e-6 * abs(wanted)  # of a lone label in single precision
+    if not distance.min() <= steps.max(initial=rounding):
         raise KeyError(wanted)
     return int(distance.argmin())

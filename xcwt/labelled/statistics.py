@@ -10,7 +10,6 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks, reductions
-from ..core.engines.base import power as squared_modulus
 from ..core.reliability import MAX_MISSING
 from . import units
 from .result import Result
@@ -43,10 +42,10 @@ def power(ds: xr.Dataset, rectify: bool = False) -> xr.DataArray:
     """Return |coef|^2, divided by scale if `rectify`."""
     result = Result(ds, "power()")
     coef, unit, kind = result.variable("coef"), squared_units(result), "wavelet power"
-    values = elementwise(squared_modulus, coef, dtype=np.empty(0, coef.dtype).real.dtype)
+    values = elementwise(reductions.wide_power, coef, dtype=float)
     if rectify:
         values, kind = (
-            values / result.per_scale(result.recipe.scales[result.rows].astype(values.dtype)),
+            values / result.per_scale(result.recipe.scales[result.rows]),
             "rectified " + kind,
         )
         unit = unit if result.recipe.units == "1" else f"{unit} / {units.product(result.recipe.units, '1')}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import cftime
@@ -12,12 +13,11 @@ import dask.local
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing  # the helpers that xarray's guide to backends prescribes
 
 from ..chunked.plan import scale_chunks
-from . import attributes
+from . import attributes, units
 from .dates import in_utc, is_dated
+from .lazy import on_demand
 from .metadata import REFERENCES, SCALE_COORDS, referenced
 
 FORMAT_VERSION = 1
@@ -95,9 +95,14 @@ def _plain_attrs(owner: str, attrs: dict[Any, Any], present: Any, layout: dict[s
             "Conventions",
         )
 
-    if moved := {key: value for key, value in attrs.items() if not stays(key, value)}:
+    moved = {key: value for key, value in attrs.items() if not stays(key, value)}
+    plain = {key: value for key, value in attrs.items() if key not in moved}
+    unit = plain.get("units")
+    if owner in (*SCALE_COORDS, "coi") and isinstance(unit, str) and units.for_udunits(unit) != unit:
+        moved["units"], plain["units"] = unit, units.for_udunits(unit)
+    if moved:
         layout["attrs"][owner] = attributes.pack(moved)
-    return {key: value for key, value in attrs.items() if key not in moved}
+    return plain
 
 
 def _real_parts(name: str, variable: xr.Variable) -> dict[Hashable, xr.Variable]:
@@ -141,22 +146,13 @@ def _encode_label(name: str, variable: xr.Variable, layout: dict[str, Any]) -> x
     return xr.Variable(variable.dims, data, variable.attrs, encoding)
 
 
-class _Restored(BackendArray):
-    """One or two stored variables, read on demand as the variable that they came from."""
-
-    def __init__(self, parts: list[xr.Variable], dims: list[Hashable], dtype: str) -> None:
-        self.parts, self.dims = parts, dims
-        self.shape, self.dtype = tuple(parts[0].sizes[dim] for dim in dims), np.dtype(dtype)
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        parts = [part.isel(dict(zip(self.dims, key, strict=True))) for part in self.parts]
-        values = parts[0].values.astype(self.dtype, copy=False)
-        if len(parts) == 2:
-            values.imag = parts[1].values
-        return values.transpose([parts[0].dims.index(dim) for dim in self.dims if dim in parts[0].dims])
+def _read_parts(parts: list[xr.Variable], dims: list[Hashable], dtype: str, key: tuple[Any, ...]) -> np.ndarray:
+    """Read one or two stored variables as the variable that they came from."""
+    parts = [part.isel(dict(zip(dims, key, strict=True))) for part in parts]
+    values = parts[0].values.astype(dtype, copy=False)
+    if len(parts) == 2:
+        values.imag = parts[1].values
+    return values.transpose([parts[0].dims.index(dim) for dim in dims if dim in parts[0].dims])
 
 
 def decode(stored: xr.Dataset, decode_times: bool = True) -> xr.Dataset:
@@ -207,7 +203,9 @@ def _restore(parts: list[xr.Variable], entry: dict[str, Any]) -> xr.Variable:
         chunks["scale"] = scale_chunks(
             first.sizes["scale"], int(np.prod(list(chunks.values()))) * np.dtype(entry["dtype"]).itemsize
         )[0]
-    data = indexing.LazilyIndexedArray(_Restored(parts, dims, entry["dtype"]))
+    data = on_demand(
+        partial(_read_parts, parts, dims, entry["dtype"]), tuple(first.sizes[dim] for dim in dims), entry["dtype"]
+    )
     return xr.Variable(dims, data, attrs, {"preferred_chunks": chunks})
 
 
@@ -228,7 +226,7 @@ def _decode_times(variable: xr.Variable, entry: dict[str, Any]) -> xr.Variable:
 def with_indexes(ds: xr.Dataset) -> xr.Dataset:
     """Restore the indexes that no file can hold: that of `period`, and MultiIndexes."""
     ds = ds.copy()
-    stacked = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE))["stacked"]
+    stacked = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}")).get("stacked", {})
     for name in {*SCALE_COORDS, "coi", *(level for levels in stacked.values() for level in levels)} & set(ds.coords):
         if ds.variables[name].chunks is not None:  # labels, which every method reads at once
             ds.variables[name].load(scheduler=dask.local.get_sync)

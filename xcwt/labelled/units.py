@@ -39,12 +39,32 @@ _UNITS: dict[str, tuple[Fraction | int, bool, str]] = {
     "Myr": (10**6, True, "myr myrs my ma"),
 }
 _SPELLINGS = {spelling: name for name, (_, _, others) in _UNITS.items() for spelling in [name, *others.split()]}
+_READ_BY_UDUNITS = {"second", "s", "sec", "ms", "minute", "min", "hour", "h", "hr", "day", "d", "month", "year", "yr"}
+_IN_YEARS = {"decades": "10 years", "centuries": "100 years"}  # UDUNITS has no name for these
 _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[\s-]*(.*?)\s*", re.IGNORECASE)
 
 
 def canonical(text: str) -> str | None:
     """Return the usual name of a unit of time, or None if it is not one."""
     return _SPELLINGS.get(text.strip().rstrip(".").lower())
+
+
+def for_udunits(text: str) -> str:
+    """Return a unit of time, or its reciprocal, as UDUNITS reads it rightly. To UDUNITS "ka" is an area."""
+    reciprocal = text.endswith("-1")
+    unit = text.removesuffix("-1").strip("()")
+    name = canonical(unit)
+    if name is None or unit in _READ_BY_UDUNITS:
+        return text
+    spelled = _IN_YEARS.get(name, name)
+    return reciprocal_of(spelled) if reciprocal else spelled
+
+
+def reciprocal_of(unit: str) -> str:
+    """Return one over a unit."""
+    if unit == "1":
+        return unit
+    return f"{unit}-1" if unit.isalpha() else f"({unit})-1"
 
 
 def known(text: object) -> str:

@@ -1,0 +1,193 @@
+"""Runs the graph behind large series in bounded memory, whatever that graph is.
+
+The first whole series needs every time chunk, so Dask's local schedulers would hold the whole input at once.
+So does an anomaly, whose chunks wait for the climatology. Here each task of the graph runs once, untouched,
+inside a task of ours that hands its result to `spill`. A cluster's workers spill by themselves.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import dask
+import dask.array
+import numpy as np
+from dask.base import tokenize
+from dask.callbacks import Callback
+from dask.core import istask
+from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
+from dask.optimization import cull
+
+from . import spill
+from .plan import chunk_limit
+
+_CHUNKS_IN_MEMORY = 2  # times Dask's `array.chunk-size`: enough that a result which is used at once never spills
+
+Key = Any  # Dask's name of a task
+
+
+def memory_budget() -> int:
+    """Return the bytes of waiting results that stay in memory."""
+    return _CHUNKS_IN_MEMORY * chunk_limit()
+
+
+@dataclass(frozen=True)
+class Join:
+    """The size of an input that is chunked along time."""
+
+    nbytes: int
+    columns: int  # groups of series that share no chunk, and so are joined one after another
+
+
+def large_joins(source: Any, time: int) -> list[Join]:
+    """Return the join of an array along the axis `time`, if it could outgrow the budget; else nothing."""
+    if not isinstance(source, dask.array.Array) or source.numblocks[time] == 1:
+        return []
+    one_series = source.size == source.shape[time]  # which must fit in memory anyway
+    if one_series or source.nbytes <= memory_budget():
+        return []
+    return [Join(int(source.nbytes), source.npartitions // source.numblocks[time])]
+
+
+def bounded(arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> list[dask.array.Array]:
+    """Return arrays with the same values, computed in bounded memory if any large join lies behind them.
+
+    Their blocks must broadcast. Blocks that go together are released together, so that one never waits for
+    another outside the budget.
+    """
+    if not joins or _on_cluster(arrays):
+        return list(arrays)
+    layer = _BoundedLayer(arrays, joins)
+    first, *others = layer.names
+    # One layer serves all the arrays, but Dask wants a layer under each array's name.
+    layers: dict[str, Layer] = {first: layer, **{name: MaterializedLayer({}) for name in others}}
+    graph = HighLevelGraph(layers, {first: set(), **{name: {first} for name in others}})
+    return [
+        dask.array.Array(graph, name, x.chunks, meta=np.empty((0,) * x.ndim, x.dtype))
+        for name, x in zip(layer.names, arrays, strict=True)
+    ]
+
+
+def _on_cluster(arrays: Sequence[dask.array.Array]) -> bool:
+    """Whether a cluster is the scheduler, or holds some of the input."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return False
+    scheduler = dask.config.get("scheduler", None)
+    if scheduler in ("dask.distributed", "distributed") or isinstance(scheduler, distributed.Client):
+        return True
+    layers = (layer for x in arrays for layer in x.dask.layers.values() if layer.is_materialized())
+    return any(distributed.futures_of(list(layer.values())) for layer in layers)
+
+
+@dataclass(frozen=True, eq=False)
+class _Wrapped:
+    """A task of the input's graph. Dask's `get` runs it, so we need not know what it is made of."""
+
+    key: Key
+    task: Any
+    dependencies: tuple[Key, ...]
+    policy: spill.Policy
+
+    def __call__(self, *results: Any) -> Any:
+        graph = {key: (partial(_release, result),) for key, result in zip(self.dependencies, results, strict=True)}
+        # No callbacks: a progress bar would count this as a computation of its own.
+        value = dask.get({**graph, self.key: self.task}, self.key, callbacks=())
+        return spill.hold(value, self.policy) if istask(self.task) else value  # plain data stay in the graph anyway
+
+
+def _release(result: Any, *companions: Any) -> Any:
+    return result.load() if isinstance(result, spill.Held) else result
+
+
+def _discard_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> None:
+    """A notebook keeps the last traceback, and through it every result. Free their memory and disk now."""
+    for result in list(state.get("cache", {}).values()) if failed else ():
+        if isinstance(result, spill.Held):
+            result.discard()
+
+
+_CLEAN_UP = Callback(finish=_discard_after_failure)
+
+
+class _BoundedLayer(Layer):
+    """The wrapped tasks. They are made when Dask culls the layer, and so only for the blocks that are wanted."""
+
+    has_legacy_tasks = True  # they are plain tuples; without this, Dask would make them all to find that out
+
+    def __init__(self, arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> None:
+        super().__init__()
+        self._arrays, self._joins = list(arrays), list(joins)
+        self._budget = memory_budget()
+        self._folder = dask.config.get("temporary-directory", None)
+        token = tokenize([x.name for x in arrays])
+        self.names = [f"xcwt-joined-{tokenize(token, number)}" for number in range(len(arrays))]
+
+    def get_output_keys(self) -> set[Key]:
+        return {
+            (name, *block)
+            for name, x in zip(self.names, self._arrays, strict=True)
+            for block in np.ndindex(x.numblocks)
+        }
+
+    def is_materialized(self) -> bool:
+        return False
+
+    def cull(self, keys: set[Key], all_hlg_keys: Collection[Key]) -> tuple[Layer, dict[Key, set[Key]]]:
+        tasks = self._tasks([key for key in keys if isinstance(key, tuple) and key[0] in self.names])
+        return MaterializedLayer(tasks), {key: set(task[1:]) for key, task in tasks.items()}
+
+    def __getitem__(self, key: Key) -> Any:
+        return self._all_tasks[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._all_tasks)
+
+    def __len__(self) -> int:
+        return len(self._all_tasks)
+
+    @cached_property
+    def _all_tasks(self) -> dict[Key, tuple[Any, ...]]:
+        return self._tasks(self.get_output_keys())
+
+    def _tasks(self, wanted: Collection[Key]) -> dict[Key, tuple[Any, ...]]:
+        if not wanted:
+            return {}
+        _CLEAN_UP.register()
+        sources = {key: self._sources(key) for key in sorted(wanted)}
+        needed = sorted({source for own in sources.values() for source in own})
+        graph = HighLevelGraph.merge(*(x.dask for x in self._arrays))
+        tasks, dependencies = cull(dict(dask.array.Array.__dask_optimize__(graph, needed)), needed)
+
+        # New keys, because the same task may also stand unwrapped elsewhere in the user's computation.
+        prefix = f"xcwt-input-{tokenize(self.names, list(sources))}"
+        renamed: dict[Hashable, Key] = {key: (prefix, n) for n, key in enumerate(sorted(tasks, key=str))}
+        policy = self._policy(share=len(wanted) / sum(x.npartitions for x in self._arrays))
+        wrapped: dict[Key, tuple[Any, ...]] = {}
+        for key, task in tasks.items():
+            own = tuple(sorted(set(dependencies[key]), key=str))
+            wrapped[renamed[key]] = (_Wrapped(key, task, own, policy), *(renamed[other] for other in own))
+        for key, own_sources in sources.items():
+            wrapped[key] = (_release, *(renamed[source] for source in own_sources))
+        return wrapped
+
+    def _sources(self, key: Key) -> list[Key]:
+        """The block that a key stands for; then that of each other array which has just one to go with it."""
+        own, block = self._arrays[self.names.index(key[0])], key[1:]
+        sources = [(own.name, *block)]
+        for other in self._arrays:
+            counts = list(zip(other.numblocks, own.numblocks, strict=True))
+            if other is not own and all(theirs in (1, ours) for theirs, ours in counts):
+                sources.append((other.name, *(min(i, n - 1) for i, n in zip(block, other.numblocks, strict=True))))
+        return sources
+
+    def _policy(self, share: float) -> spill.Policy:
+        """The policy of a computation that wants this share of the blocks."""
+        input_bytes = int(share * sum(join.nbytes for join in self._joins))
+        at_once = int(share * max(join.nbytes // join.columns for join in self._joins))
+        folder = dask.config.get("temporary-directory", None) or self._folder
+        return spill.Policy(self._budget, str(folder) if folder else None, input_bytes, at_once - self._budget)

@@ -1,0 +1,125 @@
+"""Finds whether a result was made from the file that it is about to replace."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import json
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePath
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import xarray as xr
+
+from .destination import is_zarr
+from .reading import open_dataset
+from .recipe import ATTRIBUTE, Recipe
+
+_LONGEST_PATH = 4096  # characters, on Linux
+
+
+def overlaps(target: Path, source: Path) -> bool:
+    """Return whether an existing target is the source, or a folder that holds it."""
+    try:
+        source = source.expanduser().resolve()
+        return source.exists() and any(target.samefile(part) for part in (source, *source.parents))
+    except (OSError, ValueError, RuntimeError):  # text that is no path
+        return False
+
+
+def is_array_of(target: Path, source: Path) -> bool:
+    """Return whether a target is one of the variables of a Zarr store, or a part of one."""
+    if source not in target.parents or not is_zarr(source):
+        return False
+    return any(_is_zarr_array(folder) for folder in (target, *target.parents) if source in folder.parents)
+
+
+def _is_zarr_array(folder: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        return bool(json.loads((folder / "zarr.json").read_text()).get("node_type") == "array")
+    return os.path.isfile(folder / ".zarray")
+
+
+def refuse_if_input(ds: xr.Dataset, target: Path) -> None:
+    """Raise if writing a result to `target` would destroy data that it was made from."""
+    if not target.exists():
+        return
+    old = _labels_of(target)
+    old_recipe = None if old is None else old.attrs.get(ATTRIBUTE)
+    if old_recipe == ds.attrs[ATTRIBUTE]:  # an edit of a result may replace that result
+        return
+    recorded = set(_recorded_sources(ds))
+    sources = recorded | _paths_in_graph(ds)
+    is_input = any(overlaps(target, source) for source in sources)
+    if old_recipe is None and not is_input:
+        inside_an_input = any(source in target.parents and is_zarr(source) for source in sources)
+        is_input = inside_an_input or (old is not None and _is_unrecorded_input(old, ds, bool(recorded)))
+    if is_input:
+        raise ValueError(f"{target} is also an input of this result, which would be lost; write to another name")
+
+
+def _labels_of(path: Path) -> xr.Dataset | None:
+    """A file's Dataset, closed again; None if it is not one."""
+    with contextlib.suppress(Exception), warnings.catch_warnings():  # whatever is there, it may be replaced
+        warnings.simplefilter("ignore")
+        with open_dataset(path, None, {}) as ds:
+            return ds
+    return None
+
+
+def _recorded_sources(ds: xr.Dataset) -> Iterator[Path]:
+    """xarray notes the file of each variable. Arithmetic drops that from the data, but not from the coordinates."""
+    encodings = [ds.encoding, *(variable.encoding for variable in ds.variables.values())]
+    return _as_paths(encoding["source"] for encoding in encodings if "source" in encoding)
+
+
+def _as_paths(texts: Iterable[Any]) -> Iterator[Path]:
+    return (Path(str(text).removeprefix("file://")) for text in texts)
+
+
+class _PathFinder(cloudpickle.Pickler):
+    """Pickling visits all that a graph holds, whichever library made its tasks. The pickle itself is not wanted."""
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO())
+        self.found: set[str] = set()
+
+    def persistent_id(self, value: Any) -> int | None:
+        if isinstance(value, np.memmap):
+            value = value.filename
+        if isinstance(value, PurePath) or (isinstance(value, str) and _looks_like_a_path(value)):
+            self.found.add(str(value))
+        return 0 if isinstance(value, str | bytes | np.ndarray | PurePath | None) else None  # 0 skips the value
+
+
+def _looks_like_a_path(text: str) -> bool:
+    return len(text) < _LONGEST_PATH and (os.sep in text or text.endswith((".nc", ".nc4", ".zarr")))
+
+
+def _paths_in_graph(ds: xr.Dataset) -> set[Path]:
+    graph, finder = ds.__dask_graph__(), _PathFinder()
+    for layer in graph.layers.values() if graph is not None else ():
+        with contextlib.suppress(Exception):  # a task that cannot be pickled hides its own layer, and no other
+            finder.dump(layer)
+    return set(_as_paths(finder.found))
+
+
+def _is_unrecorded_input(old: xr.Dataset, ds: xr.Dataset, has_source: bool) -> bool:
+    """Whether a file holds the input, which was loaded from a Zarr store or from several files.
+
+    xarray notes no source for the first, and only the first file of the second.
+    """
+    recipe = Recipe.from_attrs(ds.attrs)
+    if not any("dtype" in coord.encoding for coord in ds.coords.values()):  # it never came from a file
+        return False
+    if not any(source.name in old.data_vars for source in recipe.sources) or recipe.dim not in old.dims:
+        return False
+    if has_source and old.sizes[recipe.dim] >= recipe.options["length"]:
+        return False
+    if recipe.dim in old.indexes and recipe.dim in ds.indexes:
+        return bool(old.indexes[recipe.dim].isin(ds.indexes[recipe.dim]).any())
+    return True

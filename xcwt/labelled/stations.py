@@ -1,0 +1,117 @@
+"""Matches the stations of two arrays by their names, so that no two are ever paired by position."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+_SHOWN = 3  # names in a message
+
+
+def names_along(coords: xr.Coordinates, dim: Hashable) -> dict[Hashable, pd.Index]:
+    """Return the coordinates that name the stations along `dim`, the surest first."""
+    along = {name: coord for name, coord in coords.variables.items() if coord.dims == (dim,)}
+    ranked = sorted(along, key=lambda name: ("cf_role" not in along[name].attrs, name != dim))
+    found = {}
+    for name in ranked:
+        declared = "cf_role" in along[name].attrs
+        if declared or _is_text(along[name]):
+            names = as_names(along[name])
+            if declared or name == dim or names.is_unique:  # repeated text is a country or a source, not a name
+                found[name] = names
+    return found
+
+
+def _is_text(coord: xr.Variable) -> bool:
+    if coord.dtype.kind != "O":
+        return coord.dtype.kind in "SUT"
+    return any(isinstance(value, str | bytes) for value in coord.values)
+
+
+def as_names(coord: xr.Variable) -> pd.Index:
+    """Return labels as text, whether a file stored them as bytes, padded text or numbers."""
+
+    def text(value: object) -> str:
+        if isinstance(value, bytes):
+            value = value.decode(errors="backslashreplace")
+        if isinstance(value, float) and value.is_integer():  # xarray makes floats of integers with a fill value
+            value = int(value)
+        return str(value).strip("\0 ")
+
+    return pd.Index([text(value) for value in np.ravel(coord.values).tolist()], dtype=object)
+
+
+def in_order_of(
+    reference: xr.Coordinates, other: xr.DataArray, dim: Hashable, both: str, spare: bool = False
+) -> xr.DataArray:
+    """Return `other` with its stations along `dim` in the reference's order.
+
+    `both` names the two in a message. If `spare`, `other` may have stations that the reference lacks.
+    """
+    ours, theirs = names_along(reference, dim), names_along(other.coords, dim)
+    common = [name for name in ours if name in theirs]
+    if not common and not (ours and theirs):
+        _refuse_shuffled_places(reference, other, dim, both)
+        return other
+    if common:
+        declared = any("cf_role" in coords[common[0]].attrs for coords in (reference, other.coords))
+        if not declared and common[0] != dim and _share_real_labels(reference, other, dim):
+            return other  # the index says what they are, and the text only describes them
+        wanted, offered = ours[common[0]], theirs[common[0]]
+    else:  # the names go by another coordinate in each: take the two that agree best
+        pairs = [(one, two) for one in ours.values() for two in theirs.values()]
+        wanted, offered = max(pairs, key=lambda pair: pair[0].isin(pair[1]).sum())
+        if not wanted.isin(offered).any() and _share_real_labels(reference, other, dim):
+            return other
+    if not wanted.equals(offered):
+        other = other.isel({dim: _rows(wanted, offered, dim, both, spare)})
+    # The reference's labels now serve both. The other's may be spelled differently, or merely count its rows.
+    indexed = other.xindexes.get_all_coords(dim) if dim in reference.xindexes and dim in other.xindexes else ()
+    return other.drop_vars({*common, *indexed})
+
+
+def _rows(wanted: pd.Index, offered: pd.Index, dim: Hashable, both: str, spare: bool) -> np.ndarray:
+    if not offered.is_unique or not (spare or wanted.is_unique):
+        repeated = [*wanted[wanted.duplicated()], *offered[offered.duplicated()]]
+        raise ValueError(
+            f"{both} have different labels along {dim!r}, and the station {repeated[0]!r} comes twice; "
+            "give each station a name of its own"
+        )
+    unmatched = wanted.difference(offered) if spare else wanted.symmetric_difference(offered)
+    if len(unmatched):
+        raise ValueError(
+            f"{both} have different labels along {dim!r}: only one has the stations {list(unmatched[:_SHOWN])}"
+            f"{' and more' if len(unmatched) > _SHOWN else ''}; select the stations that they share, "
+            "or, to pair different stations, drop the coordinate of their names from one"
+        )
+    return offered.get_indexer(wanted)
+
+
+def _share_real_labels(reference: xr.Coordinates, other: xr.DataArray, dim: Hashable) -> bool:
+    """Whether both have an index along `dim` that is more than a count of the rows."""
+    if dim not in reference.indexes or dim not in other.indexes:
+        return False
+    index = reference.indexes[dim]
+    return not any(index.equals(pd.RangeIndex(first, first + len(index))) for first in (0, 1))
+
+
+def _refuse_shuffled_places(reference: xr.Coordinates, other: xr.DataArray, dim: Hashable, both: str) -> None:
+    """Stations without names still show another order in their numbers, such as latitudes."""
+    if _share_real_labels(reference, other, dim):
+        return
+    for name, coord in reference.variables.items():
+        theirs = other.coords.variables.get(name)
+        if name == dim or theirs is None or not coord.dims == theirs.dims == (dim,) or coord.dtype.kind not in "iuf":
+            continue
+        if theirs.dtype.kind not in "iuf":
+            continue
+        one, two = (np.asarray(places.values, np.float32) for places in (coord, theirs))  # as one file may hold them
+        in_order = np.array_equal(one, two, equal_nan=True)
+        if not in_order and np.array_equal(np.sort(one), np.sort(two), equal_nan=True):
+            raise ValueError(
+                f"{both} have the same values of {name!r} along {dim!r}, but in another order; "
+                "sort both alike with sortby, or give the stations names"
+            )
