@@ -1,6 +1,8 @@
 """Small inputs that many tests use."""
 
+import contextlib
 from importlib.resources import files
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -60,3 +62,13 @@ def nothing_computed():
         raise AssertionError("something was computed")
 
     return dask.config.set(scheduler=refuse)
+
+
+def open_files_in(folder):
+    """The sizes of the files in a folder that this process holds open, deleted ones too. Only Linux tells."""
+    sizes = []
+    for handle in Path("/proc/self/fd").glob("*"):
+        with contextlib.suppress(OSError):
+            if str(handle.readlink()).startswith(str(folder)):
+                sizes.append(handle.stat().st_size)
+    return sizes

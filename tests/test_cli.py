@@ -14,6 +14,7 @@ from samples import field, noise
 
 import xcwt
 from xcwt.cli import main
+from xcwt.labelled import sources
 
 COMMAND = [sys.executable, "-m", "xcwt"]
 
@@ -110,6 +111,7 @@ def test_plot(folder, name, mark):
         ("transform text.nc w.nc", "not a netCDF"),
         ("transform in.nc w.nc --var tas", "no variable 'tas'"),
         ("transform two.nc w.nc", "(a, b); name one with --var"),
+        ("transform two.nc w.nc --var a --var b", "once for each variable"),
         ("transform in.nc w.nc --wavelet haar", "unknown wavelet 'haar'"),
         ("transform in.nc w.nc --wavelet morlet(exit(0))", "cannot read the wavelet"),
         ("transform in.nc w.nc --scales 0", "positive"),
@@ -171,18 +173,72 @@ def test_a_full_disk_leaves_the_old_output(folder, name):
     xr.testing.assert_allclose(load(name), field().cwt(voices=1))
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_leaves_the_old_output(folder, sent):
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize(
+    ("more", "send"), [([], os.kill), (["--workers", "2"], os.kill), (["--workers", "2"], os.killpg)]
+)
+def test_an_interrupt_leaves_the_old_output(folder, sent, more, send):
     xr.DataArray(noise((600, 3000)), dims=("time", "cell"), name="x").to_netcdf("big.nc")
     (folder / "w.nc").write_text("old")
 
     def as_in_a_terminal():
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        os.setsid()
+        for number in (signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
 
-    process = subprocess.Popen([*COMMAND, "transform", "big.nc", "w.nc", "--overwrite"], preexec_fn=as_in_a_terminal)
-    while process.poll() is None and not list(folder.glob(".xcwt-*/spool")):
+    command = [*COMMAND, "transform", "big.nc", "w.nc", "--overwrite", *more]
+    process = subprocess.Popen(command, preexec_fn=as_in_a_terminal, stderr=subprocess.PIPE, text=True)
+    while process.poll() is None and not list(folder.glob(".xcwt-*/spool/*" if more else ".xcwt-*/spool")):
         time.sleep(0.01)
-    process.send_signal(sent)
+    send(process.pid, sent)
+    assert process.communicate()[1].strip() == "xcwt: interrupted; nothing was written"
     assert process.wait() == 130
     assert (folder / "w.nc").read_text() == "old"
     assert {path.name for path in folder.iterdir()} == {"in.nc", "big.nc", "w.nc"}
+
+
+@pytest.mark.parametrize("name", ["w.nc", "w.zarr"])
+def test_of_two_commands_with_one_output_the_second_fails(name, monkeypatch, capsys):
+    transform = xcwt.accessors.TransformAccessor.__call__
+
+    def while_another_finishes(*arguments, **options):
+        subprocess.run([*COMMAND, "transform", "in.nc", name, "--voices", "1"], check=True)
+        return transform(*arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(xcwt.accessors.TransformAccessor, "__call__", while_another_finishes)
+        run(f"transform in.nc {name}")
+    assert "another job" in capsys.readouterr().err
+    xr.testing.assert_allclose(load(name), field().cwt(voices=1))
+
+
+def test_another_repeated_option_is_warned_of(capsys):
+    run("spectrum in.nc s.nc --level 0.5 --level 0.9 --var sst --var sst")
+    assert "--level is given more than once" in capsys.readouterr().err
+    xr.testing.assert_allclose(load("s.nc"), field().cwt().cwt.global_spectrum(0.9))
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted", "found"),
+    [
+        ([350, 355, 0, 5], -10, 350),
+        ([350, 355, 0, 5], 359, 0),
+        ([350, 355, 0, 5], 100, None),
+        (np.arange(0, 360, 2.5), -120, 240),
+        (np.arange(-180, 180, 2.5), 240, -120),
+    ],
+)
+def test_longitudes_lie_on_a_circle(labels, wanted, found):
+    da = xr.DataArray(labels, {"lon": labels})
+    if found is None:
+        with pytest.raises(ValueError, match="cannot select"):
+            sources.select(da, [f"lon={wanted}"], [])
+    else:
+        assert sources.select(da, [f"lon={wanted}"], []) == found
+
+
+def test_a_station_is_selected_by_its_name_or_number():
+    da = xr.DataArray([10, 20, 30], {"wmo": ("station", [2, 0, 7], {"cf_role": "timeseries_id"})}, "station")
+    assert sources.select(da, ["station=2"], []) == 10
+    with pytest.raises(ValueError, match="cannot select"):
+        sources.select(da, ["station=1"], [])

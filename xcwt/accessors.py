@@ -307,7 +307,8 @@ def coherence(
 def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:
     """Open a saved result, or an ordinary input, from netCDF or Zarr.
 
-    For inputs it also decodes ``months since`` and ``years since``, and makes a grid mapping a coordinate.
+    For inputs it also decodes ``months since`` and ``years since``, masks netCDF's default fills and
+    codes outside a valid range, and makes a grid mapping and the names of stations coordinates.
 
     Parameters
     ----------

@@ -1,6 +1,7 @@
 """A real cluster on loopback: several processes, with several threads each and a memory limit."""
 
 import os
+import time
 
 import dask.threaded
 import numpy as np
@@ -87,3 +88,24 @@ def test_the_command_joins_a_cluster(client, stored, tmp_path):
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
     with xcwt.open_dataset(tmp_path / "s.nc") as back:
         xr.testing.assert_allclose(back, field().cwt().cwt.global_spectrum())
+
+
+def test_large_anomalies_built_here_or_for_threads(client, stored):
+    def spectrum(da):
+        return (da - da.mean("time")).cwt(voices=2).cwt.global_spectrum()
+
+    with dask.config.set({"array.chunk-size": "1KiB"}):
+        here = spectrum(stored)
+        persisted = stored.persist()
+        with dask.config.set(scheduler="threads"):
+            for_threads, from_futures = spectrum(stored), spectrum(persisted)
+    for lazy in (here, for_threads, from_futures):
+        xr.testing.assert_allclose(lazy.compute(), spectrum(field()))
+
+
+def test_a_workers_warning_reaches_the_user(client):
+    da = field()
+    da[7, 1, 1] = -9999
+    with pytest.warns(UserWarning, match="-9999"):
+        da.chunk().cwt().variance.compute()
+        client.run(lambda: time.sleep(0.5))  # the message travels apart from the result

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cf_units
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -255,3 +256,68 @@ def test_a_replaced_file_is_read_afresh_while_the_old_one_is_open(tmp_path):
         (2 * field(12)).cwt().cwt.to_netcdf(tmp_path / "w.nc")
         with xcwt.open_dataset(tmp_path / "w.nc") as new:
             np.testing.assert_allclose(new.cwt.inverse(), 2 * field(12))
+
+
+@pytest.mark.parametrize("file_format", ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("records", [None, 7])
+@pytest.mark.parametrize("types", [["i2"], ["i1", "f4"], ["f8", "i2", "f8"]])
+def test_a_classic_file_opens_whatever_its_names_unless_a_value_is_cut_off(tmp_path, file_format, records, types):
+    with netCDF4.Dataset(tmp_path / "in.nc", "w", format=file_format) as file:
+        file.setncatts({"mode": "forecast", "variables": "all", "fp": 1.5, "dimensions": np.int16([1, 2, 3])})
+        file.createDimension("time", records)
+        file.createDimension("x", 3)
+        for number, dtype in enumerate(types):
+            variable = file.createVariable(f"v{number}", dtype, ("time", "x"))
+            variable.setncatts({"data": "raw", "shape": "odd"})
+            variable[:] = np.ones((7, 3))
+    with xcwt.open_dataset(tmp_path / "in.nc") as ds:
+        assert ds.attrs["mode"] == "forecast" and ds.v0.sum() == 21
+    whole = (tmp_path / "in.nc").read_bytes()
+    for kept in (len(whole) - 3, 60):
+        (tmp_path / "cut.nc").write_bytes(whole[:kept])
+        with pytest.raises(OSError, match="truncated"):
+            xcwt.open_dataset(tmp_path / "cut.nc")
+
+
+def test_a_wrong_group_is_named(path):
+    with pytest.raises(OSError, match="no group 'absent'"):
+        xcwt.open_dataset(save(field(9).cwt(), path), group="absent")
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_result_that_xarray_wrote(path, chunks, dtype):
+    w = field(30, dtype).cwt()
+    if path.suffix == ".nc":
+        w.to_netcdf(path, auto_complex=True)
+        with xr.open_dataset(path) as plain, pytest.raises(ValueError, match=r"xcwt\.open_dataset"):
+            plain.cwt.inverse()
+    else:
+        w.to_zarr(path, zarr_format=2)
+    with xcwt.open_dataset(path, chunks=chunks) as back:
+        xr.testing.assert_allclose(back.cwt.inverse(), field(30, dtype))
+        xr.testing.assert_equal(back.coef.sel(period=slice(0.3, 1)), w.coef.sel(period=slice(0.3, 1)))
+        assert back.coef.dtype == w.coef.dtype
+
+
+@pytest.mark.parametrize(
+    ("unit", "years"),
+    [
+        ("ka", 1e3),
+        ("Ma", 1e6),
+        ("a", 1),
+        ("yrs", 1),
+        ("decades", 10),
+        ("centuries", 100),
+        ("ka BP", 1e3),
+        ("mon", 1 / 12),
+    ],
+)
+def test_udunits_reads_the_periods_in_a_file(tmp_path, unit, years):
+    w = series(noise(30), np.arange(30), units=unit).cwt()
+    with xr.open_dataset(save(w, tmp_path / "w.nc")) as plain:
+        for name in ("scale", "period", "coi"):
+            assert cf_units.Unit(plain[name].units).convert(1, "years") == pytest.approx(years)
+        assert cf_units.Unit(plain.frequency.units).convert(1, "years-1") == pytest.approx(1 / years)
+    with xcwt.open_dataset(tmp_path / "w.nc") as back:
+        xr.testing.assert_identical(back, w)

@@ -94,13 +94,23 @@ class _Wrapped:
     policy: spill.Policy
 
     def __call__(self, *results: Any) -> Any:
-        graph = {key: (partial(_release, result),) for key, result in zip(self.dependencies, results, strict=True)}
+        inputs = [_release(result) for result in results]
+        graph = {key: (partial(_same, one),) for key, one in zip(self.dependencies, inputs, strict=True)}
         # No callbacks: a progress bar would count this as a computation of its own.
         value = dask.get({**graph, self.key: self.task}, self.key, callbacks=())
+        for one, result in zip(inputs, results, strict=True):
+            if value is one:  # many tasks only pass a chunk on, which must not spill twice
+                return result
         return spill.hold(value, self.policy) if istask(self.task) else value  # plain data stay in the graph anyway
 
 
+def _same(value: Any) -> Any:
+    """In a graph, a bare value could be read as a key or a task."""
+    return value
+
+
 def _release(result: Any, *companions: Any) -> Any:
+    """The value of a result. Its companions are only waited for."""
     return result.load() if isinstance(result, spill.Held) else result
 
 

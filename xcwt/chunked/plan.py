@@ -10,6 +10,9 @@ import numpy as np
 from dask.utils import parse_bytes
 
 SCALES_PER_CHUNK = 16
+# A join of up to so many pieces is made in one stage. More stages need fewer tasks, but each moves the data again,
+# and one station then needs its neighbours too.
+_MOST_PIECES = 20_000
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -57,7 +60,9 @@ def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> das
     slabs = _merge(others, final, half_limit // series_bytes)
     # By tasks, since a p2p rechunk would tie the graph to a cluster. Before the transpose, so that when few
     # series are wanted, Dask can push their slices into the read.
-    joined = source.rechunk((*slabs[:time], -1, *slabs[time:]), method="tasks")
+    blocks = source.npartitions + math.prod(map(len, slabs))
+    pieces_per_block = max(_MOST_PIECES // blocks, dask.config.get("array.rechunk.threshold"))
+    joined = source.rechunk((*slabs[:time], -1, *slabs[time:]), threshold=pieces_per_block, method="tasks")
     return dask.array.moveaxis(joined, time, -1).rechunk((*final, -1), method="tasks")
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import multiprocessing
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
@@ -31,15 +33,40 @@ def cluster(workers: int | None, address: str | None) -> Iterator[Any]:
                 f"no Dask scheduler answers at {address}; check the address, and that it is running"
             ) from None
     else:
-        client = distributed.Client(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            silence_logs=logging.CRITICAL,
-        )
+        with _children_deaf_to_the_terminal():
+            client = distributed.Client(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",  # any free port, so that two commands do not clash
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+    # After an interrupt, asyncio logs a traceback for each wait that Dask abandons, some of them as Python exits.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     with client:
-        yield client
+        try:
+            yield client
+        except KeyboardInterrupt:
+            for name in ("distributed", "tornado"):  # the workers may have had the same signal
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+            raise
+
+
+@contextmanager
+def _children_deaf_to_the_terminal() -> Iterator[None]:
+    """Ctrl-C and a hangup go to every process of the command. Those started here leave it to us to stop them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    blocked = {signal.SIGINT, signal.SIGHUP}  # a child inherits the mask; ours are only put off
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
+    try:
+        multiprocessing.get_context("spawn").Lock()  # the first starts a helper process, and unblocks SIGINT
+        signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def progress(client: Any, show: bool) -> Any:

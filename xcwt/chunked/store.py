@@ -7,6 +7,7 @@ worker that dies cannot damage the file: its task is simply run again.
 
 from __future__ import annotations
 
+import contextlib
 import os
 import uuid
 from collections.abc import Mapping
@@ -53,6 +54,8 @@ def store(path: Path, arrays: Mapping[str, Any]) -> None:
     with LOCK:
         file = _OPEN[os.getpid(), spool] = netCDF4.Dataset(path, "a")
         file.set_auto_maskandscale(False)
+        for name in names:  # whole chunks need no cache, and on a full disk one could never be flushed
+            file[name].set_var_chunk_cache(size=0)
     try:
         lazy = [target for target in targets if isinstance(arrays[target.name], dask.array.Array)]
         if lazy:
@@ -67,7 +70,18 @@ def store(path: Path, arrays: Mapping[str, Any]) -> None:
     finally:
         with LOCK:
             _OPEN[os.getpid(), spool] = None
+            _close(file, path)
+
+
+def _close(file: netCDF4.Dataset, path: Path) -> None:
+    try:
+        file.close()
+    except RuntimeError:
+        # HDF5 holds on to a file that it cannot flush. This one is lost anyway, so emptying it makes the room.
+        os.truncate(path, 0)
+        with contextlib.suppress(RuntimeError):
             file.close()
+        raise
 
 
 def _store_in_pieces(array: np.ndarray, target: _Target, file: netCDF4.Dataset) -> None:

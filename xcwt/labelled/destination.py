@@ -8,10 +8,14 @@ import errno
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
+
+_SETTLING_SECONDS = 0.2  # time enough for a write that has begun to show itself
+_CLEARING_TRIES = 25  # five seconds in all; what comes later still is cleared when Python exits
 
 PathLike = str | os.PathLike[str]
 Identity = tuple[int, int] | None  # a file's inode and time of change; None where there is no file
@@ -63,6 +67,7 @@ class Destination:
         """Yield a temporary path beside the destination, which takes its place if all goes well."""
         work = Path(tempfile.mkdtemp(prefix=".xcwt-", suffix=".tmp", dir=self.path.parent))
         new, old = work / "new", work / "old"
+        failed = False
         try:
             yield new
             if not self.is_store:
@@ -70,14 +75,13 @@ class Destination:
                     os.fsync(file.fileno())
             self._publish(new, old)
         except BaseException:
-            if new.is_file() and new.stat().st_nlink == 1:
-                os.truncate(new, 0)  # HDF5 never lets go of a file that it failed to close, so deleting frees nothing
-            # Tasks that are still running can bring the folder back, as Zarr's writes make their own parents.
-            atexit.register(shutil.rmtree, work, ignore_errors=True)
+            failed = True
             raise
         finally:
             if old.exists() and not self.path.exists():
                 old.rename(self.path)
+            if failed:
+                _clear_after_failure(work, new)
             shutil.rmtree(work, ignore_errors=True)
 
     def _publish(self, new: Path, old: Path) -> None:
@@ -110,6 +114,19 @@ class Destination:
         return FileExistsError(
             f"another job wrote {self.path} while this one ran, and its output was kept; write to another name"
         )
+
+
+def _clear_after_failure(work: Path, new: Path) -> None:
+    """Free the disk at once, so that another try can use it."""
+    if new.is_file() and new.stat().st_nlink == 1:
+        os.truncate(new, 0)  # if HDF5 could not close it, deleting it frees nothing
+    # Writes that are still under way bring the folder back, as Zarr's make their own parents.
+    atexit.register(shutil.rmtree, work, ignore_errors=True)
+    for _ in range(_CLEARING_TRIES):
+        shutil.rmtree(work, ignore_errors=True)
+        time.sleep(_SETTLING_SECONDS)
+        if not work.exists():
+            return
 
 
 def _link(new: Path, target: Path) -> None:

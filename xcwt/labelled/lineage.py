@@ -116,7 +116,10 @@ def _is_unrecorded_input(old: xr.Dataset, ds: xr.Dataset, has_source: bool) -> b
     recipe = Recipe.from_attrs(ds.attrs)
     if not any("dtype" in coord.encoding for coord in ds.coords.values()):  # it never came from a file
         return False
-    if not any(source.name in old.data_vars for source in recipe.sources) or recipe.dim not in old.dims:
+    alike = (
+        name == source.name or set(da.dims) == set(source.dims) for name, da in old.items() for source in recipe.sources
+    )
+    if recipe.dim not in old.dims or not any(alike):
         return False
     if has_source and old.sizes[recipe.dim] >= recipe.options["length"]:
         return False

@@ -32,7 +32,7 @@ def masked(variable: xr.Variable) -> xr.Variable:
     encoding = dict(variable.encoding)
     if reader.stored.kind != "f" and not encoding.keys() & {"_FillValue", "missing_value"}:
         # So that xarray can write the NaNs again.
-        if reader.stored.name in fills.DEFAULT_FILLS and "_Unsigned" not in encoding:
+        if reader.stored.itemsize in (2, 4) and "_Unsigned" not in encoding:  # a float holds these fills exactly
             encoding["_FillValue"] = reader.stored.type(fills.DEFAULT_FILLS[reader.stored.name])
         else:
             encoding = {key: value for key, value in encoding.items() if key not in ("dtype", "_Unsigned")}

@@ -131,7 +131,7 @@ def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keyword
     noise.red_noise(spec.mother, spec.scales, formulas, False)  # its limits are checked at once
     # In double precision, since a product of two values in single may not fit there.
     first, second = (mapping.coefficients(x, spec) for x in pair.series)
-    product = np.multiply(first, second.conj(), dtype=np.result_type(spec.coef_dtype, float))
+    product = first.astype(np.result_type(spec.coef_dtype, float), copy=False) * second.conj()
     moments = [mapping.moments(x, spec) for x in pair.series]
     shape = np.broadcast_shapes(*(x.shape[:-1] for x in pair.series))
     stats = (xr.Variable(pair.dims[:-1], np.broadcast_to(m[i, ...], shape)) for m in moments for i in (0, 1))

@@ -1,0 +1,42 @@
+"""What xcwt assumes of its dependencies beyond their documented calls. A failure here says what to mend."""
+
+import copy
+
+import dask
+import dask.array
+import xarray as xr
+from samples import field
+
+from xcwt.chunked import bounded
+from xcwt.chunked.netcdf_lock import LOCK
+
+
+def test_our_lock_is_the_one_that_xarray_reads_under(tmp_path):
+    field(9).to_netcdf(tmp_path / "in.nc")
+    with xr.backends.NetCDF4DataStore.open(str(tmp_path / "in.nc")) as store:
+        for ours in (LOCK, copy.copy(LOCK)):
+            with ours:
+                excluded = store.lock.locked()
+            assert excluded, "xarray now reads netCDF under another lock; update xcwt/chunked/netcdf_lock.py"
+
+
+def test_xarray_still_has_its_helpers_for_backends():
+    from xarray.core import indexing
+
+    needed = {"LazilyIndexedArray", "explicit_indexing_adapter", "IndexingSupport"}
+    assert needed <= set(dir(indexing)), "xarray moved its helpers for lazy backends; update `on_demand`"
+
+
+def test_dask_culls_a_layer_before_it_asks_for_its_tasks(monkeypatch):
+    made, tasks = [], bounded._BoundedLayer._tasks
+    monkeypatch.setattr(bounded._BoundedLayer, "_tasks", lambda self, keys: made.append(len(keys)) or tasks(self, keys))
+    with dask.config.set({"array.chunk-size": "1KiB"}):
+        field().chunk(time=12).cwt(periods=[1]).isel(lat=1, lon=1).compute()
+    assert made == [1], "Dask now expands a whole layer, so one station would cost all of them; update `_BoundedLayer`"
+
+
+def test_dask_names_equal_steps_alike():
+    """The shortcut from the series to their sums recognises unedited coefficients by their name."""
+    w = copy.deepcopy(field().transpose("lat", "time", "lon").chunk().cwt())
+    layers = w.cwt.global_spectrum().power.data.dask.layers
+    assert not any("xcwt-coef" in name for name in layers), "Dask's names changed; update `series_behind`"
