@@ -89,7 +89,7 @@ def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
     if not is_lazy(series):
         return prepare(series)
     chunks, meta = (*series.chunks[:-1], (axis.length,)), np.empty((0,) * series.ndim, screen.dtype)
-    return series.map_blocks(prepare, token="xcwt-series", chunks=chunks, meta=meta)
+    return series.map_blocks(prepare, chunks=chunks, meta=meta)
 
 
 def joins_of(da: xr.DataArray, axis: TimeAxis) -> list[Join]:
