@@ -16,8 +16,8 @@ import xarray as xr
 from common import race, seconds, table
 
 import xcwt
-from xcwt.core import surrogates
 from xcwt.core.threads import serial_blas
+from xcwt.stats import surrogates
 
 warnings.simplefilter("ignore")
 

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -18,20 +19,39 @@ def test_importing_and_the_commands_help_load_nothing_heavy():
     assert not {"matplotlib", "distributed", "dask.array", "scipy.fft", "netCDF4"} & set(loaded)
 
 
-@pytest.mark.parametrize(
-    ("layer", "forbidden"),
-    [
-        ("core", {"xarray", "dask", "pandas", "chunked", "labelled", "accessors", "plot", "cli"}),
-        ("chunked", {"pandas", "labelled", "accessors", "plot", "cli"}),
-        ("labelled", {"matplotlib", "accessors", "plot", "cli"}),
-    ],
-)
-def test_imports_point_downwards(layer, forbidden):
-    for path in (PACKAGE / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                assert not {name.split(".")[0] for name in names} & forbidden, path
+# From the top down, each with the libraries that it must not know of.
+LAYERS = {
+    "cli": set(),
+    "accessors": {"click", "dask", "matplotlib"},
+    "plot": {"click", "dask", "netCDF4"},
+    "files": {"click", "matplotlib"},
+    "labelled": {"click", "matplotlib", "netCDF4"},
+    "chunked": {"click", "matplotlib", "netCDF4", "xarray", "pandas"},
+    "stats": {"click", "matplotlib", "netCDF4", "xarray", "pandas", "dask"},
+    "timeaxis": {"click", "matplotlib", "netCDF4", "dask"},
+    "core": {"click", "matplotlib", "netCDF4", "xarray", "pandas", "dask"},
+}
+
+
+def imported_by(path):
+    """The layers and the libraries that a file imports, wherever in it."""
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            origin = "" if isinstance(node, ast.Import) else "." * node.level + (node.module or "")
+            origin = origin and resolve_name(origin, package) + "."
+            yield from ((origin + alias.name).removeprefix("xcwt.").split(".")[0] for alias in node.names)
+
+
+def test_every_file_is_in_a_layer():
+    assert {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_downwards(layer):
+    above = list(LAYERS)[: list(LAYERS).index(layer)]
+    for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
+        assert not set(imported_by(path)) & {*above, *LAYERS[layer]}, path
 
 
 def test_the_public_names():

@@ -8,7 +8,7 @@ import xarray as xr
 from samples import field
 
 from xcwt.chunked import bounded
-from xcwt.chunked.netcdf_lock import LOCK
+from xcwt.files.netcdf_lock import LOCK
 
 
 def test_our_lock_is_the_one_that_xarray_reads_under(tmp_path):
@@ -17,7 +17,7 @@ def test_our_lock_is_the_one_that_xarray_reads_under(tmp_path):
         for ours in (LOCK, copy.copy(LOCK)):
             with ours:
                 excluded = store.lock.locked()
-            assert excluded, "xarray now reads netCDF under another lock; update xcwt/chunked/netcdf_lock.py"
+            assert excluded, "xarray now reads netCDF under another lock; update xcwt/files/netcdf_lock.py"
 
 
 def test_xarray_still_has_its_helpers_for_backends():

@@ -241,13 +241,13 @@ class ResultAccessor:
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF-4 file, chunk by chunk. It replaces an existing one only when it is whole."""
-        from .labelled import writing
+        from .files import writing
 
         writing.save(self._ds, path, zarr=False)
 
     def to_zarr(self, path: str | os.PathLike[str]) -> None:
         """Write a Zarr store, chunk by chunk. It replaces an existing one only when it is whole."""
-        from .labelled import writing
+        from .files import writing
 
         writing.save(self._ds, path, zarr=True)
 
@@ -319,6 +319,6 @@ def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None
     **kwargs
         For `xarray.open_dataset`, such as ``chunks={}``.
     """
-    from .labelled import reading
+    from .files import reading
 
     return reading.open_dataset(path, wavelet, kwargs)

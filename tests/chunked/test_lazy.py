@@ -13,9 +13,10 @@ from samples import field, nothing_computed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from xcwt.chunked import mapping, plan
-from xcwt.core import bank, reductions
+from xcwt.core import bank
 from xcwt.core.engines.fft import FftEngine
 from xcwt.core.threads import serial_blas
+from xcwt.stats import reductions
 
 CALLS = {
     "transform": lambda w: w,

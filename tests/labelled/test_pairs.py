@@ -8,7 +8,7 @@ from reference import error, red_noise
 from samples import field, noise, nothing_computed, series, tone
 
 import xcwt
-from xcwt.core import surrogates
+from xcwt.stats import surrogates
 
 MONTHS = pd.date_range("1990-01", periods=120, freq="MS")
 

@@ -131,7 +131,7 @@ def test_gaps_and_short_records_count_rightly():
 
 
 def test_many_degrees_of_freedom_use_an_accurate_table():
-    from xcwt.core.noise import chi_square
+    from xcwt.stats.noise import chi_square
 
     dof = np.geomspace(1, 1e6, 5000)
     np.testing.assert_allclose(chi_square(0.99, dof), stats.chi2.ppf(0.99, dof) / dof, rtol=1e-7)

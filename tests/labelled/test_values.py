@@ -8,7 +8,7 @@ import xarray as xr
 from samples import field, noise, series, tone
 
 import xcwt
-from xcwt.labelled import masking
+from xcwt.files import masking
 
 N = 200
 

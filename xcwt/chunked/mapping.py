@@ -10,11 +10,11 @@ import dask.array
 import numpy as np
 from dask.base import tokenize
 
-from ..core import coherence as coherences
-from ..core import reductions, reliability, surrogates
 from ..core.inverse import synthesise
 from ..core.spec import Spec
 from ..core.transform import transform as transform_block
+from ..stats import coherence as coherences
+from ..stats import reductions, reliability, surrogates
 from . import plan
 from .bounded import bounded, large_joins
 

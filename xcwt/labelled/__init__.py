@@ -1,1 +1,1 @@
-"""xarray: time axes, the result Dataset and its metadata, statistics, files."""
+"""xarray: options, the recipe, the labels of a result, and one file for each analysis."""

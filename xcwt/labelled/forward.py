@@ -11,9 +11,9 @@ from ..chunked import mapping
 from ..chunked.bounded import bounded
 from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
+from ..timeaxis.units import product
 from . import inputs, metadata, values
 from .options import Options, resolve
-from .units import product
 
 
 def labelled(data: Array, dims: tuple[Hashable, ...], order: tuple[Hashable, ...], **attrs: str) -> xr.Variable:

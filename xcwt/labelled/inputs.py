@@ -14,8 +14,8 @@ from ..chunked.bounded import Join, large_joins
 from ..chunked.mapping import Array, by_series, is_lazy
 from ..core import gaps
 from ..core.spec import Spec
-from . import dates, units
-from .axis import Clock, TimeAxis, read_axis
+from ..timeaxis import dates, units
+from ..timeaxis.axis import Clock, TimeAxis, read_axis
 from .options import Options
 from .values import Screen
 

@@ -14,10 +14,10 @@ import xarray as xr
 
 from .._version import __version__
 from ..core.scales import period_per_scale
+from ..timeaxis.units import reciprocal_of
 from . import recipe as recipes
 from .options import Setup
 from .recipe import Recipe, Source
-from .units import reciprocal_of
 
 SCALE_COORDS = ("scale", "period", "frequency")
 _VARIABLES = ("coef", "lowpass", "highpass", "missing", "variance", "lag1", "present", "power", "threshold")

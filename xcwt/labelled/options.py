@@ -15,8 +15,8 @@ from ..core.engines import ENGINES
 from ..core.mother import Mother, mother_of
 from ..core.spec import BOUNDARIES, METHODS, Spec
 from ..core.wavelets import as_wavelet
-from . import units as time_units
-from .axis import TimeAxis
+from ..timeaxis import units as time_units
+from ..timeaxis.axis import TimeAxis
 
 
 @dataclass(frozen=True)

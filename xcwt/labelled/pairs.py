@@ -14,10 +14,12 @@ from ..chunked import mapping
 from ..chunked.bounded import bounded
 from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
-from ..core import checks, noise
-from . import inputs, metadata, stations, units, values
+from ..core import checks
+from ..stats import noise
+from ..timeaxis import units
+from ..timeaxis.matching import common_rows
+from . import inputs, metadata, stations, values
 from .forward import labelled, presence
-from .matching import common_rows
 from .options import Options, Setup, resolve
 from .recipe import Source
 from .red_noise import check_level

@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..core import checks, noise, reductions
-from ..core.reliability import MAX_MISSING
+from ..core import checks
 from ..core.spec import Spec
+from ..stats import noise, reductions
+from ..stats.reliability import MAX_MISSING
 from . import metadata
 from .forward import labelled, missing_in
 from .recipe import ATTRIBUTE

@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from ..chunked.mapping import Array
-from . import metadata, stations, units
+from ..timeaxis import units
+from . import metadata, stations
 from .recipe import KINDS, Recipe
 
 

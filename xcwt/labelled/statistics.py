@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..core import checks, reductions
-from ..core.reliability import MAX_MISSING
-from . import units
+from ..core import checks
+from ..stats import reductions
+from ..stats.reliability import MAX_MISSING
+from ..timeaxis import units
 from .result import Result
 
 WITH_TIME_AND_SCALE = ("transform", "cross", "coherence")

@@ -9,11 +9,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.special
 
-from . import quadrature
-from .gaps import MAX_LAG1
-from .mother import Mother, mother_of
-from .scales import period_per_scale
-from .wavelets import DOG, Morlet, Paul
+from ..core import quadrature
+from ..core.gaps import MAX_LAG1
+from ..core.mother import Mother, mother_of
+from ..core.scales import period_per_scale
+from ..core.wavelets import DOG, Morlet, Paul
 
 FORMULAS = ("auto", "torrence_compo", "exact")
 

@@ -14,15 +14,17 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
-from ..chunked.netcdf_lock import LOCK
 from ..core import checks
 from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
-from . import classic, dates, masking, recipe, storage, units
-from .axis import END_STAMPED
+from ..labelled import recipe
+from ..timeaxis import dates, units
+from ..timeaxis.axis import END_STAMPED
+from ..timeaxis.dimension import RAGGED_BY
+from . import classic, masking, storage
 from .destination import PathLike, is_zarr
-from .dimension import RAGGED_BY
 from .lazy import on_demand
+from .netcdf_lock import LOCK
 
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "use_cftime", "concat_characters", "decode_coords")
 _SMALLEST_CHUNK = 2**23  # bytes

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.special
 
+from ..core.spec import Spec
+from ..core.threads import serial_blas
+from ..core.tiles import as_block, as_series
+from ..core.transform import blank, clean_tiles
 from .reliability import reliable
-from .spec import Spec
-from .threads import serial_blas
-from .tiles import as_block, as_series
-from .transform import blank, clean_tiles
 
 
 def wide_power(coef: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..core import fills
+from ..labelled.values import default_fills
 from .lazy import on_demand
-from .values import default_fills
 
 _SAMPLE = 2**16  # values that show whether a range is stale
 _MANY = 10  # distinct values: codes and flags are fewer

@@ -15,9 +15,9 @@ import cloudpickle
 import numpy as np
 import xarray as xr
 
+from ..labelled.recipe import ATTRIBUTE, Recipe
 from .destination import is_zarr
 from .reading import open_dataset
-from .recipe import ATTRIBUTE, Recipe
 
 _LONGEST_PATH = 4096  # characters, on Linux
 

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 import click
 import xarray as xr
 
-from . import accessors
-from ._version import __version__
-from .core import checks
-from .core.wavelets import Wavelet, wavelet_class
+from .. import accessors
+from .._version import __version__
+from ..core import checks
+from ..core.wavelets import Wavelet, wavelet_class
 
 if TYPE_CHECKING:
-    from .labelled.destination import Destination
+    from ..files.destination import Destination
 
 Command = Callable[..., None]
 
@@ -117,8 +117,9 @@ def _is_zarr(out: str) -> bool:
 
 
 def _check_out(out: str, inputs: Sequence[str], overwrite: bool) -> Destination:
-    from .labelled import lineage, sources
-    from .labelled.destination import Destination
+    from ..files import lineage
+    from ..files.destination import Destination
+    from . import sources
 
     destination = Destination.check(out, _is_zarr(out), overwrite)
     paths = [Path(path).expanduser().resolve() for path in sources.expand(inputs)]
@@ -138,8 +139,8 @@ def _job(out: str, inputs: Sequence[str], options: dict[str, Any]) -> Iterator[C
     if workers and scheduler:
         raise ValueError("--workers and --scheduler conflict; give one of them")
     destination = _check_out(out, inputs, options.pop("overwrite"))
-    from .chunked import running
-    from .labelled import writing
+    from ..files import writing
+    from . import running
 
     with running.cluster(workers, scheduler) as client:
 
@@ -156,8 +157,8 @@ def _from_input(
 ) -> None:
     """Transform one variable, and save what `derive` makes of the lazy result."""
     with _job(out, inputs, options) as save:
-        from .labelled import sources
-        from .labelled.result import time_of
+        from ..labelled.result import time_of
+        from . import sources
 
         da, extras = sources.open_variable(inputs, options.pop("var"), options["dim"])
         result = derive(da.cwt(**_keywords(options)))
@@ -189,7 +190,7 @@ def transform(inputs: tuple[str, ...], out: str, **options: Any) -> None:
 def inverse(source: str, out: str, periods: Any, residuals: bool | None, method: str, **options: Any) -> None:
     """Turn a saved transform back into its input, or into one band of it."""
     with _job(out, [source], options) as save:
-        from .labelled import sources
+        from . import sources
 
         w = sources.open_result(source)
         series = w.cwt.inverse(periods=periods or None, residuals=residuals, method=method)
@@ -226,8 +227,8 @@ def band(inputs: tuple[str, ...], out: str, **options: Any) -> None:
 def coherence(a: str, b: str, out: str, var: str | None, var_a: str | None, var_b: str | None, **options: Any) -> None:
     """Write the coherence and phase of two records, with the threshold."""
     with _job(out, [a, b], options) as save:
-        from .labelled import sources
-        from .labelled.result import time_of
+        from ..labelled.result import time_of
+        from . import sources
 
         opened = [sources.open_variable([path], name or var, options["dim"]) for path, name in ((a, var_a), (b, var_b))]
         result = accessors.coherence(opened[0][0], opened[1][0], **_keywords(options))
@@ -251,7 +252,7 @@ def plot(inputs: tuple[str, ...], out: str, summary: bool, periods: Any, dpi: in
     checks.require("matplotlib", "plot")
     from matplotlib.figure import Figure
 
-    from .labelled import sources
+    from . import sources
 
     test = {name: value for name in ("level", "lag1") if (value := options.pop(name)) is not None}
     labels, positions, var = options.pop("sel"), options.pop("isel"), options.pop("var")

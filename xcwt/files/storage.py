@@ -15,10 +15,11 @@ import pandas as pd
 import xarray as xr
 
 from ..chunked.plan import scale_chunks
-from . import attributes, units
-from .dates import in_utc, is_dated
+from ..labelled import attributes
+from ..labelled.metadata import REFERENCES, SCALE_COORDS, referenced
+from ..timeaxis import units
+from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
-from .metadata import REFERENCES, SCALE_COORDS, referenced
 
 FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "xcwt_format_version"

@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import plan
-from ..chunked.netcdf_lock import LOCK
-from ..chunked.store import store
+from ..labelled.result import time_of
 from . import lineage, storage
 from .destination import Destination, PathLike
+from .netcdf_lock import LOCK
 from .reading import require_zarr
-from .result import time_of
+from .streaming import store
 
 _EAGER_CHUNK_BYTES = 2**22
 

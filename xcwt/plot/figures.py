@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .core import checks
-from .core.reductions import wide_power
-from .core.reliability import MAX_MISSING
-from .labelled import dates, dimension, statistics, units
-from .labelled.result import Result
+from ..core import checks
+from ..labelled import statistics
+from ..labelled.result import Result
+from ..stats.reductions import wide_power
+from ..stats.reliability import MAX_MISSING
+from ..timeaxis import dates, dimension, units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

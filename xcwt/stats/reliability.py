@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from . import gaps
-from .circle import Circle
-from .spec import Spec
-from .tiles import as_block, as_series
+from ..core import gaps
+from ..core.circle import Circle
+from ..core.spec import Spec
+from ..core.tiles import as_block, as_series
 
 MAX_MISSING = 0.1
 

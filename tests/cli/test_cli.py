@@ -13,8 +13,7 @@ import xarray as xr
 from samples import field, noise
 
 import xcwt
-from xcwt.cli import main
-from xcwt.labelled import sources
+from xcwt.cli import main, sources
 
 COMMAND = [sys.executable, "-m", "xcwt"]
 

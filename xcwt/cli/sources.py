@@ -13,11 +13,12 @@ import xarray as xr
 from dask.base import tokenize
 
 from ..chunked import plan
-from . import dimension, metadata, stations
-from .reading import open_dataset
-from .recipe import ATTRIBUTE
-from .result import time_of
-from .values import RANGES
+from ..files.reading import open_dataset
+from ..labelled import metadata, stations
+from ..labelled.recipe import ATTRIBUTE
+from ..labelled.result import time_of
+from ..labelled.values import RANGES
+from ..timeaxis import dimension
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 # These are true only of the file that they stand in.

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from .circle import wrap
-from .engines.base import power
+from ..core.circle import wrap
+from ..core.engines.base import power
+from ..core.spec import Spec
+from ..core.threads import serial_blas
+from ..core.transform import transform
 from .noise import decorrelation
-from .spec import Spec
-from .threads import serial_blas
-from .transform import transform
 
 
 def time_widths(spec: Spec) -> np.ndarray:

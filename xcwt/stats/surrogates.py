@@ -9,11 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from . import coherence, gaps
-from .bank import bank_for
-from .circle import Series
-from .spec import Spec
-from .threads import serial_blas
+from ..core import gaps
+from ..core.bank import bank_for
+from ..core.circle import Series
+from ..core.spec import Spec
+from ..core.threads import serial_blas
+from . import coherence
 
 # Thresholds change slowly with lag-1. The nodes are fixed, so a series' threshold depends on no other series.
 NODES = np.array([-gaps.MAX_LAG1, -0.9, -0.7, -0.4, 0.0, 0.4, 0.7, 0.9, gaps.MAX_LAG1])

@@ -1,0 +1,5 @@
+"""The command ``xcwt``."""
+
+from .commands import main
+
+__all__ = ["main"]

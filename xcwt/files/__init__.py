@@ -1,0 +1,1 @@
+"""netCDF and Zarr: reading, the stored layout, and safe writing."""

@@ -1,0 +1,5 @@
+"""Figures of results."""
+
+from .figures import Plot
+
+__all__ = ["Plot"]
