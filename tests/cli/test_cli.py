@@ -13,7 +13,8 @@ import xarray as xr
 from samples import field, noise
 
 import xcwt
-from xcwt.cli import main, sources
+from xcwt.cli import main
+from xcwt.cli import selection as sources
 
 COMMAND = [sys.executable, "-m", "xcwt"]
 

@@ -1,5 +1,9 @@
-"""The command ``xcwt``."""
+"""The command ``xcwt``.
 
-from .commands import main
+So that ``--help`` is quick, `entry`, `messages`, `commands`, `options` and `job` import nothing heavy until a command
+runs. The other files are imported only then.
+"""
+
+from .entry import main
 
 __all__ = ["main"]

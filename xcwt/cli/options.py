@@ -1,0 +1,225 @@
+"""The commands' options: click's declarations, and the frozen objects in which groups of them reach a command."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from ..core import checks
+from ..core.wavelets import Wavelet, wavelet_class
+
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+Band = tuple[str, str]  # the shortest and the longest period, as they were typed
+
+DEFAULT_LEVEL = 0.95  # the library's own
+_MOST_WORKERS = 1024  # more is taken for a slip of the keyboard
+_DPI_RANGE = click.IntRange(30, 1200)  # from a thumbnail to fine print
+
+
+@dataclass(frozen=True)
+class ForwardOptions:
+    """The options of the transform, as they were typed. None leaves an option to the default of ``da.cwt``."""
+
+    dim: str | None
+    wavelet: str | None
+    period_range: Band | None
+    voices: float | None
+    scales: str | None
+    units: str | None
+    dt: str | None
+    boundary: str | None
+    detrend: str | None
+    norm: str | None
+    gaps: str | None
+    method: str | None
+    degree: int | None
+    synthesis: str | None
+    periods: str | None = None  # not offered by the commands whose --periods is a band
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options that were given, as ``da.cwt`` takes them."""
+        keywords = {name: value for name, value in vars(self).items() if value is not None}
+        if self.periods is not None:
+            keywords["periods"] = self.periods.split(",")
+        if self.scales is not None:
+            keywords["scales"] = self.scales.split(",")
+        if self.wavelet is not None:
+            keywords["wavelet"] = _read_wavelet(self.wavelet)
+        if self.detrend is not None and self.detrend.lower() == "none":
+            keywords["detrend"] = None
+        if self.norm is not None:
+            with suppress(ValueError):  # a name stays as it is
+                keywords["norm"] = float(self.norm)
+        return keywords
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """Where to compute, and whether the output may replace a file."""
+
+    workers: int | None
+    scheduler: str | None
+    overwrite: bool
+
+
+@dataclass(frozen=True)
+class RedNoiseOptions:
+    """The test against red noise."""
+
+    level: float
+    lag1: float | None
+    formulas: str
+
+
+@dataclass(frozen=True)
+class SelectionOptions:
+    """Which series to draw. Each entry reads DIM=VALUE."""
+
+    labels: tuple[str, ...]
+    positions: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FigureOptions:
+    """Which figure to draw, and how."""
+
+    summary: bool
+    period_band: Band | None
+    level: float | None  # None if not given, as the result of a pair refuses a level
+    lag1: float | None
+    dpi: int
+
+
+def _read_wavelet(text: str) -> Wavelet:
+    """Read 'morlet', 'morlet(8)', 'morlet:8' or 'morse(gamma=3, beta=20)'. Nothing is evaluated."""
+    call = text.strip().removesuffix(")").replace(":", "(", 1)
+    name, _, listed = call.partition("(")
+    kind = wavelet_class(name)
+    positional: list[float] = []
+    named: dict[str, float] = {}
+    for item in listed.split(","):
+        if not item.strip():
+            continue
+        key, _, value = item.rpartition("=")
+        try:
+            number = float(value)
+        except ValueError:
+            raise ValueError(
+                f"cannot read the wavelet {text!r}; write it as 'morlet', 'paul(6)' or 'morse(3, 20)'"
+            ) from None
+        if key.strip():
+            named[key.strip()] = number
+        else:
+            positional.append(number)
+    return kind(*positional, **named)
+
+
+def single(flag: str, *names: str, default: object = None, **settings: Any) -> Decorator:
+    """Declare an option with one value. It notices when it is given twice, where click keeps the last in silence."""
+
+    def last_value(context: click.Context, option: click.Parameter, values: tuple[object, ...]) -> object:
+        if len(set(values)) > 1:
+            twice = f"{flag} is given more than once, as {' and '.join(map(str, values))}"
+            if flag.startswith("--var"):
+                raise click.UsageError(f"{twice}; run the command once for each variable.", context)
+            checks.warn(f"{twice}; the last is used")
+        return values[-1] if values else default
+
+    if default is not None:  # click is not told of the default, so it cannot show it
+        settings["help"] = f"{settings.get('help', '')}  [default: {default}]".strip()
+    return click.option(flag, *names, multiple=True, callback=last_value, **settings)
+
+
+def _stack(*decorators: Decorator) -> Decorator:
+    """Combine decorators, as if they were written one above the other."""
+
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _group(parameter: str, kind: type, *declarations: Decorator) -> Decorator:
+    """Declare options that reach the command together, as one `parameter` of the dataclass `kind`."""
+    fields = {field.name for field in dataclasses.fields(kind)}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)  # which also carries over the options that click has noted on it
+        def with_group(**keywords: object) -> None:
+            members = {name: value for name, value in keywords.items() if name in fields}
+            others = {name: value for name, value in keywords.items() if name not in fields}
+            command(**others, **{parameter: kind(**members)})
+
+        return _stack(*declarations)(with_group)
+
+    return decorate
+
+
+files = _stack(click.argument("inputs", metavar="IN...", nargs=-1, required=True), click.argument("out"))
+variable = single("--var", metavar="NAME", help="The variable, if several have a time dimension.")
+level = single("--level", type=float, default=DEFAULT_LEVEL, help="The confidence level.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace OUT, once the new one is whole.")
+
+_lag1 = single("--lag1", type=float, help="The red noise's lag-1 correlation.  [default: each series' own]")
+_period_list = single("--periods", metavar="P,P,...", help="These periods, instead of the ladder.")
+_forward = _stack(
+    single("--dim", metavar="NAME", help="The time dimension, if it is not found."),
+    single("--wavelet", metavar="NAME", help="morlet, paul, dog, morse or velocity_response; or as 'morlet(8)'."),
+    single("--period-range", nargs=2, metavar="LO HI", help="The ends of the ladder, such as 2 '120 months'."),
+    single("--voices", type=float, help="Scales an octave.  [default: 12]"),
+    single("--scales", metavar="S,S,...", help="These scales, instead of the ladder."),
+    single("--units", metavar="UNIT", help="The unit of scale and period."),
+    single("--dt", metavar="STEP", help="The time step, overriding the coordinate."),
+    single("--boundary", metavar="zero|reflect|periodic"),
+    single("--detrend", metavar="mean|linear|none"),
+    single("--norm", metavar="energy|amplitude|P"),
+    single("--gaps", metavar="bridge|raise"),
+    single("--method", metavar="fft|direct|spline|atrous"),
+    single("--degree", type=int, help="For spline and atrous.  [default: 3]"),
+    single("--synthesis", metavar="single|double"),
+)
+
+forward = _group("forward", ForwardOptions, _forward, _period_list)
+forward_without_periods = _group("forward", ForwardOptions, _forward)
+run = _group(
+    "run",
+    RunOptions,
+    single("--workers", type=click.IntRange(1, _MOST_WORKERS), help="Start a local cluster of so many processes."),
+    single("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
+    overwrite,
+)
+red_noise = _group(
+    "red_noise",
+    RedNoiseOptions,
+    level,
+    _lag1,
+    single("--formulas", default="auto", metavar="auto|torrence_compo|exact", help="For the threshold."),
+)
+selection = _group(
+    "selection",
+    SelectionOptions,
+    click.option(
+        "--sel", "labels", multiple=True, metavar="DIM=LABEL", help="Select a series, by the nearest label. Repeatable."
+    ),
+    click.option(
+        "--isel", "positions", multiple=True, metavar="DIM=INDEX", help="Select a series, by position. Repeatable."
+    ),
+)
+figure = _group(
+    "figure",
+    FigureOptions,
+    click.option("--summary", is_flag=True, help="Draw the four panels."),
+    single("--periods", "period_band", nargs=2, metavar="LO HI", help="The summary's band."),
+    single("--level", type=float, help=f"The confidence level.  [default: {DEFAULT_LEVEL}]"),
+    _lag1,
+    single("--dpi", type=_DPI_RANGE, default=200),
+)

@@ -1,0 +1,110 @@
+"""All that differs between the pictures of a transform, a cross-wavelet transform and a coherence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..labelled.result import Result
+from ..stats.reductions import wide_power
+from .labels import with_unit
+from .time_axis import Columns
+
+_DEFAULT_LEVEL = 0.95  # as for ``w.cwt.significance``
+_COHERENT = 0.5  # above this squared coherence, a pair shares most of its variance
+
+
+@dataclass(frozen=True)
+class PowerOptions:
+    """How to show and test a transform's power. A pair takes none of these."""
+
+    level: float | None
+    lag1: float | None
+    rectify: bool
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a scalogram shows. Each array is (scale, column)."""
+
+    values: np.ndarray  # shown as colour
+    label: str  # of the colour bar
+    excess: np.ndarray  # the ratio to the significance threshold, so above 1 where significant
+    colour_range: tuple[float, float] | None = None  # linear between these; if None, logarithmic and fitted to `values`
+    phase: np.ndarray | None = None  # in radians; shown as arrows where significant
+    arrows_above: float | None = None  # `values` above this get an arrow too, significant or not
+
+
+def drawn_variable(kind: str) -> str:
+    """Return the name of the variable that the picture of a kind of result is made from."""
+    return "coef" if kind == "transform" else kind
+
+
+def quantity_of(result: Result, columns: Columns, options: PowerOptions) -> Quantity:
+    """Return what to show of one series' result, averaged into columns."""
+    kind = result.recipe.kind
+    rows = _rows(result, drawn_variable(kind))
+    return _QUANTITIES[kind](result, rows, columns, options)
+
+
+# These three go row by row, so that no temporary array is as large as the result.
+
+
+def _transform(result: Result, coef: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
+    ds = result.ds
+    level = _DEFAULT_LEVEL if options.level is None else options.level
+    threshold = ds.cwt.significance(level, options.lag1).values
+    power = np.array([columns.mean(wide_power(row)) for row in coef])
+    first_time = ds.isel({result.dim: slice(1)})  # enough to learn the unit from
+    unit = first_time.cwt.power(options.rectify).attrs["units"]
+    excess = _excess(power, threshold)  # the threshold is on power that is not rectified
+    if options.rectify:
+        return Quantity(power / ds["scale"].values[:, None], with_unit("Rectified power", unit), excess)
+    return Quantity(power, with_unit("Power", unit), excess)
+
+
+def _cross(result: Result, cross: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
+    threshold = _threshold_of_pair(result, options)
+    modulus = np.array([columns.mean(np.abs(row)) for row in cross])
+    label = with_unit("Cross-wavelet power", result.ds["cross"].attrs.get("units", ""))
+    phase = None  # a real wavelet gives none
+    if cross.dtype.kind == "c":
+        phase = np.angle([columns.mean(row) for row in cross])
+    return Quantity(modulus, label, _excess(modulus, threshold), phase=phase)
+
+
+def _coherence(result: Result, coherence: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
+    threshold = _threshold_of_pair(result, options)
+    values = np.array([columns.mean(np.abs(row)) for row in coherence])
+    angles, _ = result.cube(result.ds["phase"].variable)
+    phase = np.angle([columns.mean(np.exp(1j * row)) for row in angles])  # angles are averaged as unit vectors
+    excess = _excess(values, threshold)
+    return Quantity(values, "Squared coherence", excess, colour_range=(0, 1), phase=phase, arrows_above=_COHERENT)
+
+
+_QUANTITIES: dict[str, Callable[[Result, np.ndarray, Columns, PowerOptions], Quantity]] = {
+    "transform": _transform,
+    "cross": _cross,
+    "coherence": _coherence,
+}
+
+
+def _rows(result: Result, name: str) -> np.ndarray:
+    """A variable of a result that is in memory, as (scale, time)."""
+    rows, _ = result.cube(result.variable(name))
+    return np.asarray(rows)
+
+
+def _threshold_of_pair(result: Result, options: PowerOptions) -> np.ndarray:
+    """A pair's threshold was fixed when it was computed, so options that would change it are refused."""
+    if options.level is not None or options.lag1 is not None or options.rectify:
+        raise ValueError(f"level, lag1 and rectify are for transforms; pass level= to xcwt.{result.recipe.kind} itself")
+    return result.ds["threshold"].values
+
+
+def _excess(values: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """NaN at a scale whose threshold is zero, as a constant series' is."""
+    positive = np.where(threshold > 0, threshold, np.nan)
+    return values / positive[:, None]

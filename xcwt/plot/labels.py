@@ -1,0 +1,58 @@
+"""The text of figures."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import xarray as xr
+
+from ..labelled.result import Result
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names and units are text, never markup
+
+# Both trade a title's detail against the room that it takes from the figure.
+_TITLE_CHARACTERS = 75  # in a line
+_TITLE_COORDINATES = 3
+_DEGREE_DECIMALS = 4  # about 10 m; a grid in single precision can have its equator at 7.6e-06
+
+
+def with_unit(name: object, unit: str) -> str:
+    """Return the label of an axis, such as "Power [K²]"."""
+    if unit in ("", "1"):
+        return str(name)
+    return f"{name} [{unit.replace('^2', '²')}]"
+
+
+def title(result: Result) -> str:
+    """Return the data's names, and where the series lies."""
+    named = [source for source in result.recipe.sources if source.name or "long_name" in source.attrs]
+    names = " and ".join(source.label for source in named)
+    place = [
+        f"{name} = {_value_text(coord)}"
+        for name, coord in result.ds.coords.items()
+        if coord.ndim == 0 and "grid_mapping_name" not in coord.attrs
+    ]
+    parts = place[:_TITLE_COORDINATES]
+    if names:
+        parts.insert(0, names)
+    return textwrap.fill(", ".join(parts), _TITLE_CHARACTERS)
+
+
+def _value_text(coord: xr.DataArray) -> str:
+    if coord.dtype.kind != "f":
+        return format(coord.values)
+    value = float(coord)
+    if str(coord.attrs.get("units")).startswith("degree"):
+        value = round(value, _DEGREE_DECIMALS) + 0.0  # adding zero turns -0 into 0
+    return format(value, "g")
+
+
+def arrow_key(result: Result) -> str:
+    """Return the line that says how to read the phase arrows of a pair."""
+    source_a, source_b = result.recipe.sources
+    first = source_a.name or "a"
+    second = source_b.name or "b"
+    if first == second:
+        first, second = "first", "second"
+    return f"→ in phase     ← anti-phase     ↑ {first} leads by 90°     ↓ {second} leads by 90°"

@@ -1,0 +1,94 @@
+"""The time axis of a figure: values that matplotlib can place, and the columns into which they are gathered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..labelled.result import Result
+from ..timeaxis import dates, dimension, units
+from .labels import with_unit
+
+_MAX_COLUMNS = 2400  # about the pixels across a printed page
+_MOST_YEARS_IN_DAYS = 3  # a longer record has enough whole years for its ticks
+_EPOCH_YEAR = 1970  # from which `Dates.epoch` counts
+
+
+class TimeAxis(NamedTuple):
+    """Where each time of a result lies along the x axis, and that axis' label."""
+
+    times: np.ndarray  # numbers or datetime64
+    label: str
+
+
+def time_axis(result: Result) -> TimeAxis:
+    """Return the axis that the time coordinate gives; failing that, the time since the record began."""
+    ds = result.ds
+    name = dimension.stamps_of(ds["coi"], result.dim) or result.dim
+    index = ds[name].to_index()
+    cut_before, _ = result.window()
+    if name in ds.coords and _is_strictly_ordered(index):
+        axis = _from_coordinate(ds[name], index)
+        if axis is not None:
+            return axis
+    steps = cut_before + np.arange(ds.sizes[result.dim])
+    return TimeAxis(steps * result.recipe.dt, with_unit("Time", result.recipe.units))
+
+
+def _is_strictly_ordered(index: pd.Index) -> bool:
+    if isinstance(index, pd.MultiIndex) or index.hasnans or not index.is_unique:
+        return False
+    return index.is_monotonic_increasing or index.is_monotonic_decreasing
+
+
+def _from_coordinate(coord: xr.DataArray, index: pd.Index) -> TimeAxis | None:
+    """None if the coordinate holds neither dates nor numbers."""
+    if isinstance(index, pd.DatetimeIndex) and index.year.min() > 0:  # matplotlib's dates begin in year 1
+        wall_clock = index.tz_localize(None)
+        return TimeAxis(wall_clock.values.astype("M8[us]"), "Time")
+    if stamps := dates.read_dates(index, coord.attrs):  # matplotlib knows no other calendar, so these become numbers
+        year_seconds = units.YEAR_DAYS[stamps.calendar] * units.DAY
+        if np.ptp(stamps.seconds) > _MOST_YEARS_IN_DAYS * year_seconds:
+            years = _EPOCH_YEAR + (stamps.epoch + stamps.seconds) / year_seconds
+            return TimeAxis(years, "Year")
+        days = (stamps.seconds - stamps.seconds.min()) / units.DAY
+        return TimeAxis(days, f"Days since {index.min()}")
+    if index.dtype.kind in "iuf":
+        label = with_unit(coord.attrs.get("long_name", coord.name), str(coord.attrs.get("units", "")))
+        return TimeAxis(np.asarray(index, float), label)
+    return None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Runs of consecutive times, each drawn as one column. In a short record, each time is a column."""
+
+    stride: int  # times in a column; the last may have fewer
+    starts: np.ndarray  # the index of each column's first time
+    centres: np.ndarray  # along the x axis
+
+    @classmethod
+    def of(cls, times: np.ndarray) -> Self:
+        """Gather times into no more columns than a figure can show."""
+        stride = -(-times.size // _MAX_COLUMNS)  # rounded up
+        starts = np.arange(0, times.size, stride)
+        lasts = np.append(starts[1:], times.size) - 1
+        spans = times[lasts] - times[starts]  # dates can be subtracted, but not added
+        return cls(stride, starts, times[starts] + spans / 2)
+
+    def mean(self, row: np.ndarray) -> np.ndarray:
+        """Return the mean of a series in each column."""
+        counts = np.diff(self.starts, append=row.size)
+        return np.add.reduceat(row, self.starts) / counts
+
+    def edges(self) -> np.ndarray:
+        """Return the columns' edges: halfway between centres, and as far again beyond the two ends."""
+        half_steps = np.diff(self.centres) / 2
+        first = self.centres[:1] - half_steps[0]
+        inner = self.centres[:-1] + half_steps
+        last = self.centres[-1:] + half_steps[-1]
+        return np.concatenate([first, inner, last])
