@@ -1,4 +1,7 @@
-"""The filter bank: an engine for the scales, and the two residual filters that complete it."""
+"""The filter bank of a transform: a band-pass filter for each scale, and two residual filters that complete them.
+
+The low-pass residual holds what is slower than the scales, and the high-pass residual what is faster.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +20,26 @@ from .engines import engine_for
 from .engines.banded import aligned_empty
 from .spec import Spec
 
+# What the scales leave over is split between the residuals by the low-pass filter exp(-(omega / corner)^8).
+# A higher power would part them more sharply, and ring for longer.
+_SPLIT_POWER = 8
+# In radians a sample. Even with this corner the filter is under 1e-16 at Nyquist, so its kernel has no slow tail.
+_HIGHEST_CORNER = 2.0
+# By the lag _SPLIT_DECAY / corner, its kernel has fallen under 1e-16 of its peak.
+_SPLIT_DECAY = 130
+# In units of the corner: panels that resolve the filter's fall, up to where it is exp(-256).
+_SPLIT_BREAKS = np.linspace(0, 2, 17)
+# Scales far beyond the record would make that kernel dwarf it, so it is cut at this many records and samples.
+# The cut moves a little from one residual to the other, and leaves their sum exact.
+_SPLIT_MAX_RECORDS = 16
+_SPLIT_SPARE_LAGS = 4096
+
 
 class Bank:
-    """Holds no data, and serves any number of series of one length. Get one from `bank_for`."""
+    """All the filters of one Spec. An engine applies those of the scales, and the residuals are applied by FFT.
+
+    It holds no data, and serves any number of series of one length. Get one from `bank_for`.
+    """
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
@@ -30,29 +50,30 @@ class Bank:
         """Write the coefficients of detrended series at the scales `rows` to `out`."""
         prepared = self.engine.prepare(x, rows)
         for batch in self.engine.batches(rows):
-            self.engine.apply(prepared, batch, out[batch.start - rows.start : batch.stop - rows.start])
+            self.engine.apply(prepared, batch, out[within(rows, batch)])
 
     def stream(self, x: Series, rows: range) -> Iterator[tuple[range, np.ndarray]]:
         """Yield a few scales at a time, in a buffer that the next ones overwrite."""
-        prepared, batches = self.engine.prepare(x, rows), list(self.engine.batches(rows))
-        buffer = aligned_empty((max(map(len, batches)), *x.values.shape), self.spec.coef_dtype)
+        prepared = self.engine.prepare(x, rows)
+        batches = list(self.engine.batches(rows))
+        largest = max(map(len, batches))
+        buffer = aligned_empty((largest, *x.values.shape), self.spec.coef_dtype)
         for batch in batches:
-            self.engine.apply(prepared, batch, buffer[: len(batch)])
-            yield batch, buffer[: len(batch)]
+            coef = buffer[: len(batch)]
+            self.engine.apply(prepared, batch, coef)
+            yield batch, coef
 
     def energy(self, x: Series, rows: range) -> np.ndarray:
         """Return the sum of |coef|^2 over time, (scale, series)."""
         prepared = self.engine.prepare(x, rows)
-        return np.concatenate(
-            [self.engine.energy(prepared, batch, x.values.shape) for batch in self.engine.batches(rows)]
-        )
+        sums = [self.engine.energy(prepared, batch, x.values.shape) for batch in self.engine.batches(rows)]
+        return np.concatenate(sums)
 
     def add_weighted(self, x: Series, rows: range, weights: np.ndarray, total: np.ndarray, squared: bool) -> None:
         """Add the weighted sum over the scales `rows` of Re(coef), or of |coef|^2, to `total`."""
         prepared = self.engine.prepare(x, rows)
         for batch in self.engine.batches(rows):
-            own = weights[batch.start - rows.start : batch.stop - rows.start]
-            self.engine.add_weighted(prepared, batch, own, total, squared)
+            self.engine.add_weighted(prepared, batch, weights[within(rows, batch)], total, squared)
 
     def residuals(self, x: Series) -> Iterator[np.ndarray]:
         """Yield the low-pass and then the high-pass residual of detrended series."""
@@ -61,12 +82,16 @@ class Bank:
             yield self.circle.irfft(spectrum * response)
 
     def _half_responses(self) -> np.ndarray:
-        halves = self.residual_responses()[:, : self.circle.size // 2 + 1]
-        return halves.astype(np.result_type(self.spec.real_dtype, np.complex64))
+        """The residual filters' responses at the bins of a real FFT, in the precision of the transform."""
+        halves = self.residual_responses()[:, : self.circle.real_bins]
+        complex_dtype = np.result_type(self.spec.real_dtype, np.complex64)
+        return halves.astype(complex_dtype)
 
     def residual_responses(self) -> np.ndarray:
-        """The responses of the two residual filters at every bin of the circle."""
-        return np.stack(masuda.pair(self.spec, self.circle) if self.spec.synthesis == "double" else self._complement())
+        """The responses of the low-pass and the high-pass residual filter at every bin of the circle."""
+        if self.spec.synthesis == "double":
+            return np.stack(masuda.pair(self.spec, self.circle))
+        return np.stack(self._complement())
 
     def scale_responses(self) -> np.ndarray:
         """The response of each scale, as the engine computes it, at every bin of the circle."""
@@ -74,52 +99,78 @@ class Bank:
         probe, impulse = self._probe(self.spec.length - 1)
         for batch, kernels in probe.stream(impulse, self.spec.rows):
             for j, taps in zip(batch, kernels[:, 0], strict=True):
-                responses[j] = self._on_circle(taps)
+                responses[j] = self._response_of(taps)
         return responses
 
     def _probe(self, lags: int) -> tuple[Bank, Series]:
-        """A bank and an impulse that give centred kernels up to `lags` under "zero"; else kernels on the circle."""
-        zero = self.spec.boundary == "zero"
-        impulse = np.zeros((1, 2 * lags + 1 if zero else self.circle.size))
-        impulse[0, lags if zero else 0] = 1
-        probe = Bank(replace(self.spec, length=impulse.size, boundary="zero" if zero else "periodic"))
+        """A bank like this one, and an impulse whose transform by it gives the engine's kernels.
+
+        Under "zero" they are centred and reach `lags`. Otherwise they go once round the circle, from lag 0.
+        """
+        if self.spec.boundary == "zero":
+            spec = replace(self.spec, length=2 * lags + 1)
+            position = lags
+        else:
+            spec = replace(self.spec, length=self.circle.size, boundary="periodic")
+            position = 0
+        impulse = np.zeros((1, spec.length))
+        impulse[0, position] = 1
+        probe = Bank(spec)
         return probe, Series(impulse, probe.circle)
 
     def _left_over(self, lags: int) -> np.ndarray:
-        """An impulse, less its weighted coefficients."""
+        """An impulse, less the single-integral inverse of its coefficients."""
         probe, impulse = self._probe(lags)
         rest = impulse.values.copy()
         probe.add_weighted(impulse, self.spec.rows, -self.spec.single_weights, rest, squared=False)
         return rest[0]
 
-    def _on_circle(self, taps: np.ndarray) -> np.ndarray:
+    def _response_of(self, taps: np.ndarray) -> np.ndarray:
+        """The response, in double precision at every bin of the circle, of a kernel laid out as `_probe` gives it."""
         taps = taps.astype(np.result_type(taps, np.float64))
-        return self.circle.of_kernel(taps) if self.spec.boundary == "zero" else scipy.fft.fft(taps)
+        if self.spec.boundary == "zero":
+            return self.circle.of_kernel(taps)
+        return scipy.fft.fft(taps)
 
     def _complement(self) -> tuple[np.ndarray, np.ndarray]:
-        """What the weighted scales leave of an impulse, split at the middle of the ladder."""
+        """What the weighted scales leave of an impulse, split at the middle of the ladder into low and high."""
         spec = self.spec
-        corner = min(spec.mother.centre / math.sqrt(spec.scales[0] * spec.scales[-1]), 2.0)
+        longest_lag = spec.length - 1
+        middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
+        corner = min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
 
-        def low_side(omega: np.ndarray) -> np.ndarray:
-            return np.exp(-((omega / corner) ** 8))
+        def split(omega: np.ndarray) -> np.ndarray:
+            return np.exp(-((omega / corner) ** _SPLIT_POWER))
 
-        zero = spec.boundary == "zero"
-        extra = min(int(130 / corner), 16 * spec.length + 4096) if zero else 0
-        rest = self._left_over(spec.length - 1 + extra)
-        whole = self._on_circle(rest)
-        if not zero:
-            low = whole * self.circle.sample(low_side)
-            return low, whole - low
-        split = quadrature.fourier_coefficients(low_side, corner * np.linspace(0, 2, 17), extra).real
-        size = scipy.fft.next_fast_len(rest.size + split.size, real=True)
-        full = scipy.fft.irfft(scipy.fft.rfft(rest, size) * scipy.fft.rfft(split, size), size)
-        low = self.circle.of_kernel(crop(full[: rest.size + split.size - 1], spec.length - 1))
+        if spec.boundary == "zero":
+            settles_after = int(_SPLIT_DECAY / corner)
+            split_lags = min(settles_after, _SPLIT_MAX_RECORDS * spec.length + _SPLIT_SPARE_LAGS)
+            # The split is a convolution in time, which brings lags from beyond the record into it.
+            rest = self._left_over(longest_lag + split_lags)
+            whole = self._response_of(rest)
+            split_taps = quadrature.fourier_coefficients(split, corner * _SPLIT_BREAKS, split_lags).real
+            low_taps = crop(_convolve(rest, split_taps), longest_lag)
+            low = self.circle.of_kernel(low_taps)
+        else:
+            whole = self._response_of(self._left_over(longest_lag))
+            low = whole * self.circle.sample(split)
         return low, whole - low
 
 
+def within(rows: range, batch: range) -> slice:
+    """Return where the scales `batch` lie in an array that holds only the scales `rows`."""
+    return slice(batch.start - rows.start, batch.stop - rows.start)
+
+
+def _convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The full linear convolution of two real kernels."""
+    size = scipy.fft.next_fast_len(a.size + b.size, real=True)
+    padded = scipy.fft.irfft(scipy.fft.rfft(a, size) * scipy.fft.rfft(b, size), size)
+    return padded[: a.size + b.size - 1]
+
+
 _LOCK = threading.Lock()
-_cached = lru_cache(maxsize=8)(Bank)
+_cached = lru_cache(maxsize=8)(Bank)  # only a few, since a bank's filters can be as long as the record
 
 
 def bank_for(spec: Spec) -> Bank:

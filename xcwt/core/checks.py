@@ -9,7 +9,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Collection
-from typing import Any
+from types import ModuleType
 
 
 def warn(message: str) -> None:
@@ -18,13 +18,15 @@ def warn(message: str) -> None:
     if distributed is not None and _on_worker(distributed):
         distributed.warn(message, UserWarning)  # a worker's own stderr is out of the user's sight
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("xcwt."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def _on_worker(distributed: Any) -> bool:
+def _on_worker(distributed: ModuleType) -> bool:
     try:
         distributed.get_worker()
     except ValueError:
@@ -44,12 +46,15 @@ def require(module: str, extra: str) -> None:
 
 def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     """Return `value` as a float, if it lies strictly between the bounds."""
-    if getattr(value, "shape", None) == ():
+    if getattr(value, "shape", None) == ():  # a NumPy scalar, or an array with no dimensions
         value = value.item()  # type: ignore[attr-defined]
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
-        wanted = "a positive finite number" if above == 0 else "a finite number"
         if below < math.inf:
             wanted = f"a number above {above:g} and below {below:g}"
+        elif above == 0:
+            wanted = "a positive finite number"
+        else:
+            wanted = "a finite number"
         raise ValueError(f"{name} must be {wanted}, got {value!r}")
     return float(value)
 

@@ -1,32 +1,46 @@
-"""Convolution under a boundary condition, as one circular convolution."""
+"""Convolution under a boundary condition, as one circular convolution.
+
+An FFT treats its input as periodic, as if it lay round a circle. Each boundary is a way to lay a record on one:
+"periodic" joins its ends, "reflect" adds its mirror image, and "zero" adds enough zeros to keep its ends apart.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from .quadrature import Response
 
+# The margin is room for a kernel to reach beyond the record. A wider one lets longer kernels work on the record
+# interpolated to twice its rate, and lengthens every FFT under "zero": on a long record, by 1/64.
+_MIN_MARGIN = 96
+_RECORD_PER_MARGIN = 64
+
 
 def extend(x: np.ndarray, margin: int, boundary: str) -> np.ndarray:
     """Continue each series by `margin` samples at both ends."""
+    length = x.shape[-1]
     if boundary == "zero":
-        out = np.zeros((len(x), x.shape[1] + 2 * margin), x.dtype)
-        out[:, margin : margin + x.shape[1]] = x
+        out = np.zeros((len(x), length + 2 * margin), x.dtype)
+        out[:, margin : margin + length] = x
         return out
-    period = Circle(x.shape[-1], boundary).embed(x)
-    return np.take(period, np.arange(-margin, x.shape[-1] + margin) % period.shape[-1], axis=-1)
+    one_turn = Circle(length, boundary).embed(x)
+    positions = np.arange(-margin, length + margin) % one_turn.shape[-1]
+    return np.take(one_turn, positions, axis=-1)
 
 
 def wrap(taps: np.ndarray, size: int) -> np.ndarray:
-    """Lay a centred kernel on a circle of `size` points, lag 0 first."""
-    turns = np.zeros(-(-taps.size // size) * size, taps.dtype)
-    turns[: taps.size] = taps
-    return np.roll(turns.reshape(-1, size).sum(axis=0), -(taps.size // 2))
+    """Lay a centred kernel on a circle of `size` points, lag 0 first. Taps that meet at a point add up."""
+    turns = math.ceil(taps.size / size)
+    padded = np.zeros(turns * size, taps.dtype)
+    padded[: taps.size] = taps
+    wound = padded.reshape(turns, size).sum(axis=0)
+    lag_zero = taps.size // 2
+    return np.roll(wound, -lag_zero)
 
 
 def crop(taps: np.ndarray, lags: int) -> np.ndarray:
@@ -37,7 +51,10 @@ def crop(taps: np.ndarray, lags: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Circle:
-    """The circle on which a record of `length` samples is convolved with any kernel, however long."""
+    """The periodic grid of an FFT, on which a record of `length` samples is convolved with any kernel, however long.
+
+    The record takes its first points, and `boundary` says what fills the rest. Its bins are that FFT's frequencies.
+    """
 
     length: int
     boundary: str
@@ -45,21 +62,32 @@ class Circle:
     @property
     def margin(self) -> int:
         """There is room for results this far beyond each end of the record, too."""
-        return max(96, self.length // 64)
+        return max(_MIN_MARGIN, self.length // _RECORD_PER_MARGIN)
 
     @cached_property
     def size(self) -> int:
         """Its number of points. Under "zero" 2N - 1 is enough, since only lags below the length matter."""
         if self.boundary == "zero":
-            return int(scipy.fft.next_fast_len(2 * (self.length + self.margin) - 1, real=True))
-        return self.length if self.boundary == "periodic" else max(2 * self.length - 2, 1)
+            with_margin = self.length + self.margin
+            return int(scipy.fft.next_fast_len(2 * with_margin - 1, real=True))
+        if self.boundary == "periodic":
+            return self.length
+        return max(2 * self.length - 2, 1)  # the mirror image leaves out both end samples
+
+    @property
+    def real_bins(self) -> int:
+        """The number of bins from frequency 0 to Nyquist, which are those of a real FFT."""
+        return self.size // 2 + 1
 
     def embed(self, x: np.ndarray) -> np.ndarray:
         """Lay series on the circle. Zeros are left for the FFT to add."""
-        return np.concatenate([x, x[..., -2:0:-1]], axis=-1) if self.boundary == "reflect" else x
+        if self.boundary != "reflect":
+            return x
+        mirror_image = x[..., -2:0:-1]
+        return np.concatenate([x, mirror_image], axis=-1)
 
     def fold(self, y: np.ndarray) -> np.ndarray:
-        """The adjoint of `embed`."""
+        """The adjoint of `embed`: the record's part, with any mirror image added back on to it."""
         x = y[..., : self.length].copy()
         if self.boundary == "reflect":
             x[..., -2:0:-1] += y[..., self.length :]
@@ -75,24 +103,30 @@ class Circle:
 
     def of_kernel(self, taps: np.ndarray) -> np.ndarray:
         """The response of a centred kernel at every bin."""
-        return scipy.fft.fft(wrap(crop(taps, self.length - 1) if self.boundary == "zero" else taps, self.size))
+        if self.boundary == "zero":  # longer lags reach only zeros, and here would wrap round on to the record
+            taps = crop(taps, self.length - 1)
+        return scipy.fft.fft(wrap(taps, self.size))
 
     def sample(self, response: Response) -> np.ndarray:
         """A response at every bin; Nyquist's takes the mean of the values at +pi and -pi."""
-        values = response(2 * np.pi * np.fft.fftfreq(self.size)) + 0j
+        values = response(2 * np.pi * np.fft.fftfreq(self.size)) + 0j  # complex, even if the response is real
         if self.size % 2 == 0:
             values[self.size // 2] = response(np.array([-np.pi, np.pi])).mean()
         return values
 
 
 class Series:
-    """A tile of detrended series, (series, time), with the spectrum that the scales and the residuals share."""
+    """Several detrended series, (series, time), that are filtered together: the input of a `Bank`.
+
+    It keeps their spectrum, so that the scales and the residuals share one FFT.
+    """
 
     def __init__(self, values: np.ndarray, circle: Circle) -> None:
-        self.values, self.circle = values, circle
-        self._spectra: dict[np.dtype[Any], np.ndarray] = {}
+        self.values = values
+        self.circle = circle
+        self._spectra: dict[np.dtype, np.ndarray] = {}
 
-    def spectrum(self, dtype: np.dtype[Any]) -> np.ndarray:
+    def spectrum(self, dtype: np.dtype) -> np.ndarray:
         """The spectrum on the circle, in the precision of a real type."""
         if dtype not in self._spectra:
             self._spectra[dtype] = self.circle.rfft(self.values.astype(dtype, copy=False))

@@ -3,14 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+MAX_LAG1 = 0.9999  # red noise needs |lag1| < 1
 
-def span(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return where each series' own record starts and stops. An empty series stops at 0."""
-    start, stop = missing.argmin(axis=-1), missing.shape[-1] - missing[..., ::-1].argmin(axis=-1)
-    return start, np.where(missing.all(axis=-1), 0, stop)
+
+class Span(NamedTuple):
+    """Each series' own record, from its first value to its last."""
+
+    start: np.ndarray
+    stop: np.ndarray  # one past the last value; 0 for an empty series
+
+
+class Moments(NamedTuple):
+    """What red noise takes from each series."""
+
+    variance: np.ndarray
+    lag1: np.ndarray  # the correlation of neighbouring values
+
+
+def span(missing: np.ndarray) -> Span:
+    """Return where each series' own record starts and stops."""
+    leading = missing.argmin(axis=-1)  # the first False
+    trailing = missing[..., ::-1].argmin(axis=-1)
+    stop = np.where(missing.all(axis=-1), 0, missing.shape[-1] - trailing)
+    return Span(leading, stop)
 
 
 def outside(missing: np.ndarray) -> np.ndarray:
@@ -26,13 +45,18 @@ def trend_basis(missing: np.ndarray, detrend: str | None) -> list[np.ndarray]:
         return []
     present = ~missing
     count = np.maximum(present.sum(axis=-1, keepdims=True), 1)
-    basis = [np.broadcast_to(count**-0.5, missing.shape)]
-    if detrend == "linear":
-        time = np.arange(missing.shape[-1], dtype=float)
-        ramp = time - (present * time).sum(axis=-1, keepdims=True) / count
-        size = np.sqrt((present * ramp**2).sum(axis=-1, keepdims=True))
-        basis.append(ramp / np.where(size > 0, size, np.inf))
-    return basis
+    constant = np.broadcast_to(count**-0.5, missing.shape)
+    if detrend != "linear":
+        return [constant]
+    time = np.arange(missing.shape[-1], dtype=float)
+    mean_time = (present * time).sum(axis=-1, keepdims=True) / count
+    ramp = time - mean_time
+    norm = np.sqrt((present * ramp**2).sum(axis=-1, keepdims=True))
+    return [constant, _divide_or_zero(ramp, norm)]  # a lone value has no slope
+
+
+def _divide_or_zero(values: np.ndarray, norm: np.ndarray) -> np.ndarray:
+    return values / np.where(norm > 0, norm, np.inf)
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -49,25 +73,34 @@ class Clean:
     missing: np.ndarray | None  # None if nothing is
     centred: bool  # whether the mean is gone
 
-    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self) -> Moments:
         """Return the variance and the lag-1 correlation, over the values and the pairs present."""
-        x, missing = self.values, self.missing
-        if missing is None:
-            count: np.ndarray | int = x.shape[1]
-            x = x if self.centred else clean(x, "mean").values
-            total = dot(x, x)
-            earlier, later = total - x[:, -1:] ** 2, total - x[:, :1] ** 2
+        x = self._anomalies()
+        squares = dot(x, x)
+        # `earlier` and `later` are the sums of squares of the first and the second members of the pairs.
+        count: np.ndarray | int
+        if self.missing is None:
+            count = x.shape[1]
+            earlier = squares - x[:, -1:] ** 2
+            later = squares - x[:, :1] ** 2
         else:
-            count = (~missing).sum(axis=1, keepdims=True)
-            x = np.where(missing, 0, x if self.centred else clean(np.where(missing, np.nan, x), "mean").values)
-            total = dot(x, x)
-            earlier, later = dot(x[:, :-1] ** 2, ~missing[:, 1:]), dot(x[:, 1:] ** 2, ~missing[:, :-1])
-        size = np.sqrt(np.maximum(earlier, 0)) * np.sqrt(np.maximum(later, 0))
-        lag1 = dot(x[:, :-1], x[:, 1:]) / np.where(size > 0, size, np.inf)
-        return (total / count)[:, 0], np.clip(lag1[:, 0], -MAX_LAG1, MAX_LAG1)
+            present = ~self.missing
+            count = present.sum(axis=1, keepdims=True)
+            earlier = dot(x[:, :-1] ** 2, present[:, 1:])
+            later = dot(x[:, 1:] ** 2, present[:, :-1])
+        norm = np.sqrt(np.maximum(earlier, 0)) * np.sqrt(np.maximum(later, 0))
+        lag1 = _divide_or_zero(dot(x[:, :-1], x[:, 1:]), norm)
+        variance = squares / count
+        return Moments(variance[:, 0], np.clip(lag1[:, 0], -MAX_LAG1, MAX_LAG1))
 
-
-MAX_LAG1 = 0.9999  # red noise needs |lag1| < 1
+    def _anomalies(self) -> np.ndarray:
+        """The values less their mean, with zeros where they were missing, so that bridges count for nothing."""
+        x = self.values
+        if self.missing is None:
+            return x if self.centred else clean(x, "mean").values
+        if not self.centred:
+            x = clean(np.where(self.missing, np.nan, x), "mean").values
+        return np.where(self.missing, 0, x)
 
 
 def clean(raw: np.ndarray, detrend: str | None) -> Clean:
@@ -75,30 +108,38 @@ def clean(raw: np.ndarray, detrend: str | None) -> Clean:
     x = np.array(raw, dtype=float, order="C")
     missing = ~np.isfinite(x)
     gappy = bool(missing.any())
-    trend = np.zeros((len(x), 1))
+    offset = np.zeros((len(x), 1))
     if detrend is not None:
         # Taking out one of its own values first makes a constant series exactly zero.
-        trend = np.take_along_axis(x, missing.argmin(axis=1)[:, None], axis=1) if gappy else x[:, :1].copy()
-        x -= trend
+        offset = _first_values(x, missing) if gappy else x[:, :1].copy()
+        x -= offset
     if gappy:
         x[missing] = 0
-    if detrend == "mean" and not gappy:
+    if detrend == "mean" and not gappy:  # the usual case, which needs no basis
         mean = x.mean(axis=1, keepdims=True)
         x -= mean
-        return Clean(x, trend + mean, None, True)
-    fitted = sum(curve * dot(curve, x) for curve in trend_basis(missing if gappy else missing[:1], detrend))
+        return Clean(x, offset + mean, missing=None, centred=True)
+    pattern = missing if gappy else missing[:1]  # without gaps, one basis serves every series
+    fitted = sum(curve * dot(curve, x) for curve in trend_basis(pattern, detrend))
     x -= fitted
     if gappy:
         _bridge(x, missing)
-    return Clean(x, trend + fitted, missing if gappy else None, detrend is not None)
+    return Clean(x, offset + fitted, missing=missing if gappy else None, centred=detrend is not None)
+
+
+def _first_values(x: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """The first value present in each series, as a column."""
+    first = missing.argmin(axis=1)
+    return np.take_along_axis(x, first[:, None], axis=1)
 
 
 def _bridge(x: np.ndarray, missing: np.ndarray) -> None:
+    """In place, draw a straight line across each inner gap, and put zeros outside each record."""
     beyond = outside(missing)
     x[beyond] = 0
     gaps = np.flatnonzero(missing & ~beyond)
     if gaps.size:  # an inner gap has a value of its own series on each side, so one pass serves all series
         flat = x.reshape(-1)
-        banks = np.union1d(gaps - 1, gaps + 1)
-        banks = banks[~missing.reshape(-1)[banks]]
-        flat[gaps] = np.interp(gaps, banks, flat[banks])
+        neighbours = np.union1d(gaps - 1, gaps + 1)
+        neighbours = neighbours[~missing.reshape(-1)[neighbours]]
+        flat[gaps] = np.interp(gaps, neighbours, flat[neighbours])

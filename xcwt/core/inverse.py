@@ -2,85 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import scipy.fft
 
 from . import checks, gaps
-from .bank import Bank
+from .matrix import CoefBatches, TransformMatrix
 from .scales import trapezoid_widths
 from .spec import Spec
 from .threads import serial_blas
 from .tiles import as_block, as_series, tiles
 
-MAX_ITERATIONS = 1000
+MAX_ITERATIONS = 1000  # then least squares warns, and returns what it has
 
+# The relative residuals at which least squares stops. The error can be larger by the condition number, so they
+# lie 1000 times under what an exact inverse promises: 1e-5 in single precision, and 1e-10 in double.
+_SINGLE_TOLERANCE = 1e-8
+_DOUBLE_TOLERANCE = 1e-13
 
-class _Operator:
-    """The transform of one tile as a matrix A: series to coefficients, lowpass and highpass."""
-
-    def __init__(self, bank: Bank, missing: np.ndarray) -> None:
-        self.circle, self.spec = bank.circle, bank.spec
-        self.scales = bank.engine.design("scale responses", bank.scale_responses)
-        self.pair = bank.engine.design("residual responses", bank.residual_responses)[:, : self.circle.size // 2 + 1]
-        self.curves = gaps.trend_basis(missing, self.spec.detrend)
-        self.present = ~missing
-        real = self.spec.mother.is_real
-        self._fft, self._ifft = (scipy.fft.rfft, scipy.fft.irfft) if real else (scipy.fft.fft, scipy.fft.ifft)
-        self._bins = self.circle.size // 2 + 1 if real else self.circle.size
-
-    def trend(self, x: np.ndarray) -> np.ndarray:
-        return sum((c * gaps.dot(c * self.present, x) for c in self.curves), np.zeros_like(x))
-
-    def _trend_adjoint(self, y: np.ndarray) -> np.ndarray:
-        return sum((c * self.present * gaps.dot(c, y) for c in self.curves), np.zeros_like(y))
-
-    def batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """Positions in `rows`, a few at a time."""
-        most = max(2**16 // (len(self.present) * self.circle.size), 1)
-        return (np.arange(i, min(i + most, rows.size)) for i in range(0, rows.size, most))
-
-    def correlate(
-        self, coef: Iterator[tuple[np.ndarray, np.ndarray]], weights: np.ndarray, pair: np.ndarray
-    ) -> np.ndarray:
-        """The filters' adjoints, summed: `coef` yields scale indices with their values."""
-        size = self.circle.size
-        total = np.zeros((len(self.present), self._bins), complex)
-        for rows, values in coef:
-            spectra = self._fft(values, size)
-            spectra *= (weights[rows, None] * self.scales[rows, : self._bins].conj())[:, None]
-            total += spectra.sum(axis=0)
-        rest = (scipy.fft.rfft(pair, size) * self.pair[:, None].conj()).sum(axis=0)
-        return self.circle.fold(self._ifft(total, size).real + scipy.fft.irfft(rest, size))
-
-    def adjoint(
-        self, coef: Iterator[tuple[np.ndarray, np.ndarray]], weights: np.ndarray, pair: np.ndarray
-    ) -> np.ndarray:
-        """A^T, which also follows the trend through the low-pass residual."""
-        back = self.correlate(coef, weights, pair)
-        return back + self._trend_adjoint(pair[0] - back)
-
-    def normal(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """A^T A x."""
-        circle, trend = self.circle, self.trend(x)
-        spectrum = self._fft(circle.embed(x - trend), circle.size)
-        pair = circle.irfft(spectrum[:, : self.pair.shape[1]] * self.pair[:, None])
-        pair[0] += trend
-        coef = (
-            (rows, self._ifft(spectrum * self.scales[rows, None, : self._bins], circle.size)[..., : circle.length])
-            for rows in self.batches(np.arange(weights.size))
-        )
-        return self.adjoint(coef, weights, pair)
-
-    def preconditioner(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """The inverse of A^T A on an endless record, where it is a filter."""
-        circle = self.circle
-        passed = weights @ np.abs(self.scales) ** 2
-        passed = (passed + np.roll(passed[::-1], 1))[: self.pair.shape[1]] / 2 + (np.abs(self.pair) ** 2).sum(axis=0)
-        gain = 1 / np.maximum(passed, 1e-3)
-        return lambda r: circle.fold(scipy.fft.irfft(circle.rfft(r) * gain, circle.size))
+_TILE_BYTES = 2**16  # less than the forward transform's, since an iteration holds many arrays of a tile's size
 
 
 def conjugate_gradients(
@@ -90,22 +32,30 @@ def conjugate_gradients(
     tolerance: float,
 ) -> np.ndarray:
     """Solve apply(x) = target for each row. A row that has converged stays as it is."""
+    # Each row is solved in units of its largest value, so that squares neither overflow nor underflow.
     unit = np.abs(target).max(axis=1, keepdims=True)
     unit[unit == 0] = 1
-    x, residual = np.zeros_like(target), target / unit
-    start = gaps.dot(residual, residual)
-    direction, previous = np.zeros_like(target), np.ones_like(unit)
+    x = np.zeros_like(target)
+    residual = target / unit
+    first_square = gaps.dot(residual, residual)
+    direction = np.zeros_like(target)
+    previous_product = np.ones_like(unit)
     for _ in range(MAX_ITERATIONS):
-        active = gaps.dot(residual, residual) > tolerance**2 * start
+        active = gaps.dot(residual, residual) > tolerance**2 * first_square
         if not active.any():
             return x * unit
-        better = precondition(residual)
-        current = np.where(active, gaps.dot(residual, better), 1)
-        direction = active * (better + current / previous * direction)
+        # Rows that have converged get a direction of 0, and 1 for each product, so that nothing is divided by 0.
+        preconditioned = precondition(residual)
+        product = np.where(active, gaps.dot(residual, preconditioned), 1)
+        direction = active * (preconditioned + product / previous_product * direction)
         image = apply(direction)
-        step = current / np.where(active, gaps.dot(direction, image), 1)
-        x, residual, previous = x + step * direction, residual - step * image, current
-    worst = np.sqrt(gaps.dot(residual, residual) / np.where(start > 0, start, 1)).max()
+        curvature = np.where(active, gaps.dot(direction, image), 1)
+        step = product / curvature
+        x = x + step * direction
+        residual = residual - step * image
+        previous_product = product
+    relative_square = gaps.dot(residual, residual) / np.where(first_square > 0, first_square, 1)
+    worst = np.sqrt(relative_square).max()
     checks.warn(
         f"the least-squares inverse did not converge in {MAX_ITERATIONS} iterations: its relative residual is "
         f"{worst:.1e}, not {tolerance:.0e}; transform with more voices, or with synthesis='single'"
@@ -115,30 +65,29 @@ def conjugate_gradients(
 
 def zero_filled(values: np.ndarray) -> np.ndarray:
     """Return the values in double precision, with NaN as zero."""
-    return np.where(np.isnan(values), 0, values).astype(np.result_type(values, float), copy=False)
+    filled = np.where(np.isnan(values), 0, values)
+    return filled.astype(np.result_type(values, float), copy=False)
 
 
-def _least_squares(
-    operator: _Operator, coef: Iterator[tuple[np.ndarray, np.ndarray]], pair: np.ndarray, tolerance: float
-) -> np.ndarray:
-    weights = operator.spec.energy_weights(operator.spec.widths)
-    target = operator.adjoint(coef, weights, pair)
-    return conjugate_gradients(
-        lambda x: operator.normal(weights, x), operator.preconditioner(weights), target, tolerance
-    )
+def _least_squares(matrix: TransformMatrix, coef: CoefBatches, residuals: np.ndarray, tolerance: float) -> np.ndarray:
+    """Solve the normal equations, A^T A x = A^T y, with each scale weighted by its share of variance."""
+    weights = matrix.spec.energy_weights(matrix.spec.widths)
+    target = matrix.adjoint(coef, weights, residuals)
+    return conjugate_gradients(partial(matrix.normal, weights), matrix.preconditioner(weights), target, tolerance)
 
 
-def _double_integral(
-    operator: _Operator, coef: Iterator[tuple[np.ndarray, np.ndarray]], pair: np.ndarray
-) -> np.ndarray:
-    """Masuda's eqs. 10, 18 and 20, over the shifts within the record."""
-    spec, trend = operator.spec, operator.trend(pair[0])
+def _double_integral(matrix: TransformMatrix, coef: CoefBatches, residuals: np.ndarray) -> np.ndarray:
+    """Masuda's eqs. 10, 18 and 20, over the shifts within the record. `residuals` is overwritten."""
+    spec = matrix.spec
+    trend = matrix.trend(residuals[0])  # it was added to the low-pass residual without being filtered
+    residuals[0] -= trend
     share = np.ones(spec.length)
     if spec.boundary == "reflect":  # the end samples stand once on the circle, and the others twice
         share[[0, -1]] = 0.5
-    pair[0] -= trend
     weights = spec.energy_weights(trapezoid_widths(spec.steps))
-    return trend + operator.correlate(((j, c * share) for j, c in coef), weights, pair * share) / share
+    shared_coef = ((rows, values * share) for rows, values in coef)
+    detrended = matrix.correlate(shared_coef, weights, residuals * share) / share
+    return trend + detrended
 
 
 @serial_blas
@@ -146,18 +95,22 @@ def synthesise(
     coef: np.ndarray, low: np.ndarray, high: np.ndarray, missing: np.ndarray, spec: Spec, rows: np.ndarray, method: str
 ) -> np.ndarray:
     """Return the series, (..., time), from coefficients at the scales `rows`; the other scales count as zero."""
-    coef, absent = as_series(coef, spec, leading=1), as_series(missing, spec)
-    coef = coef.real if spec.mother.is_real else coef
+    coef = as_series(coef, spec, leading=1)
+    if spec.mother.is_real:
+        coef = coef.real
+    absent = as_series(missing, spec)
     residuals = np.stack([as_series(low, spec), as_series(high, spec)])
+    tolerance = _SINGLE_TOLERANCE if spec.single_precision else _DOUBLE_TOLERANCE
+    in_double = replace(spec, single_precision=False)
+
     out = np.full(absent.shape, np.nan, spec.real_dtype)
-    for tile in tiles(absent, replace(spec, single_precision=False), trimmed=True, size=2**16):
-        where = (tile.series, tile.time)
-        operator = _Operator(tile.bank, absent[where])
-        values = coef[:, tile.series, tile.time]
-        batches = ((rows[some], zero_filled(values[some])) for some in operator.batches(rows))
-        pair = zero_filled(residuals[:, tile.series, tile.time])
+    for tile in tiles(absent, in_double, trimmed=True, size=_TILE_BYTES):
+        matrix = TransformMatrix(tile.bank, absent[tile.series, tile.time])
+        tile_coef = coef[:, tile.series, tile.time]
+        batches = ((rows[some], zero_filled(tile_coef[some])) for some in matrix.batches(rows.size))
+        tile_residuals = zero_filled(residuals[:, tile.series, tile.time])
         if method == "lstsq":
-            out[where] = _least_squares(operator, batches, pair, 1e-8 if spec.single_precision else 1e-13)
+            out[tile.series, tile.time] = _least_squares(matrix, batches, tile_residuals, tolerance)
         else:
-            out[where] = _double_integral(operator, batches, pair)
+            out[tile.series, tile.time] = _double_integral(matrix, batches, tile_residuals)
     return as_block(out, missing.shape, spec)

@@ -1,4 +1,8 @@
-"""Everything that the transform needs to know of a wavelet, computed from its spectrum alone."""
+"""The mother wavelet, of which every scale is a stretched copy, and all that the transform needs to know of it.
+
+A `Wavelet` gives only a spectrum, as a function of u, which is scale times angular frequency. A `Mother` computes
+the rest from that: its norm, its peak, its extent in time, its kernels, and the constants of the inverses.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,7 @@ import hashlib
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
@@ -14,28 +19,80 @@ import scipy.special
 from . import quadrature
 from .wavelets import Wavelet, built_in_name
 
-_SCAN = 2.0 ** (np.arange(-14 * 64, 24 * 64) / 64)
+TINY = 1e-300  # stands in for 0 in a logarithm or a divisor
+
+# The values of u at which a spectrum is first looked at: 64 an octave, from 2^-14 to 2^24.
+_SCAN_VOICES = 64
+_SCAN = 2.0 ** (np.arange(-14 * _SCAN_VOICES, 24 * _SCAN_VOICES) / _SCAN_VOICES)
+_FAR_OUT = 100  # beyond this u, a user's spectrum that is not finite is taken to have overflowed on its way to 0
+
+# Before they are refined, panels are octaves, in units of the peak's u. They go far enough for a spectrum that
+# falls only as 1/u to reach rounding error.
+_OCTAVE_EDGES = 2.0 ** np.arange(-2, 56)
+
+# Shares of the spectrum's peak.
+_MAX_AT_SCAN_END = 0.01  # a spectrum that is higher at the end of the scan has not fallen to zero
+_NEGLIGIBLE = 1e-20  # well under rounding error: panels end where the spectrum stays below this
+_ACCURACY = 1e-12  # a little over rounding error: panels resolve the spectrum to this, and less is not told from 0
+
+_MAX_IMAGINARY = 1e-9  # a number whose imaginary part is a smaller share than this counts as real
+_MIN_UNCANCELLED = 0.1  # the single integral divides by its constant, so one that nearly cancels magnifies errors
+_MEAN_NARROWING = 4  # the mean is taken out under exp(-(4 u / centre)^2), which is only 1e-7 at the peak
+
+# Files record the fingerprint, so these are part of the format.
+_FINGERPRINT_RATES = (0.5, 1, 2)
+_FINGERPRINT_DECIMALS = 8  # few enough to hide the differences in rounding between machines
+_FINGERPRINT_LENGTH = 16
+
+_TAPER_STEEPNESS = 5.5  # erfc(5.5) / 2 is 4e-15
+_TAPER_END = 3
+_TAPER_BREAKS = np.linspace(1, _TAPER_END, 9)  # panels that resolve its fall
+
+# The envelope is sampled at the scale that peaks at 1/32 radian a sample, where the taper cuts only a far tail.
+_ENVELOPE_SAMPLES_A_RADIAN = 32
+_ENVELOPE_FIRST_LAGS = 1024  # five cycles
+_ENVELOPE_GROWTH = 4  # from one try to the next
+_ENVELOPE_MAX_LAGS = 2**18  # 1,300 cycles: the search gives up once it has gone beyond these
+
+# The table of energy by lag resolves both the wavelet's cycles and its envelope. It leaves out what lies further off.
+_TABLE_SAMPLES_A_RADIAN = 16
+_TABLE_SAMPLES_AN_EFOLDING = 128
+_TABLE_EFOLDINGS = 24
+
+_PEAK_BISECTIONS = 45  # they narrow two steps of the scan to 6e-16 in ln(u)
+# A fourth-order central difference in ln(u). A shorter step has more rounding error, and a longer one more bias.
+_SLOPE_OFFSETS = 2e-4 * np.array([-2, -1, 1, 2])
+_SLOPE_WEIGHTS = (1, -8, 8, -1)
 
 
 def taper(x: np.ndarray) -> np.ndarray:
     """A smooth step that is 1 for |x| <= 1 and 0 for |x| >= 3, to 1e-14."""
-    return scipy.special.erfc(5.5 * (np.abs(x) - 2)) / 2
+    return scipy.special.erfc(_TAPER_STEEPNESS * (np.abs(x) - 2)) / 2
+
+
+class EnergyByLag(NamedTuple):
+    """How a kernel's energy builds up along it."""
+
+    lags: np.ndarray  # in scales
+    shares: np.ndarray  # of the energy, at smaller lags than each
 
 
 class Mother:
-    """A private copy of a wavelet, with its constants. Get one from `mother_of`.
+    """The mother wavelet: a private copy of a `Wavelet`, at unit energy, with its constants. Get one from `mother_of`.
 
     Two are equal when their spectra are, so a Mother is a safe key for cached filters.
     """
 
     def __init__(self, wavelet: Wavelet) -> None:
         self.wavelet = wavelet
-        self.name = built_in_name(wavelet)
+        self.name = built_in_name(wavelet)  # None for a user's wavelet
         self.key: Hashable = wavelet
-        if self.name is None:
+        if self.name is None:  # it may be unhashable, or be changed later
             self.wavelet = copy.deepcopy(wavelet)
-            samples = hashlib.sha256(self._raw(np.concatenate([-_SCAN, _SCAN])).tobytes()).hexdigest()
-            self.key = (type(wavelet), repr(getattr(wavelet, "__dict__", None)), samples)
+            samples = self._raw(np.concatenate([-_SCAN, _SCAN]))
+            digest = hashlib.sha256(samples.tobytes()).hexdigest()
+            attributes = repr(getattr(wavelet, "__dict__", None))
+            self.key = (type(wavelet), attributes, digest)
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -50,47 +107,58 @@ class Mother:
         return repr(self.wavelet) if self.name else f"{type(self.wavelet).__name__}#{self.fingerprint}"
 
     def _raw(self, u: np.ndarray) -> np.ndarray:
+        """The spectrum as the wavelet gives it, before it is normalised. A user's is checked."""
         if self.name:
             return self.wavelet.spectrum(u)
         with np.errstate(all="ignore"):
-            values = np.asarray(self.wavelet.spectrum(u.flatten())) * 1.0
+            values = np.asarray(self.wavelet.spectrum(u.flatten())) * 1.0  # integers and booleans become floats
         label = f"{type(self.wavelet).__name__}.spectrum"
         if values.shape != (u.size,):
             raise ValueError(f"{label} must return one value for each u, but gave shape {values.shape}")
         values = values.reshape(u.shape)
         # Far out, u**m * exp(-u) is commonly inf * 0, and on the unused side nan * 0.
         bad = ~np.isfinite(values)
-        if (bad & (u > 0) & (u < 100)).any():
+        if (bad & (u > 0) & (u < _FAR_OUT)).any():
             raise ValueError(f"{label} is not finite at u={u[bad & (u > 0)].min():g}; it must be finite everywhere")
         return np.where(bad, 0, values)
 
     @cached_property
-    def _rule(self) -> tuple[np.ndarray, float]:
-        """The edges, in |u|, of panels that resolve the spectrum; and the factor to unit energy."""
-        size = np.abs(self._raw(_SCAN))
-        top = int(size.argmax())
-        if not 0 < top < size.size - 1 or size[-1] > 0.01 * size[top]:
+    def edges(self) -> np.ndarray:
+        """Values of |u|, from 0 to where the spectrum ends, between which it is smooth."""
+        scanned = np.abs(self._raw(_SCAN))
+        top = int(scanned.argmax())
+        height = scanned[top]
+        peaks_inside = 0 < top < scanned.size - 1
+        if not peaks_inside or scanned[-1] > _MAX_AT_SCAN_END * height:
             raise ValueError(
                 f"the spectrum of {type(self.wavelet).__name__} must peak at a positive u between "
                 f"{_SCAN[0]:.0e} and {_SCAN[-1]:.0e}, and fall to zero on both sides of it"
             )
-        edges = np.concatenate([[0], _SCAN[top] * 2.0 ** np.arange(-2, 56)])
-        nodes, _ = quadrature.gauss(edges[:-1], edges[1:])
-        alive = np.maximum(np.abs(self._raw(nodes)), np.abs(self._raw(-nodes))).max(axis=1) > 1e-20 * size[top]
-        edges = quadrature.refine(self._raw, edges[: np.flatnonzero(alive)[-1] + 3], 1e-12 * size[top])
-        if self.name:
-            return edges, 1.0
-        nodes, weights = quadrature.gauss(edges[:-1], edges[1:])
-        return edges, float((weights * (np.abs(self._raw(nodes)) ** 2 + np.abs(self._raw(-nodes)) ** 2)).sum()) ** -0.5
+        octaves = np.concatenate([[0], _SCAN[top] * _OCTAVE_EDGES])
+        nodes = quadrature.gauss(octaves[:-1], octaves[1:]).nodes
+        either_side = np.maximum(np.abs(self._raw(nodes)), np.abs(self._raw(-nodes)))
+        mattering = np.flatnonzero(either_side.max(axis=1) > _NEGLIGIBLE * height)
+        last_edge = mattering[-1] + 2  # panel p ends at edge p + 1, and one more is kept to spare
+        return quadrature.refine(self._raw, octaves[: last_edge + 1], _ACCURACY * height)
 
-    @property
-    def edges(self) -> np.ndarray:
-        """Values of |u| between which the spectrum is smooth."""
-        return self._rule[0]
+    @cached_property
+    def rule(self) -> quadrature.Rule:
+        """Nodes and weights, one row a panel, that integrate functions of the spectrum over u > 0."""
+        return quadrature.gauss(self.edges[:-1], self.edges[1:])
+
+    @cached_property
+    def _to_unit_energy(self) -> float:
+        """The factor that normalises the spectrum. Finding the rule first refuses a spectrum with no peak."""
+        u, weights = self.rule
+        if self.name:  # built-in spectra have unit energy as they are
+            return 1.0
+        density = np.abs(self._raw(u)) ** 2 + np.abs(self._raw(-u)) ** 2
+        energy = float((weights * density).sum())
+        return energy**-0.5
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         """The spectrum at unit energy."""
-        return self._raw(np.asarray(u, dtype=float)) * self._rule[1]
+        return self._raw(np.asarray(u, dtype=float)) * self._to_unit_energy
 
     def density(self, u: np.ndarray) -> np.ndarray:
         """The energy density at u and -u together."""
@@ -101,44 +169,53 @@ class Mother:
         return math.sqrt(2 * np.pi * scale) * np.conj(self.spectrum(scale * omega))
 
     @cached_property
-    def rule(self) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes and weights, one row a panel, that integrate functions of the spectrum over u > 0."""
-        return quadrature.gauss(self.edges[:-1], self.edges[1:])
-
-    @cached_property
     def is_real(self) -> bool:
-        """Whether the wavelet is real in time."""
-        positive, negative = self.spectrum(self.rule[0]), self.spectrum(-self.rule[0])
-        return bool(np.abs(positive - np.conj(negative)).max() <= 1e-12 * np.abs(positive).max())
+        """Whether the wavelet is real in time, so that its spectrum at -u is the conjugate of that at u."""
+        positive = self.spectrum(self.rule.nodes)
+        negative = self.spectrum(-self.rule.nodes)
+        mismatch = np.abs(positive - np.conj(negative)).max()
+        return bool(mismatch <= _ACCURACY * np.abs(positive).max())
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the spectrum that is the same on any machine."""
+        """A digest of the spectrum that is the same on any machine: of its mean ln(u), and six weighted integrals."""
         u, weights = self.rule
         centre = np.exp((weights * self.density(u) * np.log(u)).sum())
-        probes = [np.tanh(k * u / centre) * self.spectrum(sign * u) for k in (0.5, 1, 2) for sign in (1, -1)]
-        moments = np.array([(weights * np.abs(self.spectrum(u)) * probe).sum() for probe in probes], complex)
-        digits = np.round(np.append(moments.view(float), np.log(centre)), 8) + 0.0
-        return hashlib.sha256(repr(digits.tolist()).encode()).hexdigest()[:16]
+        weighted_modulus = weights * np.abs(self.spectrum(u))
+        moments = []
+        for rate in _FINGERPRINT_RATES:
+            for sign in (1, -1):
+                probe = np.tanh(rate * u / centre) * self.spectrum(sign * u)
+                moments.append((weighted_modulus * probe).sum())
+        real_and_imaginary = np.array(moments, complex).view(float)
+        numbers = np.append(real_and_imaginary, np.log(centre))
+        rounded = np.round(numbers, _FINGERPRINT_DECIMALS) + 0.0  # adding 0.0 turns -0.0 into 0.0
+        text = repr(rounded.tolist())
+        return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_LENGTH]
 
     @cached_property
     def _tail(self) -> tuple[np.ndarray, np.ndarray]:
-        u, weights = (part.ravel() for part in self.rule)
-        return u, np.cumsum((weights * self.density(u))[::-1])[::-1]
+        """Values of |u|, and the share of the energy at and above each."""
+        u, weights = self.rule.flat()
+        energy = weights * self.density(u)
+        return u, np.cumsum(energy[::-1])[::-1]
 
     def energy_beyond(self, u: float) -> float:
         """Roughly, the share of the energy at frequencies above |u|."""
-        return float(np.interp(u, *self._tail))
+        nodes, tail = self._tail
+        return float(np.interp(u, nodes, tail))
 
     def band(self, tolerance: float) -> float:
         """The |u| beyond which lies no more than `tolerance` of the norm."""
         u, tail = self._tail
-        return float(u[min(int(np.searchsorted(-tail, -(tolerance**2))), u.size - 1)])
+        first_within = int(np.searchsorted(-tail, -(tolerance**2)))  # negated, because the tail falls
+        return float(u[min(first_within, u.size - 1)])
 
     def peak(self, q: float) -> float | None:
         """The u at which u^q |spectrum(u)| peaks, or None if it has no peak."""
-        closed = self.wavelet._peak(q) if self.name else None
-        return closed or _search_peak(self, q)
+        # A user's subclass of a built-in wavelet inherits closed forms that need not fit its spectrum.
+        closed_form = self.wavelet._peak(q) if self.name else None
+        return closed_form or _search_peak(self, q)
 
     @cached_property
     def centre(self) -> float:
@@ -148,23 +225,27 @@ class Mother:
     def _without_mean(self, u: np.ndarray) -> np.ndarray:
         # Morlet's spectrum is 1e-8, not 0, at u = 0, which would make the integrals over du/u diverge.
         mean = self.spectrum(np.zeros(1))[0]
-        return self.spectrum(u) - mean * np.exp(-((4 * u / self.centre) ** 2))
+        return self.spectrum(u) - mean * np.exp(-((_MEAN_NARROWING * u / self.centre) ** 2))
 
     @cached_property
     def single_constant(self) -> float | None:
         """The constant of the single-integral inverse (Shensa eq. 4.16); None if the wavelet has no such inverse."""
         u, weights = self.rule
-        folded = weights / u * (np.conj(self._without_mean(u)) + self._without_mean(-u)) / 2
-        total = math.sqrt(2 * np.pi) * complex(folded.sum())
-        usable = abs(total.imag) <= 1e-9 * abs(total) and abs(total) > 0.1 * np.abs(folded).sum()
-        return total.real if usable else None
+        # The inverse sums Re(coef), whose response is the mean of that at u and the conjugate of that at -u.
+        both_sides = np.conj(self._without_mean(u)) + self._without_mean(-u)
+        terms = weights / u * both_sides / 2
+        total = math.sqrt(2 * np.pi) * complex(terms.sum())
+        keeps_phase = abs(total.imag) <= _MAX_IMAGINARY * abs(total)
+        uncancelled = abs(total) > _MIN_UNCANCELLED * np.abs(terms).sum()
+        return total.real if keeps_phase and uncancelled else None
 
     @cached_property
     def suits_single(self) -> bool:
         """Whether the single integral is local in scale too: the wavelet is analytic, or its spectrum is real."""
-        values = self.spectrum(self.rule[0])
-        in_phase = not self.is_real or np.abs(values.imag).max() <= 1e-9 * np.abs(values).max()
-        return self.single_constant is not None and bool(in_phase)
+        values = self.spectrum(self.rule.nodes)
+        real_spectrum = bool(np.abs(values.imag).max() <= _MAX_IMAGINARY * np.abs(values).max())
+        in_phase = not self.is_real or real_spectrum
+        return self.single_constant is not None and in_phase
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         """The integrand of the admissibility constant: pi times the energy density over u."""
@@ -179,77 +260,108 @@ class Mother:
     @cached_property
     def log_width(self) -> float:
         """The width of the spectrum's energy in ln(u): its area over its height."""
-        u = self.rule[0]
-        return self.double_constant / float((self.log_density(u) * u).max())
+        u = self.rule.nodes
+        height = float((self.log_density(u) * u).max())
+        return self.double_constant / height
 
     def kernel(self, scale: float, lags: int) -> np.ndarray:
         """The kernel of the definition at lags -lags..lags."""
-        taps = quadrature.fourier_coefficients(lambda w: self.response(scale, w), self.edges / scale, lags)
+        taps = quadrature.fourier_coefficients(lambda omega: self.response(scale, omega), self.edges / scale, lags)
         return taps.real if self.is_real else taps
 
     def smooth_kernel(self, scale: float, lags: int, flat: float) -> np.ndarray:
         """Samples of the wavelet, kept as it is up to `flat` radians a sample and faded out by 3 * flat."""
-        rate = math.ceil(3 * flat / np.pi)
-        breaks = np.append(self.edges / scale, flat * np.linspace(1, 3, 9)) / rate
-        taps = quadrature.fourier_coefficients(
-            lambda w: self.response(scale, rate * w) * taper(rate * w / flat), breaks, rate * lags
-        )
-        return rate * (taps.real if self.is_real else taps)[::rate]
+        # The fade may end beyond Nyquist, so work on a grid `rate` times finer, and keep every rate-th tap.
+        rate = math.ceil(_TAPER_END * flat / np.pi)
+
+        def faded(omega: np.ndarray) -> np.ndarray:
+            return self.response(scale, rate * omega) * taper(rate * omega / flat)
+
+        breaks = np.append(self.edges / scale, flat * _TAPER_BREAKS) / rate
+        taps = quadrature.fourier_coefficients(faded, breaks, rate * lags)
+        if self.is_real:
+            taps = taps.real
+        return rate * taps[::rate]
 
     @cached_property
     def efolding(self) -> float:
         """The time, in scales, beyond which the power of a spike stays under 1/e^2 of its peak."""
-        closed = self.wavelet._efolding() if self.name else None
-        if closed:
-            return closed
-        scale, lags = 32 * self.centre, 1024
-
-        def analytic(w: np.ndarray) -> np.ndarray:
-            return self.response(scale, w) * taper(w) * (w > 0 if self.is_real else 1)
-
-        while True:
-            envelope = np.abs(quadrature.fourier_coefficients(analytic, self.edges / scale, lags))
-            height = np.log(np.maximum(envelope[lags:], envelope[lags::-1]) / envelope.max() + 1e-300) + 1
-            last = int(np.flatnonzero(height > 0)[-1])
-            if last < lags // 2:
-                around = np.arange(-2, 4)
-                roots = np.roots(np.polyfit(around, height[np.abs(last + around)], 5))
-                return float(last + roots[np.abs(roots - 0.5).argmin()].real) / scale
-            if lags > 2**18:
-                raise ValueError(f"{type(self.wavelet).__name__} does not decay in time; widen its spectrum")
-            lags *= 4
+        closed_form = self.wavelet._efolding() if self.name else None
+        return closed_form or _search_efolding(self)
 
     @cached_property
-    def energy_by_lag(self) -> tuple[np.ndarray, np.ndarray]:
+    def energy_by_lag(self) -> EnergyByLag:
         """Lags in scales, and the share of the kernel's energy that lies at smaller lags."""
-        scale = max(16 * self.centre, 128 / self.efolding)
-        lags = int(24 * self.efolding * scale)
-        energy = np.cumsum(np.abs(self.smooth_kernel(scale, lags, 1.0)) ** 2)
-        return (np.arange(-lags, lags + 1) + 0.5) / scale, energy / energy[-1]
+        scale = max(_TABLE_SAMPLES_A_RADIAN * self.centre, _TABLE_SAMPLES_AN_EFOLDING / self.efolding)
+        lags = int(_TABLE_EFOLDINGS * self.efolding * scale)
+        energy = np.cumsum(np.abs(self.smooth_kernel(scale, lags, flat=1.0)) ** 2)
+        ends = np.arange(-lags, lags + 1) + 0.5  # a tap stands for half a sample on each side of it
+        return EnergyByLag(ends / scale, energy / energy[-1])
+
+
+def _search_efolding(mother: Mother) -> float:
+    """The time, in scales, at which the envelope of the wavelet last falls through 1/e of its peak."""
+    scale = _ENVELOPE_SAMPLES_A_RADIAN * mother.centre
+
+    def analytic(omega: np.ndarray) -> np.ndarray:
+        response = mother.response(scale, omega) * taper(omega)
+        # A real wavelet's envelope is the modulus of its positive frequencies alone.
+        return response * (omega > 0) if mother.is_real else response
+
+    lags = _ENVELOPE_FIRST_LAGS
+    while True:
+        envelope = np.abs(quadrature.fourier_coefficients(analytic, mother.edges / scale, lags))
+        higher_side = np.maximum(envelope[lags:], envelope[lags::-1])  # at distances 0..lags
+        height = np.log(higher_side / envelope.max() + TINY) + 1  # 0 where the envelope is 1/e of its peak
+        last = int(np.flatnonzero(height > 0)[-1])
+        if last < lags // 2:  # it has stayed low for as long again
+            return _crossing(height, last) / scale
+        if lags > _ENVELOPE_MAX_LAGS:
+            raise ValueError(f"{type(mother.wavelet).__name__} does not decay in time; widen its spectrum")
+        lags *= _ENVELOPE_GROWTH
+
+
+def _crossing(height: np.ndarray, last: int) -> float:
+    """Where an even function passes 0 between samples `last` and `last + 1`, by a polynomial through three a side."""
+    offsets = np.arange(-2, 4)
+    polynomial = np.polyfit(offsets, height[np.abs(last + offsets)], offsets.size - 1)
+    roots = np.roots(polynomial)
+    nearest = roots[np.abs(roots - 0.5).argmin()]
+    return float(last + nearest.real)
 
 
 @lru_cache(maxsize=256)
 def _search_peak(mother: Mother, q: float) -> float | None:
-    def height(log_u: np.ndarray) -> np.ndarray:
-        return q * log_u + np.log(np.abs(mother.spectrum(np.exp(log_u))) + 1e-300)
+    """Of the local maxima of u^q |spectrum(u)|, the u of the one where the spectrum is largest."""
+
+    def log_height(log_u: np.ndarray) -> np.ndarray:
+        return q * log_u + np.log(np.abs(mother.spectrum(np.exp(log_u))) + TINY)
 
     grid = np.log(_SCAN)
-    size, h = np.abs(mother.spectrum(_SCAN)), height(grid)
-    tops = 1 + np.flatnonzero((h[1:-1] > h[:-2]) & (h[1:-1] >= h[2:]) & (size[1:-1] > 1e-12 * size.max()))
+    heights = log_height(grid)
+    modulus = np.abs(mother.spectrum(_SCAN))
+    is_maximum = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
+    above_rounding = modulus[1:-1] > _ACCURACY * modulus.max()
+    tops = 1 + np.flatnonzero(is_maximum & above_rounding)
     if not tops.size:
         return None
-    top = tops[size[tops].argmax()]
+    top = tops[modulus[tops].argmax()]
+
     # Bisect on the sign of the slope: comparing heights would find the peak to only 1e-8.
     low, high = grid[top - 1], grid[top + 1]
-    for _ in range(45):
+    for _ in range(_PEAK_BISECTIONS):
         middle = (low + high) / 2
-        slope = height(middle + 2e-4 * np.array([-2, -1, 1, 2])) @ [1, -8, 8, -1]
-        low, high = (middle, high) if slope > 0 else (low, middle)
+        slope = log_height(middle + _SLOPE_OFFSETS) @ _SLOPE_WEIGHTS
+        if slope > 0:
+            low = middle
+        else:
+            high = middle
     return math.exp(low)
 
 
 @lru_cache(maxsize=64)
 def _shared(mother: Mother) -> Mother:
+    """The first Mother seen that equals this one: the cache returns it, with the constants that it has computed."""
     return mother
 
 

@@ -1,9 +1,8 @@
-"""The frozen description of a transform, which is all that a task carries."""
+"""`Spec`, the specification of a transform: a frozen description of it, which is all that a task carries."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,17 +16,20 @@ METHODS = ("fft", "direct", "spline", "atrous")
 
 @dataclass(frozen=True)
 class Spec:
-    """Checked options, in units of samples."""
+    """The specification of one transform: its options, already checked, in units of samples.
+
+    It holds no data, and fixes every filter, so it is the key under which a `Bank` is cached.
+    """
 
     mother: Mother
-    scales: tuple[float, ...]
-    length: int
-    boundary: str = "zero"
-    detrend: str | None = "mean"
+    scales: tuple[float, ...]  # rising
+    length: int  # of the record
+    boundary: str = "zero"  # one of BOUNDARIES
+    detrend: str | None = "mean"  # "mean", "linear" or None
     norm: ladders.Norm = "energy"
-    method: str = "fft"
-    degree: int = 3
-    synthesis: str = "single"
+    method: str = "fft"  # one of METHODS
+    degree: int = 3  # of the spline or the Lagrange filter, for the methods that have one
+    synthesis: str = "single"  # "single" or "double": the integral that the residuals complete
     single_precision: bool = False
     descending: bool = False  # arrays run backwards in time
 
@@ -35,12 +37,12 @@ class Spec:
         return repr(self)
 
     @property
-    def real_dtype(self) -> np.dtype[Any]:
+    def real_dtype(self) -> np.dtype:
         """The type of the residuals."""
         return np.dtype(np.float32 if self.single_precision else np.float64)
 
     @property
-    def coef_dtype(self) -> np.dtype[Any]:
+    def coef_dtype(self) -> np.dtype:
         """The type of the coefficients."""
         return self.real_dtype if self.mother.is_real else np.result_type(self.real_dtype, np.complex64)
 
@@ -51,7 +53,7 @@ class Spec:
 
     @property
     def steps(self) -> np.ndarray:
-        """The scales as an array."""
+        """The scales, in time steps, as an array."""
         return np.array(self.scales)
 
     @property

@@ -5,17 +5,21 @@ from __future__ import annotations
 import threading
 from contextlib import ContextDecorator
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from threadpoolctl import ThreadpoolController
 
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
+
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries() -> list[LibController]:
+    """The BLAS libraries that are loaded. NumPy and SciPy may each bring their own."""
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def _limit(library: Any, threads: int) -> None:
+def _limit(library: LibController, threads: int) -> None:
     # From version 3.8 threadpoolctl lets one Python thread own OpenBLAS's limit, and silently ignores the
     # others. Dask's tasks run on any thread, so each takes the ownership for a moment.
     owned = hasattr(library, "clear_controlling_thread")
@@ -31,8 +35,8 @@ class _SerialBlas(ContextDecorator):
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._inside = 0
-        self._before: list[int] = []
+        self._inside = 0  # calls that have entered and not yet left
+        self._before: list[int] = []  # each library's own limit
 
     def __enter__(self) -> None:
         with self._lock:

@@ -31,25 +31,40 @@ def as_series(block: np.ndarray, spec: Spec, leading: int = 0) -> np.ndarray:
 
 def as_block(series: np.ndarray, shape: tuple[int, ...], spec: Spec) -> np.ndarray:
     """Undo `as_series` for a block of this shape, keeping any leading axes."""
-    return (series[..., ::-1] if spec.descending else series).reshape(*series.shape[:-2], *shape)
+    if spec.descending:
+        series = series[..., ::-1]
+    leading = series.shape[:-2]
+    return series.reshape(*leading, *shape)
 
 
 def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _TILE_BYTES) -> Iterator[Tile]:
-    """Yield tiles that cover every series that has a value. Land is in none, and so costs nothing.
+    """Yield tiles that cover every series that has a value. An empty one, such as land, is in none, and costs nothing.
 
     Zeros outside a record change nothing under "zero", so series of any span share a tile there,
-    unless `trimmed`. The other boundaries continue each series from its own ends.
+    unless `trimmed`. The other boundaries continue each series from its own ends. A tile has about `size` bytes.
     """
     length = missing.shape[1]
     start, stop = gaps.span(missing)
+    has_values = stop > 0
     if spec.boundary == "zero" and not trimmed:
-        start, stop = np.zeros_like(start), np.where(stop > 0, length, 0)
-    spans = start * (length + 1) + stop
-    for key in np.unique(spans[stop > 0]):
-        first, last = divmod(int(key), length + 1)
-        members = np.flatnonzero(spans == key)
-        bank = bank_for(replace(spec, length=last - first, descending=False))
-        most = max(size // ((last - first) * spec.real_dtype.itemsize), 1)
-        for some in np.array_split(members, max(round(members.size / most), 1)):
-            adjacent = some[-1] - some[0] + 1 == some.size
-            yield Tile(slice(some[0], some[-1] + 1) if adjacent else some, slice(first, last), bank)
+        start = np.zeros_like(start)
+        stop = np.where(has_values, length, 0)
+    # One number for each span, with its start and stop as digits, so that series can be grouped by it.
+    base = length + 1
+    spans = start * base + stop
+    for span in np.unique(spans[has_values]):
+        time = slice(*divmod(int(span), base))
+        span_length = time.stop - time.start
+        bank = bank_for(replace(spec, length=span_length, descending=False))
+        members = np.flatnonzero(spans == span)
+        series_a_tile = max(size // (span_length * spec.real_dtype.itemsize), 1)
+        tile_count = max(round(members.size / series_a_tile), 1)
+        for some in np.array_split(members, tile_count):
+            yield Tile(_slice_if_adjacent(some), time, bank)
+
+
+def _slice_if_adjacent(indices: np.ndarray) -> slice | np.ndarray:
+    """A slice gives a view of the block, where rising indices would give a copy."""
+    first, last = indices[0], indices[-1]
+    adjacent = last - first + 1 == indices.size
+    return slice(first, last + 1) if adjacent else indices

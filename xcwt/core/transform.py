@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import gaps
-from .bank import bank_for
+from .bank import bank_for, within
 from .circle import Series
 from .engines.banded import aligned_empty
 from .spec import Spec
@@ -34,7 +34,8 @@ def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator
     for tile in tiles(missing, spec):
         clean = gaps.clean(series[tile.series, tile.time], spec.detrend)
         if spec.single_precision and not _fits_single(clean.values, tile.bank.engine.gains):
-            tile = replace(tile, bank=bank_for(replace(tile.bank.spec, single_precision=False)))
+            in_double = replace(tile.bank.spec, single_precision=False)
+            tile = replace(tile, bank=bank_for(in_double))
         yield tile, clean, Series(clean.values, tile.bank.circle)
 
 
@@ -51,9 +52,21 @@ def blank(out: np.ndarray, missing: np.ndarray) -> None:
     """Put NaN in `out`, (..., series, time), outside each series' record."""
     nan = complex(np.nan, np.nan) if out.dtype.kind == "c" else np.nan
     start, stop = gaps.span(missing)
-    out[..., stop == 0, :] = nan
-    for i in np.flatnonzero((stop > 0) & (stop - start < missing.shape[1])):
-        out[..., i, : start[i]] = out[..., i, stop[i] :] = nan
+    empty = stop == 0
+    out[..., empty, :] = nan
+    shorter = stop - start < missing.shape[1]
+    for i in np.flatnonzero(shorter & ~empty):
+        out[..., i, : start[i]] = nan
+        out[..., i, stop[i] :] = nan
+
+
+def _write_coefficients(tile: Tile, x: Series, rows: range, coef: np.ndarray) -> None:
+    """Write a tile's part of `coef`: directly if that is a view of the right type, or else through a buffer."""
+    if isinstance(tile.series, slice) and tile.bank.spec.coef_dtype == coef.dtype:
+        tile.bank.transform(x, rows, coef[:, tile.series, tile.time])
+        return
+    for batch, values in tile.bank.stream(x, rows):
+        coef[within(rows, batch), tile.series, tile.time] = values
 
 
 @serial_blas
@@ -62,25 +75,24 @@ def transform(block: np.ndarray, spec: Spec, rows: range, residuals: bool = True
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
     coef = aligned_empty((len(rows), *series.shape), spec.coef_dtype)
-    rests = np.empty((2 * residuals, *series.shape), spec.real_dtype)
-    stats = np.full((2 * moments, len(series)), np.nan)  # in double, where any variance fits
+    residual_count = 2 if residuals else 0
+    residual_values = np.empty((residual_count, *series.shape), spec.real_dtype)
+    moment_count = 2 if moments else 0
+    moment_values = np.full((moment_count, len(series)), np.nan)  # in double, where any variance fits
     for tile, clean, x in clean_tiles(series, missing, spec):
-        if rows and isinstance(tile.series, slice) and tile.bank.spec.coef_dtype == coef.dtype:
-            tile.bank.transform(x, rows, coef[:, tile.series, tile.time])
-        elif rows:
-            for batch, values in tile.bank.stream(x, rows):
-                coef[batch.start - rows.start : batch.stop - rows.start, tile.series, tile.time] = values
+        if rows:
+            _write_coefficients(tile, x, rows, coef)
         if residuals:
             low, high = tile.bank.residuals(x)
-            rests[0, tile.series, tile.time] = low + clean.trend
-            rests[1, tile.series, tile.time] = high
+            residual_values[0, tile.series, tile.time] = low + clean.trend  # so that an inverse restores the trend
+            residual_values[1, tile.series, tile.time] = high
         if moments:
-            stats[:, tile.series] = clean.moments()
+            moment_values[:, tile.series] = clean.moments()
     if missing.any():
         blank(coef, missing)
-        blank(rests, missing)
+        blank(residual_values, missing)
     return Parts(
-        as_block(coef, block.shape, spec),
-        as_block(rests, block.shape, spec),
-        stats.reshape(len(stats), *block.shape[:-1]),
+        coef=as_block(coef, block.shape, spec),
+        residuals=as_block(residual_values, block.shape, spec),
+        moments=moment_values.reshape(moment_count, *block.shape[:-1]),
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from . import checks
 
-MAX_ORDER = 500
+MAX_ORDER = 500  # of any parameter that sets a wavelet's shape
+_MIN_OMEGA0 = 5  # Morlet's spectrum at u = 0 is exp(-omega0^2 / 2) of its peak: 4e-6 at this one
 
 
 class Wavelet(ABC):
@@ -73,18 +74,18 @@ class Morlet(Wavelet):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "omega0", _shape_parameter("omega0", self.omega0))
-        if self.omega0 < 5:
+        if self.omega0 < _MIN_OMEGA0:
             checks.warn(
-                f"Morlet omega0={self.omega0:g} is under 5, so the wavelet's mean is not negligible; "
-                "use 5 or more, or Paul or Morse for finer resolution in time"
+                f"Morlet omega0={self.omega0:g} is under {_MIN_OMEGA0}, so the wavelet's mean is not negligible; "
+                f"use {_MIN_OMEGA0} or more, or Paul or Morse for finer resolution in time"
             )
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         return np.pi**-0.25 * np.exp(-0.5 * (np.asarray(u) - self.omega0) ** 2)
 
     def _peak(self, q: float) -> float | None:
-        square = self.omega0**2 + 4 * q
-        return (self.omega0 + math.sqrt(square)) / 2 if square > 0 else None
+        discriminant = self.omega0**2 + 4 * q  # of u^2 - omega0 u - q = 0, where the slope is zero
+        return (self.omega0 + math.sqrt(discriminant)) / 2 if discriminant > 0 else None
 
     def _efolding(self) -> float:
         return math.sqrt(2)
@@ -107,14 +108,16 @@ class Paul(Wavelet):
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         m = self.order
-        return _power_law(u, m * math.log(2) - (math.log(m) + math.lgamma(2 * m)) / 2, m, 1)
+        log_norm = m * math.log(2) - (math.log(m) + math.lgamma(2 * m)) / 2  # of 2^m / sqrt(m (2m - 1)!)
+        return _power_law(u, log_norm, beta=m, gamma=1)
 
     def _peak(self, q: float) -> float | None:
         return self.order + q if self.order + q > 0 else None
 
     def _efolding(self) -> float:
-        # Torrence & Compo round order 4's 0.701 to 1/sqrt(2); published cones use their value.
-        return math.sqrt(0.5 if self.order == 4 else math.expm1(2 / (self.order + 1)))
+        if self.order == 4:  # Torrence & Compo round its 0.701 to 1/sqrt(2); published cones use their value
+            return math.sqrt(0.5)
+        return math.sqrt(math.expm1(2 / (self.order + 1)))  # power falls as (1 + t^2)^-(order + 1)
 
 
 @dataclass(frozen=True)
@@ -134,8 +137,11 @@ class DOG(Wavelet):
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         m = self.order
-        size = _power_law(np.abs(u), -math.lgamma(m + 0.5) / 2, m, 2, 0.5)
-        return (-1, -1j, 1, 1j)[m % 4] * size * (np.sign(u) if m % 2 else 1)
+        log_norm = -math.lgamma(m + 0.5) / 2
+        modulus = _power_law(np.abs(u), log_norm, beta=m, gamma=2, rate=0.5)
+        phase = (-1, -1j, 1, 1j)[m % 4]  # -(i^m), exactly, and real for an even order
+        sign = np.sign(u) if m % 2 else 1  # of u^m
+        return phase * modulus * sign
 
     def _peak(self, q: float) -> float | None:
         return math.sqrt(self.order + q) if self.order + q > 0 else None
@@ -165,7 +171,9 @@ class Morse(Wavelet):
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         r = (2 * self.beta + 1) / self.gamma
-        return _power_law(u, (math.log(self.gamma) + r * math.log(2) - math.lgamma(r)) / 2, self.beta, self.gamma)
+        # The energy of the bare spectrum is Gamma(r) / (gamma 2^r).
+        log_norm = (math.log(self.gamma) + r * math.log(2) - math.lgamma(r)) / 2
+        return _power_law(u, log_norm, self.beta, self.gamma)
 
     def _peak(self, q: float) -> float | None:
         return ((self.beta + q) / self.gamma) ** (1 / self.gamma) if self.beta + q > 0 else None
@@ -195,10 +203,12 @@ class VelocityResponse(Wavelet):
 
     def _waveform(self, t: np.ndarray) -> np.ndarray:
         """Masuda's eq. 36 at unit energy. At the jump, t = 0, it takes the mean of the two sides."""
-        z, root = self.damping, math.sqrt(1 - self.damping**2)
-        angle = 2 * np.pi * np.minimum(t, 0)
-        wave = -np.exp(z * angle) * (np.cos(root * angle) + z / root * np.sin(root * angle))
-        return math.sqrt(8 * np.pi * z) * wave * np.heaviside(-t, 0.5)
+        damping = self.damping
+        frequency = math.sqrt(1 - damping**2)  # as a share of the undamped oscillator's
+        angle = 2 * np.pi * np.minimum(t, 0)  # the wavelet is 0 for t > 0, where the exponential could overflow
+        oscillation = np.cos(frequency * angle) + damping / frequency * np.sin(frequency * angle)
+        wave = -np.exp(damping * angle) * oscillation
+        return math.sqrt(8 * np.pi * damping) * wave * np.heaviside(-t, 0.5)
 
 
 BUILT_IN: dict[str, type[Wavelet]] = {
@@ -214,10 +224,11 @@ _ALIASES = {"mexican_hat": "dog", "mexicanhat": "dog", "velocityresponse": "velo
 def wavelet_class(name: str) -> type[Wavelet]:
     """Return the built-in class that has this name."""
     key = name.strip().lower().replace("-", "_").replace(" ", "_")
-    if _ALIASES.get(key, key) not in BUILT_IN:
+    key = _ALIASES.get(key, key)
+    if key not in BUILT_IN:
         known = ", ".join(map(repr, [*BUILT_IN, "mexican_hat"]))
         raise ValueError(f"unknown wavelet {name!r}; choose one of {known}, or pass an xcwt.Wavelet")
-    return BUILT_IN[_ALIASES.get(key, key)]
+    return BUILT_IN[key]
 
 
 def built_in_name(wavelet: Wavelet) -> str | None:

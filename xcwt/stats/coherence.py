@@ -1,4 +1,7 @@
-"""Wavelet coherence (Torrence & Webster 1999)."""
+"""Wavelet coherence (Torrence & Webster 1999).
+
+It is |S(a conj(b))|^2 / (S(|a|^2) S(|b|^2)) for coefficients a and b, where S smooths in time and then in scale.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +18,14 @@ from ..core.threads import serial_blas
 from ..core.transform import transform
 from .noise import decorrelation
 
+PRODUCTS = 4  # the length of the first axis of `products`
+
+# In samples. The sum of a wider Gaussian equals its integral, to 1e-34. A narrower one is summed, over ten widths.
+_WIDE_GAUSSIAN = 2
+_NARROW_LAGS = np.arange(-20, 21)
+_GAUSSIAN_REACH = 8.5  # in widths: it is then 2e-16 of its peak
+_COEFFICIENTS_AT_ONCE = 2**20  # of each side of the pairs: their products then take 32 MB
+
 
 def time_widths(spec: Spec) -> np.ndarray:
     """Return the standard deviation of each scale's Gaussian, which has the wavelet's own e-folding time."""
@@ -23,8 +34,13 @@ def time_widths(spec: Spec) -> np.ndarray:
 
 def gaussian(lags: np.ndarray, width: float) -> np.ndarray:
     """Return the Gaussian whose sum over all whole lags is 1."""
-    total = width * math.sqrt(2 * np.pi) if width > 2 else np.exp(-0.5 * (np.arange(-20, 21) / width) ** 2).sum()
-    return np.exp(-0.5 * (lags / width) ** 2) / total
+    return np.exp(-0.5 * (lags / width) ** 2) / _gaussian_sum(width)
+
+
+def _gaussian_sum(width: float) -> float:
+    if width > _WIDE_GAUSSIAN:
+        return width * math.sqrt(2 * np.pi)
+    return np.exp(-0.5 * (_NARROW_LAGS / width) ** 2).sum()
 
 
 def boxcar(spec: Spec) -> np.ndarray:
@@ -32,10 +48,22 @@ def boxcar(spec: Spec) -> np.ndarray:
 
     A scale counts by how much of its cell lies in the window, so the width does not depend on `voices`.
     """
-    half = decorrelation(spec.mother)[1] * math.log(2) / 2
-    centre, widths = np.log(spec.steps), spec.widths
-    edges = np.concatenate([[centre[0] - widths[0] / 2], (centre[1:] + centre[:-1]) / 2, [centre[-1] + widths[-1] / 2]])
-    return np.diff(np.clip(edges, centre[:, None] - half, centre[:, None] + half)) / spec.steps
+    # Every position and width here is in ln(scale).
+    half_window = decorrelation(spec.mother).in_scale * math.log(2) / 2
+    centres = np.log(spec.steps)
+    widths = spec.widths
+    first_edge = centres[0] - widths[0] / 2
+    inner_edges = (centres[1:] + centres[:-1]) / 2
+    last_edge = centres[-1] + widths[-1] / 2
+    edges = np.concatenate([[first_edge], inner_edges, [last_edge]])
+    in_window = np.clip(edges, centres[:, None] - half_window, centres[:, None] + half_window)
+    return np.diff(in_window) / spec.steps
+
+
+def smooth_in_scale(values: np.ndarray, smoother: np.ndarray) -> np.ndarray:
+    """Apply the `boxcar` matrix to `products`, (product, scale, ...)."""
+    smoothed = smoother @ values.reshape(PRODUCTS, len(smoother), -1)
+    return smoothed.reshape(values.shape)
 
 
 def products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -46,44 +74,81 @@ def products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def ratio(smoothed: np.ndarray) -> np.ndarray:
     """Return squared coherence from smoothed `products`; NaN where a series has no power."""
-    first, second, real, imag = smoothed
-    first, second = np.where(first > 0, first, np.nan), np.where(second > 0, second, np.nan)
-    return np.minimum(real / first * real / second + imag / first * imag / second, 1)
+    power_a, power_b, real, imag = smoothed
+    power_a = np.where(power_a > 0, power_a, np.nan)
+    power_b = np.where(power_b > 0, power_b, np.nan)
+    # Dividing before multiplying keeps fourth powers of the data, which could overflow, out of it.
+    squared = real / power_a * real / power_b + imag / power_a * imag / power_b
+    return np.minimum(squared, 1)
+
+
+def _phase(smoothed: np.ndarray) -> np.ndarray:
+    """The angle of the cross spectrum in smoothed `products`."""
+    _, _, real, imag = smoothed
+    return np.arctan2(imag, real)
 
 
 def _smooth_in_time(values: np.ndarray, width: float) -> np.ndarray:
+    """Convolve with a Gaussian, taking zeros beyond the record."""
     length = values.shape[-1]
-    lags = min(math.ceil(8.5 * width), length - 1)
+    lags = min(math.ceil(_GAUSSIAN_REACH * width), length - 1)
     size = scipy.fft.next_fast_len(length + lags, real=True)
-    response = scipy.fft.rfft(wrap(gaussian(np.arange(-lags, lags + 1), width), size)).real
-    return scipy.fft.irfft(scipy.fft.rfft(values, size) * response, size, overwrite_x=True)[..., :length]
+    taps = gaussian(np.arange(-lags, lags + 1), width)
+    response = scipy.fft.rfft(wrap(taps, size)).real  # the taps are symmetric
+    padded = scipy.fft.irfft(scipy.fft.rfft(values, size) * response, size, overwrite_x=True)
+    return padded[..., :length]
+
+
+class _Side:
+    """One side of the pairs that two blocks make when they broadcast to `shape`, (..., time)."""
+
+    def __init__(self, block: np.ndarray, shape: tuple[int, ...]) -> None:
+        self._series = block.reshape(-1, shape[-1])
+        numbers = np.arange(len(self._series)).reshape(block.shape[:-1])
+        self._series_of_pair = np.broadcast_to(numbers, shape[:-1]).ravel()
+
+    def has_values(self) -> np.ndarray:
+        """For each pair, whether this side has any value."""
+        return np.isfinite(self._series).any(axis=1)[self._series_of_pair]
+
+    def coefficients(self, pairs: np.ndarray, spec: Spec) -> np.ndarray:
+        """(scale, pair, time). A series that several pairs share, as an index against a field, is transformed once."""
+        distinct, position = np.unique(self._series_of_pair[pairs], return_inverse=True)
+        parts = transform(self._series[distinct], spec, spec.rows, residuals=False, moments=False)
+        return parts.coef[:, position]
+
+
+def _zero_outside(coef: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    return np.where(outside, 0, coef).astype(complex)
 
 
 @serial_blas
 def coherence(a: np.ndarray, b: np.ndarray, spec: Spec) -> np.ndarray:
     """Return squared coherence and phase, (2, scale, ..., time), of raw series that broadcast."""
     shape = np.broadcast_shapes(a.shape, b.shape)
-    energy, count, length = replace(spec, norm="energy"), len(spec.scales), shape[-1]
-    sources = [
-        (x.reshape(-1, length), np.broadcast_to(np.arange(x.size // length).reshape(x.shape[:-1]), shape[:-1]).ravel())
-        for x in (a, b)
-    ]
-    alive = np.flatnonzero(np.logical_and(*(np.isfinite(x).any(axis=1)[index] for x, index in sources)))
-    out = np.full((2, count, math.prod(shape[:-1]), length), np.nan, spec.real_dtype)
-    smoother, most = boxcar(spec), max(2**20 // (count * length), 1)
-    for start in range(0, alive.size, most):
-        some = alive[start : start + most]
-        coefs = []
-        for x, index in sources:  # an index against a field is transformed once a tile
-            distinct, back = np.unique(index[some], return_inverse=True)
-            coefs.append(transform(x[distinct], energy, spec.rows, residuals=False, moments=False).coef[:, back])
-        outside = np.isnan(coefs[0][0]) | np.isnan(coefs[1][0])
-        timed = np.empty((4, count, some.size, length))
+    length = shape[-1]
+    scale_count = len(spec.scales)
+    in_energy_norm = replace(spec, norm="energy")
+    side_a = _Side(a, shape)
+    side_b = _Side(b, shape)
+    usable = np.flatnonzero(side_a.has_values() & side_b.has_values())
+    smoother = boxcar(spec)
+
+    out = np.full((2, scale_count, math.prod(shape[:-1]), length), np.nan, spec.real_dtype)
+    out_squared, out_phase = out
+    pairs_at_once = max(_COEFFICIENTS_AT_ONCE // (scale_count * length), 1)
+    for start in range(0, usable.size, pairs_at_once):
+        pairs = usable[start : start + pairs_at_once]
+        coef_a = side_a.coefficients(pairs, in_energy_norm)
+        coef_b = side_b.coefficients(pairs, in_energy_norm)
+        outside = np.isnan(coef_a[0]) | np.isnan(coef_b[0])  # of either record, which is the same at every scale
+        in_time = np.empty((PRODUCTS, scale_count, pairs.size, length))
         for j, width in enumerate(time_widths(spec)):
-            pair = (np.where(outside, 0, coef[j]).astype(complex) for coef in coefs)
-            timed[:, j] = _smooth_in_time(products(*pair), width)
-        smoothed = (smoother @ timed.reshape(4, count, -1)).reshape(timed.shape)
+            unsmoothed = products(_zero_outside(coef_a[j], outside), _zero_outside(coef_b[j], outside))
+            in_time[:, j] = _smooth_in_time(unsmoothed, width)
+        del coef_a, coef_b, unsmoothed  # or they would add to the memory that the next pairs take
+        smoothed = smooth_in_scale(in_time, smoother)
         squared = np.where(outside, np.nan, ratio(smoothed))
-        out[0][:, some] = squared
-        out[1][:, some] = np.where(np.isnan(squared), np.nan, np.arctan2(smoothed[3], smoothed[2]))
-    return out.reshape(2, count, *shape)
+        out_squared[:, pairs] = squared
+        out_phase[:, pairs] = np.where(np.isnan(squared), np.nan, _phase(smoothed))
+    return out.reshape(2, scale_count, *shape)

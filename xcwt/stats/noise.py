@@ -1,19 +1,24 @@
-"""Thresholds against AR(1) noise, for unit variance and the energy norm. Results are (..., scale)."""
+"""Thresholds against AR(1) noise, for unit variance and the energy norm. Results are (..., scale).
+
+Each test takes power to be its mean times chi-square over its degrees of freedom, `dof`. The two models differ in
+how they find that mean and `dof`.
+"""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy.special
 
 from ..core import quadrature
 from ..core.gaps import MAX_LAG1
 from ..core.mother import Mother, mother_of
 from ..core.scales import period_per_scale
 from ..core.wavelets import DOG, Morlet, Paul
+from .quantiles import chi_square, product_quantile
 
 FORMULAS = ("auto", "torrence_compo", "exact")
 
@@ -21,60 +26,75 @@ FORMULAS = ("auto", "torrence_compo", "exact")
 MIN_LOG_WIDTH = 3e-4
 _NODES_AT_ONCE = 1024  # frequencies: against every lag-1, 8 MB
 
-# Torrence & Compo (1998), Table 2: gamma, in scales, and delta j0, in octaves.
-_TABULATED = {Morlet(6): (2.32, 0.60), Paul(4): (1.17, 1.5), DOG(2): (1.43, 1.4), DOG(6): (1.37, 0.97)}
+# The exact tests integrate over geometric panels, which reach down to the lower of two frequencies.
+_BELOW_LARGEST_SCALE = 64  # a factor: six octaves under the peak of the largest scale
+_BELOW_REDDEST_PEAK = 1e-5  # radians a sample: a tenth of the noise's peak, whose half-width is 1 - lag1
+_WIDEST_PANEL = 1.0  # in ln(omega), so that the noise is resolved however wide the wavelet is
+_NYQUIST_EDGES = np.pi - 0.25 ** np.arange(9)  # they close in to 1.5e-5, for the peak that negative lag-1 has at pi
+
+# The number of lag-1 values in a table trades its cost against the error of interpolation. Odd numbers include 0.
+_POWER_TABLE_SIZE = 1025
+_BAND_TABLE_SIZE = 65  # fewer, since each costs the covariance of every pair of scales
+_LEAST_MEAN = 1e-150  # its square does not underflow
+_MAX_FIT_REDUCTION = 8  # where the fit takes up nearly all the variation, what the approximation omits remains
+
+# The correlation between two scales is summed by the midpoint rule over their distance, in widths of the wavelet.
+_SHIFT_STEP = 0.1
+_SHIFTS = np.arange(_SHIFT_STEP / 2, 12, _SHIFT_STEP)
+
+
+class Decorrelation(NamedTuple):
+    """The distances over which power on white noise decorrelates."""
+
+    in_time: float  # in scales: Torrence & Compo's gamma
+    in_scale: float  # in octaves: their delta j0
+
+
+# Torrence & Compo (1998), Table 2.
+_TABULATED = {
+    Morlet(6): Decorrelation(2.32, 0.60),
+    Paul(4): Decorrelation(1.17, 1.5),
+    DOG(2): Decorrelation(1.43, 1.4),
+    DOG(6): Decorrelation(1.37, 0.97),
+}
 
 
 @lru_cache(maxsize=64)
-def decorrelation(mother: Mother) -> tuple[float, float]:
-    """Return the distances over which power on white noise decorrelates: in time, in scales; in scale, in octaves."""
-    for wavelet, constants in _TABULATED.items():
+def decorrelation(mother: Mother) -> Decorrelation:
+    """Return the published distances, or else the integrals of the coefficients' squared correlation."""
+    for wavelet, published in _TABULATED.items():
         if mother_of(wavelet).fingerprint == mother.fingerprint:
-            return constants
-    u, weights = (part.ravel() for part in mother.rule)
-    plus, minus = mother.spectrum(u), mother.spectrum(-u)
-    in_time = 2 * np.pi * weights @ (np.abs(plus) ** 4 + np.abs(minus) ** 4)
-    shifts = mother.log_width * np.arange(0.05, 12, 0.1)
-    stretched = np.exp(-shifts)[:, None] * u
-    overlap = (mother.spectrum(stretched).conj() * plus + mother.spectrum(-stretched).conj() * minus) @ weights
-    return float(in_time), float(0.2 * mother.log_width * (np.abs(overlap) ** 2 * np.exp(-shifts)).sum() / math.log(2))
+            return published
+    u, weights = mother.rule.flat()
+    positive = mother.spectrum(u)
+    negative = mother.spectrum(-u)
+    # The correlation in time is the Fourier transform of |spectrum|^2, so Parseval gives the integral of its square.
+    in_time = 2 * np.pi * weights @ (np.abs(positive) ** 4 + np.abs(negative) ** 4)
+
+    shifts = mother.log_width * _SHIFTS  # in ln(scale)
+    ratios = np.exp(-shifts)  # of the smaller scale to the larger
+    stretched = ratios[:, None] * u
+    overlap = (mother.spectrum(stretched).conj() * positive + mother.spectrum(-stretched).conj() * negative) @ weights
+    squared_correlation = np.abs(overlap) ** 2 * ratios
+    # Twice the sum, since negative shifts give the same.
+    in_log_scale = 2 * _SHIFT_STEP * mother.log_width * squared_correlation.sum()
+    return Decorrelation(float(in_time), float(in_log_scale / math.log(2)))
 
 
 def red_spectrum(lag1: np.ndarray, omega: np.ndarray) -> np.ndarray:
     """Return the spectrum of AR(1) noise of unit variance, (..., frequency)."""
     lag1 = np.asarray(lag1, dtype=float)[..., None]
+    # The denominator is 1 + lag1^2 - 2 lag1 cos(omega), in a form that does not cancel as lag1 nears 1.
     return (1 - lag1**2) / ((1 - lag1) ** 2 + 4 * lag1 * np.sin(omega / 2) ** 2)
-
-
-@lru_cache(maxsize=16)
-def _chi_square_table(level: float) -> tuple[np.ndarray, np.ndarray]:
-    root = np.arange(1, 4097) / 4096
-    return np.append(0, root), np.append(1, scipy.special.chdtri(root**-2, 1 - level) * root**2)
-
-
-def chi_square(level: float, dof: np.ndarray | float) -> np.ndarray:
-    """Return the quantile of chi-square over its degrees of freedom, which are at least 1."""
-    if np.size(dof) <= 4096:
-        return scipy.special.chdtri(dof, 1 - level) / dof
-    return np.interp(np.asarray(dof) ** -0.5, *_chi_square_table(level))  # within 1e-7, and 100 times faster
-
-
-def product_quantile(level: float, real: bool) -> float:
-    """Return the quantile of |Wa Wb| for independent coefficients of unit variance (Torrence & Compo eq. 30)."""
-    low, high = 1e-12, 100.0
-    for _ in range(80):
-        z = math.sqrt(low * high)
-        above = 1 - 2 / np.pi * scipy.special.iti0k0(z)[1] if real else z * scipy.special.k1(z)
-        low, high = (z, high) if above > 1 - level else (low, z)
-    return z if real else z / 2
 
 
 class RedNoise(ABC):
     """The distribution of wavelet power on red noise, at some scales."""
 
     def __init__(self, mother: Mother, scales: tuple[float, ...]) -> None:
-        self.mother, self.scales = mother, np.array(scales)
-        self.dof = 1 if mother.is_real else 2
+        self.mother = mother
+        self.scales = np.array(scales)
+        self.dof = 1 if mother.is_real else 2  # of one coefficient
 
     @abstractmethod
     def mean(self, lag1: np.ndarray) -> np.ndarray:
@@ -104,7 +124,8 @@ class RedNoise(ABC):
     def band(self, lag1: np.ndarray, widths: np.ndarray, level: float) -> np.ndarray:
         """The threshold on the variance of all the scales together."""
         dof = np.maximum(self.band_dof(lag1, widths), self.dof)
-        return self.mean(lag1) @ self.band_weights(widths) * chi_square(level, dof)
+        mean_variance = self.mean(lag1) @ self.band_weights(widths)
+        return mean_variance * chi_square(level, dof)
 
     def cross(self, lag1_a: np.ndarray, lag1_b: np.ndarray, level: float) -> np.ndarray:
         """The threshold on the modulus of the cross spectrum of independent series."""
@@ -115,25 +136,47 @@ class TorrenceCompo(RedNoise):
     """The published formulas, which read the noise's spectrum at each scale's own period."""
 
     def mean(self, lag1: np.ndarray) -> np.ndarray:
-        return red_spectrum(lag1, 2 * np.pi / (period_per_scale(self.mother, "energy") * self.scales))
+        periods = period_per_scale(self.mother, "energy") * self.scales
+        return red_spectrum(lag1, 2 * np.pi / periods)
 
     def memory(self, lag1: np.ndarray, fitted: bool) -> np.ndarray:
-        return decorrelation(self.mother)[0] * self.scales
+        return decorrelation(self.mother).in_time * self.scales
 
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> float:
-        average = widths.sum() / (widths / self.scales).sum()  # eqs. 25 and 28
-        middle = math.sqrt(self.scales[0] * self.scales[-1])
-        return float(
-            self.dof * average / middle * math.hypot(1, widths.sum() / math.log(2) / decorrelation(self.mother)[1])
-        )
+        # Eqs. 25 and 28.
+        average_scale = widths.sum() / (widths / self.scales).sum()
+        middle_scale = math.sqrt(self.scales[0] * self.scales[-1])
+        octaves = widths.sum() / math.log(2)
+        independent_scales = math.hypot(1, octaves / decorrelation(self.mother).in_scale)
+        return float(self.dof * average_scale / middle_scale * independent_scales)
 
     def band_weights(self, widths: np.ndarray) -> np.ndarray:
-        mother, (u, weights) = self.mother, self.mother.rule
-        constant = mother.double_constant
-        if mother.single_constant is not None and mother.suits_single:  # C_delta ln 2, from eq. 13
-            at_zero = (weights * (mother.spectrum(u) + mother.spectrum(-u))).sum().real / math.sqrt(2 * np.pi)
-            constant = abs(mother.single_constant / at_zero)
+        mother = self.mother
+        if mother.single_constant is not None and mother.suits_single:
+            u, weights = mother.rule
+            spectrum_area = (weights * (mother.spectrum(u) + mother.spectrum(-u))).sum().real
+            at_time_zero = spectrum_area / math.sqrt(2 * np.pi)
+            constant = abs(mother.single_constant / at_time_zero)  # C_delta ln 2, from eq. 13
+        else:
+            constant = mother.double_constant
         return widths / (constant * self.scales)
+
+
+class _Integrals(NamedTuple):
+    """Integrals over frequency, (lag-1, scale). Variances are per sample, and leave out the factor for `dof`."""
+
+    mean: np.ndarray  # of power
+    variance: np.ndarray  # of power averaged over time
+    with_variance: np.ndarray  # its covariance with the fitted variance
+    with_lag1: np.ndarray  # and with the score of lag-1, from which that is fitted
+
+
+class _Tables(NamedTuple):
+    """What `Exact` looks up, (lag-1, scale)."""
+
+    mean: np.ndarray  # of power
+    memory_given: np.ndarray  # when lag-1 is given, and only the variance is fitted to the record
+    memory_fitted: np.ndarray  # when both are fitted
 
 
 class Exact(RedNoise):
@@ -148,59 +191,74 @@ class Exact(RedNoise):
         super().__init__(mother, scales)
 
     @cached_property
-    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
+    def _positive_rule(self) -> quadrature.Rule:
+        """Frequencies from 0 to pi, with the weights that they have in a mean over (-pi, pi)."""
         # Geometric panels resolve every scale, and the noise's peak at 0 or, for negative lag-1, at pi.
-        lowest = min(self.mother.centre / self.scales[-1] / 64, 1e-5)
-        count = math.ceil(math.log(np.pi / lowest) / min(self.mother.log_width, 1.0)) + 1
-        edges = np.union1d(np.geomspace(lowest, np.pi, count), np.pi - 0.25 ** np.arange(9))
-        omega, weights = quadrature.gauss(np.append(0, edges[:-1]), edges)
-        return np.append(omega, -omega), np.append(weights, weights) / (2 * np.pi)
-
-    def _responses(self) -> np.ndarray:
-        return np.stack([self.mother.response(scale, self._rule[0]) for scale in self.scales])
+        lowest_peak = self.mother.centre / self.scales[-1]
+        lowest = min(lowest_peak / _BELOW_LARGEST_SCALE, _BELOW_REDDEST_PEAK)
+        panel_width = min(self.mother.log_width, _WIDEST_PANEL)
+        panels = math.ceil(math.log(np.pi / lowest) / panel_width)
+        right = np.union1d(np.geomspace(lowest, np.pi, panels + 1), _NYQUIST_EDGES)
+        left = np.append(0, right[:-1])
+        omega, weights = quadrature.gauss(left, right).flat()
+        return quadrature.Rule(omega, weights / (2 * np.pi))
 
     @cached_property
-    def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The mean power; and its memory when only the variance is fitted to the record, and when lag-1 is too.
+    def _tables(self) -> _Tables:
+        """The mean of power, and its memory.
 
         Power and the fitted noise are both weighted sums of the same periodogram, so their ratio varies
         less than power alone: by the part of its weights that the fit takes up (Whittle's approximation).
         """
-        lag1 = _lag1_nodes(1025)[:, None]
-        mean, squares, with_variance, with_lag1 = self._integrals(lag1)
-        mean = np.maximum(mean, 1e-150)
-        own = squares / mean**2
-        given = own - 2 * with_variance / mean + (1 + lag1**2) / (1 - lag1**2)
-        fitted = own - 1 - (with_lag1 / mean) ** 2 * (1 - lag1**2) / 2
-        floor = np.maximum(own, 1) / 8  # where the fit takes up nearly all, what the approximation omits remains
-        return mean, self.dof * np.maximum(given, floor), self.dof * np.maximum(fitted, floor)
+        lag1 = _lag1_nodes(_POWER_TABLE_SIZE)[:, None]
+        integrals = self._integrals(lag1)
+        mean = np.maximum(integrals.mean, _LEAST_MEAN)
+        # Each of these is a variance over the square of the mean.
+        of_power = integrals.variance / mean**2
+        of_variance = (1 + lag1**2) / (1 - lag1**2)
+        given = of_power - 2 * integrals.with_variance / mean + of_variance
+        # Fitting the noise's level takes up 1. Fitting lag-1 takes up the part along its score, whose mean square
+        # is 2 / (1 - lag1^2).
+        taken_by_lag1 = (integrals.with_lag1 / mean) ** 2 * (1 - lag1**2) / 2
+        fitted = of_power - 1 - taken_by_lag1
+        floor = np.maximum(of_power, 1) / _MAX_FIT_REDUCTION
+        return _Tables(
+            mean=mean,
+            memory_given=self.dof * np.maximum(given, floor),
+            memory_fitted=self.dof * np.maximum(fitted, floor),
+        )
 
-    def _integrals(self, lag1: np.ndarray) -> np.ndarray:
-        """The mean of power; its variance; and its covariances with the fitted variance and the fitted lag-1."""
-        all_omega, all_weights = (part[: part.size // 2] for part in self._rule)  # the data are real, so omega > 0
-        totals = np.zeros((4, lag1.size, self.scales.size))
-        for start in range(0, all_omega.size, _NODES_AT_ONCE):
+    def _integrals(self, lag1: np.ndarray) -> _Integrals:
+        """Integrate for a column of lag-1 values."""
+        rule = self._positive_rule
+        scales = self.scales[:, None]
+        mean, variance, with_variance, with_lag1 = (np.zeros((lag1.size, scales.size)) for _ in _Integrals._fields)
+        for start in range(0, rule.nodes.size, _NODES_AT_ONCE):
             some = slice(start, start + _NODES_AT_ONCE)
-            omega, weights = all_omega[some], 2 * all_weights[some]
-            scales = self.scales[:, None]
-            energy = (np.pi * scales * self.mother.density(scales * omega)).T  # the mean of those at omega and -omega
-            noise = red_spectrum(lag1[:, 0], omega)
+            omega = rule.nodes[some]
+            # The data are real, so omega stands for -omega too, with the mean of the squared responses at the two.
+            weights = 2 * rule.weights[some]
+            passed = (np.pi * scales * self.mother.density(scales * omega)).T  # (frequency, scale)
+            noise = red_spectrum(lag1[:, 0], omega)  # (lag-1, frequency)
+            # The derivative of ln(noise) by lag-1, for shocks of a fixed size.
             score = 2 * (np.cos(omega) - lag1) * noise / (1 - lag1**2)
             weighted = noise * weights
-            totals[0] += weighted @ energy
-            totals[1] += weighted * noise @ energy**2
-            totals[2] += weighted * noise @ energy
-            totals[3] += weighted * score @ energy
-        return totals
+            mean += weighted @ passed
+            variance += (weighted * noise) @ passed**2
+            with_variance += (weighted * noise) @ passed
+            with_lag1 += (weighted * score) @ passed
+        return _Integrals(mean, variance, with_variance, with_lag1)
 
     def mean(self, lag1: np.ndarray) -> np.ndarray:
-        return _look_up(self._tables[0], lag1)
+        return _look_up(self._tables.mean, lag1)
 
     def memory(self, lag1: np.ndarray, fitted: bool) -> np.ndarray:
-        return _look_up(self._tables[2 if fitted else 1], lag1)
+        table = self._tables.memory_fitted if fitted else self._tables.memory_given
+        return _look_up(table, lag1)
 
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        return _look_up(_band_dof_table(self, tuple(widths)), lag1)[..., 0]
+        table = _band_dof_table(self, tuple(widths))
+        return _look_up(table, lag1)[..., 0]
 
     def band_weights(self, widths: np.ndarray) -> np.ndarray:
         return widths / (self.mother.double_constant * self.scales)
@@ -208,25 +266,35 @@ class Exact(RedNoise):
 
 @lru_cache(maxsize=16)
 def _band_dof_table(model: Exact, widths: tuple[float, ...]) -> np.ndarray:
-    """Satterthwaite's rule: the chi-square with the same mean and variance as the weighted sum."""
-    omega, weights = model._rule
-    responses = model._responses() * np.sqrt(model.band_weights(np.array(widths)))[:, None]
+    """Satterthwaite's rule, (lag-1, 1): the dof of the chi-square with the mean and variance of the weighted sum."""
+    positive = model._positive_rule
+    omega = np.append(positive.nodes, -positive.nodes)
+    weights = np.append(positive.weights, positive.weights)
+    band_weights = model.band_weights(np.array(widths))
+    responses = np.stack([model.mother.response(scale, omega) for scale in model.scales])
+    responses = responses * np.sqrt(band_weights)[:, None]
     table = []
-    for noise in red_spectrum(_lag1_nodes(65), omega):
-        covariance = responses * (noise * weights) @ responses.conj().T
-        table.append(model.dof * np.trace(covariance).real ** 2 / (np.abs(covariance) ** 2).sum())
+    for noise in red_spectrum(_lag1_nodes(_BAND_TABLE_SIZE), omega):
+        covariance = (responses * (noise * weights)) @ responses.conj().T  # of the weighted coefficients
+        mean = np.trace(covariance).real
+        squares = (np.abs(covariance) ** 2).sum()
+        table.append(model.dof * mean**2 / squares)
     return np.array(table)[:, None]
 
 
 def _lag1_nodes(count: int) -> np.ndarray:
+    """Lag-1 values evenly spaced in atanh, so that they crowd towards -1 and 1, where the noise changes fastest."""
     return np.tanh(np.linspace(-1, 1, count) * math.atanh(MAX_LAG1))
 
 
 def _look_up(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
     """Interpolate a positive table over `_lag1_nodes`, geometrically. NaN gives NaN."""
-    place = (np.arctanh(np.asarray(lag1, dtype=float)) / math.atanh(MAX_LAG1) + 1) / 2 * (len(table) - 1)
-    below = np.clip(np.nan_to_num(place), 0, len(table) - 2).astype(int)
-    return table[below] * (table[below + 1] / table[below]) ** (place - below)[..., None]
+    last = len(table) - 1
+    signed_place = np.arctanh(np.asarray(lag1, dtype=float)) / math.atanh(MAX_LAG1)  # from -1 to 1
+    place = (signed_place + 1) / 2 * last
+    below = np.clip(np.nan_to_num(place), 0, last - 1).astype(int)
+    fraction = (place - below)[..., None]
+    return table[below] * (table[below + 1] / table[below]) ** fraction
 
 
 @lru_cache(maxsize=32)
@@ -239,4 +307,6 @@ def red_noise(mother: Mother, scales: tuple[float, ...], formulas: str, averaged
     if formulas == "auto":
         published = not averaged or mother.fingerprint == mother_of(Morlet(6)).fingerprint
         formulas = "torrence_compo" if published else "exact"
-    return (TorrenceCompo if formulas == "torrence_compo" else Exact)(mother, scales)
+    if formulas == "torrence_compo":
+        return TorrenceCompo(mother, scales)
+    return Exact(mother, scales)

@@ -11,6 +11,10 @@ from ..core.tiles import as_block, as_series
 from ..core.transform import blank, clean_tiles
 from .reliability import reliable
 
+# Positions along the last axis of a sum over time.
+_SUM = 0
+_COUNT = 1
+
 
 def wide_power(coef: np.ndarray) -> np.ndarray:
     """Return |coef|^2 in double precision, where the square of any value in single fits."""
@@ -35,7 +39,8 @@ def over_time(coef: np.ndarray, keep: np.ndarray) -> np.ndarray:
     for row, values, wanted in zip(out, coef, np.broadcast_to(keep, coef.shape), strict=True):
         squares = wide_power(values)
         wanted = wanted & ~np.isnan(squares)
-        row[..., 0], row[..., 1] = np.where(wanted, squares, 0).sum(axis=-1, dtype=float), wanted.sum(axis=-1)
+        row[..., _SUM] = np.where(wanted, squares, 0).sum(axis=-1, dtype=float)
+        row[..., _COUNT] = wanted.sum(axis=-1)
     return out
 
 
@@ -44,7 +49,8 @@ def entropy_sums(coef: np.ndarray) -> np.ndarray:
     out = np.empty((*coef.shape[:-1], 2))
     for row, values in zip(out, coef, strict=True):
         p = np.nan_to_num(wide_power(values))
-        row[..., 0], row[..., 1] = p.sum(axis=-1), scipy.special.xlogy(p, p).sum(axis=-1)
+        row[..., 0] = p.sum(axis=-1)
+        row[..., 1] = scipy.special.xlogy(p, p).sum(axis=-1)
     return out
 
 
@@ -55,14 +61,16 @@ def series_over_time(block: np.ndarray, spec: Spec, reliable_only: bool) -> np.n
     missing = ~np.isfinite(series)
     out = np.zeros((len(spec.scales), len(series), 2))
     for tile, clean, x in clean_tiles(series, missing, spec):
-        if clean.missing is None and not reliable_only:
-            out[:, tile.series, 0] = tile.bank.energy(x, spec.rows)
-            out[:, tile.series, 1] = clean.values.shape[1]
+        if clean.missing is None and not reliable_only:  # every time counts, so the engine can do the sum
+            out[:, tile.series, _SUM] = tile.bank.energy(x, spec.rows)
+            out[:, tile.series, _COUNT] = clean.values.shape[1]
             continue
         absent = missing[tile.series, tile.time]
         for batch, coef in tile.bank.stream(x, spec.rows):
             rows = slice(batch.start, batch.stop)
-            keep = ~absent & reliable(absent, tile.bank.spec, spec.steps[rows]) if reliable_only else ~absent
+            keep = ~absent
+            if reliable_only:
+                keep = keep & reliable(absent, tile.bank.spec, spec.steps[rows])
             out[rows, tile.series] = over_time(coef, keep)
     return out.reshape(len(out), *block.shape[:-1], 2)
 
