@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from .core.wavelets import Wavelet
+from .labelled.arguments import Band, Lag1, Mask, Period, Periods
 
 if TYPE_CHECKING:
     from .plot import Plot
-
-Period = float | str
-Band = tuple[Period | None, Period | None]
-Lag1 = float | xr.DataArray | None
 
 
 @xr.register_dataarray_accessor("cwt")  # type: ignore[no-untyped-call]
@@ -33,8 +29,8 @@ class TransformAccessor:
         wavelet: Wavelet | str = "morlet",
         period_range: Band | None = None,
         voices: float = 12,
-        periods: Sequence[Period] | np.ndarray | None = None,
-        scales: Sequence[Period] | np.ndarray | None = None,
+        periods: Periods | None = None,
+        scales: Periods | None = None,
         units: str | None = None,
         dt: Period | None = None,
         boundary: str = "zero",
@@ -97,10 +93,23 @@ class TransformAccessor:
         from .labelled.forward import transform
         from .labelled.options import Options
 
-        scale_options = (wavelet, period_range, voices, periods, scales, units, dt)
-        return transform(
-            self._da, dim, Options(*scale_options, boundary, detrend, norm, gaps, method, degree, synthesis)
+        options = Options(
+            wavelet=wavelet,
+            period_range=period_range,
+            voices=voices,
+            periods=periods,
+            scales=scales,
+            units=units,
+            dt=dt,
+            boundary=boundary,
+            detrend=detrend,
+            norm=norm,
+            gaps=gaps,
+            method=method,
+            degree=degree,
+            synthesis=synthesis,
         )
+        return transform(self._da, dim, options)
 
 
 @xr.register_dataset_accessor("cwt")  # type: ignore[no-untyped-call]
@@ -110,7 +119,7 @@ class ResultAccessor:
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
-    def __call__(self, *args: Any, **kwargs: Any) -> None:
+    def __call__(self, *args: object, **kwargs: object) -> None:
         raise TypeError(
             f"cwt() transforms one variable; select one of {list(self._ds.data_vars)}, as in ds['name'].cwt()"
         )
@@ -119,7 +128,7 @@ class ResultAccessor:
         self,
         *,
         periods: Band | None = None,
-        where: xr.DataArray | np.ndarray | None = None,
+        where: Mask | None = None,
         residuals: bool | None = None,
         method: str = "auto",
     ) -> xr.DataArray:
@@ -190,15 +199,15 @@ class ResultAccessor:
             The published approximations, or the noise's spectrum integrated over the wavelet. ``"auto"``
             is the former, except in the global and band tests of wavelets other than Morlet 6.
         """
-        from .labelled import red_noise
+        from .labelled import pointwise
 
-        return red_noise.significance(self._ds, level, lag1, formulas)
+        return pointwise.significance(self._ds, level, lag1, formulas)
 
     def significant(self, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto") -> xr.DataArray:
         """Return True where power is above `significance`, whose parameters these are, and `reliable`."""
-        from .labelled import red_noise
+        from .labelled import pointwise
 
-        return red_noise.significant(self._ds, level, lag1, formulas)
+        return pointwise.significant(self._ds, level, lag1, formulas)
 
     def global_spectrum(
         self, level: float = 0.95, lag1: Lag1 = None, reliable_only: bool = False, *, formulas: str = "auto"
@@ -212,9 +221,9 @@ class ResultAccessor:
         reliable_only : bool
             Average only where `reliable` holds.
         """
-        from .labelled import red_noise
+        from .labelled.global_spectrum import global_spectrum
 
-        return red_noise.global_spectrum(self._ds, level, lag1, reliable_only, formulas)
+        return global_spectrum(self._ds, level, lag1, reliable_only, formulas)
 
     def band_power(
         self, periods: Band, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto"
@@ -228,9 +237,9 @@ class ResultAccessor:
         level, lag1, formulas
             As for `significance`.
         """
-        from .labelled import red_noise
+        from .labelled.band_power import band_power
 
-        return red_noise.band_power(self._ds, periods, level, lag1, formulas)
+        return band_power(self._ds, periods, level, lag1, formulas)
 
     @property
     def plot(self) -> Plot:
@@ -271,9 +280,9 @@ def cross(
     xarray.Dataset
         ``cross``, which is Wa conj(Wb), and the red-noise ``threshold`` on its modulus.
     """
-    from .labelled import pairs
+    from .labelled.cross import cross as cross_of
 
-    return pairs.cross(a, b, level, formulas, cwt_options)
+    return cross_of(a, b, level, formulas, cwt_options)
 
 
 def coherence(
@@ -299,9 +308,9 @@ def coherence(
     xarray.Dataset
         ``coherence`` (squared, from 0 to 1), ``phase`` (radians, positive where `a` leads) and ``threshold``.
     """
-    from .labelled import pairs
+    from .labelled.coherence import coherence as coherence_of
 
-    return pairs.coherence(a, b, level, surrogates, seed, cwt_options)
+    return coherence_of(a, b, level, surrogates, seed, cwt_options)
 
 
 def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import dask.array
 import numpy as np
 from dask.base import tokenize
+from numpy.typing import DTypeLike
 
 from ..core.inverse import synthesise
 from ..core.spec import Spec
@@ -16,53 +17,120 @@ from ..core.transform import transform as transform_block
 from ..stats import coherence as coherences
 from ..stats import reductions, reliability, surrogates
 from . import plan
-from .bounded import bounded, large_joins
+from .bounded import Join, bounded, large_joins
 
-Array = Any  # NumPy or Dask
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
+
+Array = np.ndarray | dask.array.Array
+
 _COEF_LAYER = "xcwt-coef-"
+# However few the scales, a chunk of series must have room for its two residuals in double precision.
+_LEAST_BYTES_PER_VALUE = 2 * np.dtype(float).itemsize
 
 
-def is_lazy(x: object) -> bool:
+class Moments(NamedTuple):
+    """The statistics of each detrended series, in double precision."""
+
+    variance: Array
+    lag1: Array
+
+
+class Transform(NamedTuple):
+    """All that the forward transform gives."""
+
+    coef: Array  # (scale, ..., time)
+    lowpass: Array  # (..., time)
+    highpass: Array
+    variance: Array  # (...)
+    lag1: Array
+
+
+class Coherence(NamedTuple):
+    """Squared coherence and its phase, each (scale, ..., time)."""
+
+    squared: Array
+    phase: Array
+
+
+def is_lazy(x: object) -> TypeIs[dask.array.Array]:
     """Return whether an array is Dask's."""
     return isinstance(x, dask.array.Array)
 
 
+def meta_of(ndim: int, dtype: DTypeLike) -> np.ndarray:
+    """Return the empty array that tells Dask what a function returns, so that it need not call it to find out."""
+    return np.empty((0,) * ndim, dtype)
+
+
 def _blockwise(
-    function: Callable[..., np.ndarray], name: str, index: str, dtype: Any, *inputs: tuple[Array, str], **sizes: Any
-) -> Array:
-    """Dask's blockwise, where "*" in an index stands for the series' axes, and `sizes` gives new or resized axes."""
-    depth = max(array.ndim - len(own) + 1 for array, own in inputs if "*" in own)
+    function: Callable[..., np.ndarray],
+    name: str,
+    index: str,
+    dtype: DTypeLike,
+    *inputs: tuple[Array, str],
+    **sizes: int,
+) -> dask.array.Array:
+    """Dask's blockwise, with the axes of the output (`index`) and of each input spelled as letters.
 
-    def expand(own: str) -> tuple[Any, ...]:
-        return tuple(axis for letter in own for axis in (map(str, range(depth)) if letter == "*" else [letter]))
+    "s" is scale, "t" is time, "k" stacks several results, and "*" stands for all the series' axes.
+    `sizes` gives the length of each new axis, and the new length of each block along a resized one.
+    """
+    # "*" is itself one of the letters, hence the 1.
+    series_ndim = max(array.ndim - len(letters) + 1 for array, letters in inputs if "*" in letters)
+    series_axes = [str(number) for number in range(series_ndim)]
 
-    known = "".join(own for _, own in inputs)
+    def axes_of(letters: str) -> tuple[str, ...]:
+        axes: list[str] = []
+        for letter in letters:
+            axes += series_axes if letter == "*" else [letter]
+        return tuple(axes)
+
+    arguments: list[Array | tuple[str, ...]] = []
+    for array, letters in inputs:
+        arguments += [array, axes_of(letters)]
+    input_letters = {letter for _, letters in inputs for letter in letters}
+    drops_an_axis = bool(input_letters - set(index))
+    output_axes = axes_of(index)
     return dask.array.blockwise(
         function,
-        expand(index),
-        *(item for array, own in inputs for item in (array, expand(own))),
+        output_axes,
+        *arguments,
         token=f"xcwt-{name}",
-        new_axes={axis: size for axis, size in sizes.items() if axis not in known},
-        adjust_chunks={axis: size for axis, size in sizes.items() if axis in known},
-        concatenate=True if set(known) - set(index) else None,
-        meta=np.empty((0,) * len(expand(index)), dtype),
+        new_axes={axis: size for axis, size in sizes.items() if axis not in input_letters},
+        adjust_chunks={axis: size for axis, size in sizes.items() if axis in input_letters},
+        concatenate=True if drops_an_axis else None,  # else the function would get a list of blocks along it
+        meta=meta_of(len(output_axes), dtype),
     )
 
 
 def _scale_chunks(spec: Spec, count: int) -> tuple[int, ...]:
-    return plan.scale_chunks(count, spec.length * spec.coef_dtype.itemsize)
+    return plan.scale_chunks(count, bytes_per_scale=spec.length * spec.coef_dtype.itemsize)
 
 
 def by_series(x: Array, spec: Spec, whole_ladder: bool = False, time: int = -1) -> Array:
     """Put the axis `time` last, and chunk for a transform whose chunks hold a few scales, or all of them."""
     if not is_lazy(x):
         return np.moveaxis(np.asarray(x), time, -1)
-    scales = len(spec.scales) if whole_ladder else max(_scale_chunks(spec, len(spec.scales)))
-    return plan.by_series(x, time % x.ndim, max(scales * spec.coef_dtype.itemsize, 16) * spec.length)
+    return _lazy_by_series(x, spec, whole_ladder, time)
+
+
+def _lazy_by_series(x: dask.array.Array, spec: Spec, whole_ladder: bool = False, time: int = -1) -> dask.array.Array:
+    count = len(spec.scales)
+    scales_per_chunk = count if whole_ladder else max(_scale_chunks(spec, count))
+    bytes_per_value = max(scales_per_chunk * spec.coef_dtype.itemsize, _LEAST_BYTES_PER_VALUE)
+    return plan.by_series(x, time % x.ndim, bytes_per_series=bytes_per_value * spec.length)
+
+
+def in_bounded_memory(arrays: Sequence[Array], joins: Sequence[Join]) -> Sequence[Array]:
+    """Apply `bounded` to arrays that are all lazy or all in memory. The latter have nothing to join."""
+    lazy = [x for x in arrays if is_lazy(x)]
+    return bounded(lazy, joins) if lazy else arrays
 
 
 def _coef(rows: np.ndarray, block: np.ndarray, spec: Spec) -> np.ndarray:
-    return transform_block(block, spec, range(rows[0], rows[-1] + 1), residuals=False, moments=False).coef
+    run = range(rows[0], rows[-1] + 1)
+    return transform_block(block, spec, run, residuals=False, moments=False).coef
 
 
 def _residuals(block: np.ndarray, spec: Spec) -> np.ndarray:
@@ -70,14 +138,23 @@ def _residuals(block: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _moments(block: np.ndarray, spec: Spec) -> np.ndarray:
+    """Variance and lag-1, (2, ..., 1). The last axis stands in for time, so that Dask maps block to block."""
     return transform_block(block, spec, range(0), residuals=False).moments[..., None]
 
 
-def moments(x: Array, spec: Spec) -> Array:
-    """Return variance and lag-1, (2, ...), of series that are chunked `by_series`."""
-    if not is_lazy(x):
-        return _moments(x, spec)[..., 0]
-    return _blockwise(partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=2, t=1)[..., 0]
+def _unstack_moments(stacked: Array) -> Moments:
+    # With the dots, a lone series gives an array and not a scalar.
+    return Moments(variance=stacked[0, ...], lag1=stacked[1, ...])
+
+
+def moments(x: Array, spec: Spec) -> Moments:
+    """Return the moments of series that are chunked `by_series`."""
+    stacked: Array
+    if is_lazy(x):
+        stacked = _blockwise(partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=2, t=1)
+    else:
+        stacked = _moments(x, spec)
+    return _unstack_moments(stacked[..., 0])
 
 
 def coefficients(x: Array, spec: Spec) -> Array:
@@ -88,16 +165,23 @@ def coefficients(x: Array, spec: Spec) -> Array:
     return _lazy_coefficients(x, spec, _scale_chunks(spec, rows.size))
 
 
+def _coef_name(series_name: str, spec: Spec, scale_chunks: tuple[int, ...]) -> str:
+    """The name of lazy coefficients follows from these alone, which `series_behind` relies on."""
+    return _COEF_LAYER + tokenize(series_name, spec, scale_chunks)
+
+
 def _lazy_coefficients(x: dask.array.Array, spec: Spec, scale_chunks: tuple[int, ...]) -> dask.array.Array:
-    """Their name follows from the series' name and the options alone, which `series_behind` relies on."""
     rows = dask.array.from_array(np.arange(len(spec.scales)), (scale_chunks,))
-    axes = tuple(map(str, range(x.ndim)))
+    axes = tuple(str(number) for number in range(x.ndim))
     return dask.array.blockwise(
         partial(_coef, spec=spec),
         ("scale", *axes),
-        *(rows, ("scale",), x, axes),
-        name=_COEF_LAYER + tokenize(x.name, spec, scale_chunks),
-        meta=np.empty((0,) * (1 + x.ndim), spec.coef_dtype),
+        rows,
+        ("scale",),
+        x,
+        axes,
+        name=_coef_name(x.name, spec, scale_chunks),
+        meta=meta_of(1 + x.ndim, spec.coef_dtype),
     )
 
 
@@ -107,29 +191,45 @@ def series_behind(coef: dask.array.Array, time: int, spec: Spec) -> dask.array.A
     Dask names an array after all that was done to it. So if the transform of an array in their graph, put
     in their order, has their name, then it is they.
     """
-    graph, (scale_chunks, *chunks) = coef.dask, coef.chunks
-    chunks.append(chunks.pop(time - 1))
-    order = list(range(coef.ndim - 1))
-    order.insert(time, coef.ndim - 1)
-    for layer in (name for name in graph.layers if name.startswith(_COEF_LAYER)):
+    graph = coef.dask
+    scale_chunks = coef.chunks[0]
+    # The series have no scale axis, and have time last.
+    series_chunks = (*coef.chunks[1:time], *coef.chunks[time + 1 :], coef.chunks[time])
+    # This transpose moves the last axis of fresh coefficients to `time`.
+    last = coef.ndim - 1
+    order = list(range(last))
+    order.insert(time, last)
+
+    coef_layers = [layer for layer in graph.layers if layer.startswith(_COEF_LAYER)]
+    for layer in coef_layers:
         for name in graph.dependencies[layer]:
-            if layer == _COEF_LAYER + tokenize(name, spec, scale_chunks):
-                meta = np.empty((0,) * len(chunks), spec.real_dtype)
-                series = dask.array.Array(graph.cull_layers([name]), name, tuple(chunks), meta=meta)
-                if _lazy_coefficients(series, spec, scale_chunks).transpose(order).name == coef.name:
-                    return series
+            if layer != _coef_name(name, spec, scale_chunks):
+                continue
+            meta = meta_of(len(series_chunks), spec.real_dtype)
+            series = dask.array.Array(graph.cull_layers([name]), name, series_chunks, meta=meta)
+            fresh = _lazy_coefficients(series, spec, scale_chunks).transpose(order)
+            if fresh.name == coef.name:
+                return series
     return None
 
 
-def transform(x: Array, spec: Spec) -> tuple[Array, Array, Array]:
-    """Return the coefficients, the residuals and the moments of series that are chunked `by_series`."""
-    if not is_lazy(x):
-        return transform_block(x, spec, spec.rows)
-    residuals = _blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
-    return coefficients(x, spec), residuals, moments(x, spec)
+def transform(x: Array, spec: Spec) -> Transform:
+    """Return the transform of series that are chunked `by_series`."""
+    residuals: Array
+    if is_lazy(x):  # each part has tasks of its own, so that one can be computed without the others
+        coef = coefficients(x, spec)
+        residuals = _blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
+        variance, lag1 = moments(x, spec)
+    else:
+        parts = transform_block(x, spec, spec.rows)
+        coef = parts.coef
+        residuals = parts.residuals
+        variance, lag1 = _unstack_moments(parts.moments)
+    return Transform(coef=coef, lowpass=residuals[0], highpass=residuals[1], variance=variance, lag1=lag1)
 
 
 def _over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndarray:
+    """One block's sum. It keeps a scale axis, along which the blocks' sums are added."""
     return reductions.over_scales(coef, weights, squared)[None]
 
 
@@ -137,16 +237,20 @@ def over_scales(coef: Array, weights: np.ndarray, squared: bool) -> Array:
     """Return the weighted sum over scales of the real part, or of the power."""
     if not is_lazy(coef):
         return reductions.over_scales(coef, weights, squared)
-    inputs = (coef, "s*"), (dask.array.from_array(weights, coef.chunks[:1]), "s")
-    return _blockwise(partial(_over_scales, squared=squared), "sum", "s*", float, *inputs, s=1).sum(axis=0)
+    lazy_weights = dask.array.from_array(weights, coef.chunks[:1])
+    function = partial(_over_scales, squared=squared)
+    block_sums = _blockwise(function, "sum", "s*", float, (coef, "s*"), (lazy_weights, "s"), s=1)
+    return block_sums.sum(axis=0)
 
 
 def band_power(coef: Array, weights: np.ndarray) -> Array:
     """Return the weighted sum of power over scales; NaN where every scale is NaN."""
-    return np.where(np.isnan(coef).all(axis=0), np.nan, over_scales(coef, weights, squared=True))
+    no_value = np.isnan(coef).all(axis=0)
+    return np.where(no_value, np.nan, over_scales(coef, weights, squared=True))
 
 
 def _over_time(function: Callable[..., np.ndarray], *blocks: np.ndarray) -> np.ndarray:
+    """One block's pair of sums. It keeps a time axis, along which the blocks' sums are added."""
     return function(*blocks)[..., None, :]
 
 
@@ -154,13 +258,15 @@ def over_time(function: Callable[..., np.ndarray], *cubes: Array) -> Array:
     """Apply a reduction that turns the time axis into a pair of sums."""
     if not any(map(is_lazy, cubes)):
         return function(*cubes)
-    inputs = ((dask.array.asarray(cube), "*t") for cube in cubes)
-    return _blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=2).sum(axis=-2)
+    inputs = [(dask.array.asarray(cube), "*t") for cube in cubes]
+    block_sums = _blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=2)
+    return block_sums.sum(axis=-2)
 
 
 def series_over_time(series: dask.array.Array, spec: Spec, reliable_only: bool) -> Array:
     """Return the sum of power over time and its count, (scale, ..., 2), without the coefficients."""
     function = partial(reductions.series_over_time, spec=spec, reliable_only=reliable_only)
+    # Time is one chunk, so the pair of sums can take its place.
     return _blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(spec.scales), t=2)
 
 
@@ -177,62 +283,82 @@ def _reliable(
 
 
 def reliable(missing: Array, before: Array, after: Array, spec: Spec, scales: np.ndarray, max_missing: float) -> Array:
-    """Return where coefficients at these scales are free of ends and gaps, (scale, ..., time)."""
+    """Return where coefficients at these scales are free of ends and gaps, (scale, ..., time).
+
+    `before` and `after` count, for each series, the rows beyond `missing` that are known to be present.
+    """
     function = partial(_reliable, spec=spec, max_missing=max_missing)
     if not is_lazy(missing):
         return function(scales, missing, np.asarray(before), np.asarray(after))
-    (missing,) = bounded([by_series(missing, spec)], large_joins(missing, -1))
-    ends = ((dask.array.asarray(rows).rechunk(missing.chunks[:-1], method="tasks"), "*") for rows in (before, after))
+    (whole,) = bounded([_lazy_by_series(missing, spec)], large_joins(missing, -1))
+    series_chunks = whole.chunks[:-1]
+    before = dask.array.asarray(before).rechunk(series_chunks, method="tasks")
+    after = dask.array.asarray(after).rechunk(series_chunks, method="tasks")
     lazy_scales = dask.array.from_array(scales, (_scale_chunks(spec, scales.size),))
-    return _blockwise(function, "reliable", "s*t", bool, (lazy_scales, "s"), (missing, "*t"), *ends)
+    inputs = [(lazy_scales, "s"), (whole, "*t"), (before, "*"), (after, "*")]
+    return _blockwise(function, "reliable", "s*t", bool, *inputs)
 
 
 def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray, method: str) -> Array:
     """Invert by a method that needs whole series. `planes` are lowpass, highpass and missing."""
     function = partial(synthesise, spec=spec, rows=rows, method=method)
     if not any(map(is_lazy, (coef, *planes))):
-        return function(coef, *planes)
-    coef = dask.array.asarray(coef)
-    series = plan.split(coef.chunks[1:-1], plan.chunk_limit() // 2 // (rows.size * spec.length * coef.dtype.itemsize))
-    lazy_planes = [dask.array.asarray(plane).rechunk((*series, -1), method="tasks")[None] for plane in planes]
-    whole = coef.rechunk((-1, *series, -1), method="tasks")
-    whole, *lazy_planes = bounded([whole, *lazy_planes], large_joins(coef, -1))
-    inputs = ((plane[0], "*t") for plane in lazy_planes)
-    return _blockwise(function, method, "*t", spec.real_dtype, (whole, "s*t"), *inputs)
+        return function(np.asarray(coef), *(np.asarray(plane) for plane in planes))
+    lazy_coef = dask.array.asarray(coef)
+    bytes_per_series = rows.size * spec.length * lazy_coef.dtype.itemsize
+    series_chunks = plan.split(lazy_coef.chunks[1:-1], plan.chunk_target() // bytes_per_series)
+    whole_coef = lazy_coef.rechunk((-1, *series_chunks, -1), method="tasks")
+    whole_planes = [dask.array.asarray(plane).rechunk((*series_chunks, -1), method="tasks") for plane in planes]
+
+    # `bounded` needs blocks that broadcast, so the planes have a scale axis while they pass through it.
+    cubes = [whole_coef, *(plane[None] for plane in whole_planes)]
+    whole_coef, *plane_cubes = bounded(cubes, large_joins(lazy_coef, -1))
+    plane_inputs = [(cube[0], "*t") for cube in plane_cubes]
+    return _blockwise(function, method, "*t", spec.real_dtype, (whole_coef, "s*t"), *plane_inputs)
 
 
 def pair_by_series(a: Array, b: Array, spec: Spec, whole_ladder: bool) -> tuple[Array, Array]:
-    """Chunk two arrays that broadcast, by the size of their joint output."""
+    """Chunk two arrays that broadcast, by the size of their joint output. If either is lazy, both will be."""
     if not (is_lazy(a) or is_lazy(b)):
         return a, b
-    a, b = (by_series(dask.array.asarray(x), spec, whole_ladder) for x in (a, b))
-    joint = by_series(dask.array.broadcast_arrays(a, b)[0], spec, whole_ladder)
-    first, second = (
-        x.rechunk(
-            [1 if size == 1 else sizes for size, sizes in zip(x.shape, joint.chunks, strict=True)], method="tasks"
-        )
-        for x in (a, b)
-    )
-    return first, second
+    a = _lazy_by_series(dask.array.asarray(a), spec, whole_ladder)
+    b = _lazy_by_series(dask.array.asarray(b), spec, whole_ladder)
+    broadcast, _ = dask.array.broadcast_arrays(a, b)
+    joint_chunks = _lazy_by_series(broadcast, spec, whole_ladder).chunks
+
+    def in_joint_chunks(x: dask.array.Array) -> dask.array.Array:
+        chunks = [1 if size == 1 else sizes for size, sizes in zip(x.shape, joint_chunks, strict=True)]
+        return x.rechunk(chunks, method="tasks")
+
+    return in_joint_chunks(a), in_joint_chunks(b)
 
 
-def coherence(a: Array, b: Array, spec: Spec) -> Array:
-    """Return squared coherence and phase, (2, scale, ..., time), of a pair from `pair_by_series`."""
+def coherence(a: Array, b: Array, spec: Spec) -> Coherence:
+    """Return the coherence of a pair from `pair_by_series`."""
     function = partial(coherences.coherence, spec=spec)
-    if not is_lazy(a):
-        return function(a, b)
-    return _blockwise(function, "coherence", "ks*t", spec.real_dtype, (a, "*t"), (b, "*t"), k=2, s=len(spec.scales))
+    stacked: Array
+    if is_lazy(a) or is_lazy(b):
+        inputs = [(a, "*t"), (b, "*t")]
+        stacked = _blockwise(function, "coherence", "ks*t", spec.real_dtype, *inputs, k=2, s=len(spec.scales))
+    else:
+        stacked = function(a, b)
+    return Coherence(squared=stacked[0], phase=stacked[1])
 
 
 def coherence_threshold(lag1_a: Array, lag1_b: Array, spec: Spec, level: float, count: int, seed: int) -> Array:
-    """Return the Monte Carlo threshold, (..., scale). One task simulates for the whole field."""
+    """Return the Monte Carlo threshold, (..., scale). One task simulates for the whole field.
+
+    It fills the entries that any series needs in a table over the two lag-1 values, whose axes are "i" and "j".
+    """
     simulate = partial(surrogates.table, spec=spec, level=level, surrogates=count, seed=seed)
-    series = tuple(range(lag1_a.ndim))
-    if not is_lazy(lag1_a):
-        return surrogates.look_up(
-            lag1_a, lag1_b, simulate(np.asarray(surrogates.nodes_needed(lag1_a, lag1_b).any(axis=series)))
-        )
-    nodes, pair = surrogates.NODES.size, ((lag1_a, "*"), (lag1_b, "*"))
-    needed = _blockwise(surrogates.nodes_needed, "nodes", "*ij", bool, *pair, i=nodes, j=nodes)
-    table = _blockwise(simulate, "surrogates", "*s", float, (needed.any(axis=series), "*"), s=len(spec.scales))
+    series_axes = tuple(range(lag1_a.ndim))
+    if not is_lazy(lag1_a) and not is_lazy(lag1_b):
+        needed = surrogates.nodes_needed(lag1_a, lag1_b).any(axis=series_axes)
+        return surrogates.look_up(lag1_a, lag1_b, simulate(np.asarray(needed)))
+
+    nodes = surrogates.NODES.size
+    pair = [(lag1_a, "*"), (lag1_b, "*")]
+    needed_by_each = _blockwise(surrogates.nodes_needed, "nodes", "*ij", bool, *pair, i=nodes, j=nodes)
+    needed_by_any = needed_by_each.any(axis=series_axes)
+    table = _blockwise(simulate, "surrogates", "*s", float, (needed_by_any, "*"), s=len(spec.scales))
     return _blockwise(surrogates.look_up, "threshold", "*s", float, *pair, (table, "ijs"))

@@ -9,6 +9,7 @@ import dask.array
 import numpy as np
 from dask.utils import parse_bytes
 
+# Each chunk of scales prepares its series again, so more scales repeat less work. Fewer waste less on a selection.
 SCALES_PER_CHUNK = 16
 # A join of up to so many pieces is made in one stage. More stages need fewer tasks, but each moves the data again,
 # and one station then needs its neighbours too.
@@ -22,62 +23,103 @@ def chunk_limit() -> int:
     return int(parse_bytes(dask.config.get("array.chunk-size")))
 
 
+def chunk_target() -> int:
+    """Return the bytes that a chunk may fill: half the limit.
+
+    The other half is room for the copies that reducing or writing a chunk makes.
+    """
+    return chunk_limit() // 2
+
+
+def _ceil_div(size: int, each: int) -> int:
+    """How many pieces of length `each` it takes to cover `size`."""
+    return (size + each - 1) // each
+
+
 def _even(size: int, most: int) -> tuple[int, ...]:
     """Equal pieces and a smaller last one, as files are chunked."""
     if size <= most:
         return (size,)
-    count, rest = divmod(size, each := -(-size // -(-size // most)))
-    return (each,) * count + (rest,) * (rest > 0)
+    fewest_pieces = _ceil_div(size, most)
+    each = _ceil_div(size, fewest_pieces)
+    count, rest = divmod(size, each)
+    equal = (each,) * count
+    return (*equal, rest) if rest else equal
+
+
+def _piece_size(sizes: tuple[int, ...], most: int) -> int:
+    """The size to split an axis' chunks to: `most`, or a size over half of it that divides all but the last.
+
+    Such a size keeps the chunks equal, which a file can take without a rechunk.
+    """
+    common = math.gcd(*sizes[:-1])  # 0 if there is only one chunk
+    if common <= most:
+        return most
+    divisors = (size for size in range(most, most // 2, -1) if common % size == 0)
+    return next(divisors, most)
 
 
 def split(chunks: Chunks, budget: int) -> Chunks:
     """Split chunks until none has more than `budget` elements, outer axes first. They are never merged."""
     out: list[tuple[int, ...]] = []
-    for sizes in reversed(chunks):
-        # A size that divides the chunks keeps them all equal, which a file can take without a rechunk.
-        most, common = max(budget, 1), math.gcd(*sizes[:-1] or sizes)
-        if len(sizes) > 1 and common > most:
-            most = next((n for n in range(most, most // 2, -1) if common % n == 0), most)
-        out.insert(0, tuple(piece for size in sizes for piece in _even(size, most)))
-        budget //= max(*out[0], 1)
+    for sizes in reversed(chunks):  # inner axes spend the budget first, and so stay whole longest
+        most = _piece_size(sizes, max(budget, 1))
+        pieces = tuple(piece for size in sizes for piece in _even(size, most))
+        out.insert(0, pieces)
+        budget //= max(*pieces, 1)
     return tuple(out)
 
 
 def scale_chunks(count: int, bytes_per_scale: int) -> tuple[int, ...]:
     """Return the chunks of the scale axis, for one series that takes this many bytes at each scale."""
-    return _even(count, max(min(SCALES_PER_CHUNK, chunk_limit() // 2 // bytes_per_scale), 1))
+    fitting = chunk_target() // bytes_per_scale
+    most = min(SCALES_PER_CHUNK, fitting)
+    return _even(count, max(most, 1))
 
 
 def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> dask.array.Array:
-    """Put the axis `time` last, and in each chunk so few whole series that their output fills half the chunk size.
+    """Put the axis `time` last, and in each chunk so few whole series that their output fits `chunk_target`."""
+    target = chunk_target()
+    series_chunks = tuple(sizes for axis, sizes in enumerate(source.chunks) if axis != time)
+    final = split(series_chunks, target // bytes_per_series)
 
-    The other half is room for the copies that reducing or writing a chunk makes.
-    """
-    others = tuple(sizes for axis, sizes in enumerate(source.chunks) if axis != time)
-    half_limit, series_bytes = chunk_limit() // 2, source.shape[time] * source.dtype.itemsize
-    final = split(others, half_limit // bytes_per_series)
     # Join time into slabs of full size first: cutting every input chunk into final pieces needs far more tasks.
-    slabs = _merge(others, final, half_limit // series_bytes)
+    input_bytes_per_series = source.shape[time] * source.dtype.itemsize
+    slabs = _merge(series_chunks, final, target // input_bytes_per_series)
+    slab_count = math.prod(len(sizes) for sizes in slabs)
+    # Dask's threshold counts the pieces for each block, of the input and the output together.
+    blocks = source.npartitions + slab_count
+    pieces_per_block = max(_MOST_PIECES // blocks, dask.config.get("array.rechunk.threshold"))
+
     # By tasks, since a p2p rechunk would tie the graph to a cluster. Before the transpose, so that when few
     # series are wanted, Dask can push their slices into the read.
-    blocks = source.npartitions + math.prod(map(len, slabs))
-    pieces_per_block = max(_MOST_PIECES // blocks, dask.config.get("array.rechunk.threshold"))
-    joined = source.rechunk((*slabs[:time], -1, *slabs[time:]), threshold=pieces_per_block, method="tasks")
+    slabs_with_time = (*slabs[:time], -1, *slabs[time:])
+    joined = source.rechunk(slabs_with_time, threshold=pieces_per_block, method="tasks")
     return dask.array.moveaxis(joined, time, -1).rechunk((*final, -1), method="tasks")
 
 
 def _merge(original: Chunks, fine: Chunks, budget: int) -> Chunks:
     """Join neighbouring `fine` chunks into ones of at most `budget` elements, within the `original` chunks."""
+    largest_fine = math.prod(max(sizes) for sizes in fine)
+    growth_left = budget // max(largest_fine, 1)  # the factor by which a chunk may still grow
     out: list[tuple[int, ...]] = []
-    budget //= math.prod(max(sizes) for sizes in fine) or 1
     for coarse, sizes in zip(reversed(original), reversed(fine), strict=True):
-        most, walls = max(budget, 1) * max(sizes), set(np.cumsum(coarse).tolist())
-        joined, position = [0], 0
-        for size in sizes:
-            if joined[-1] and (position in walls or joined[-1] + size > most):
-                joined.append(0)
-            joined[-1] += size
-            position += size
-        out.insert(0, tuple(joined))
-        budget //= -(-max(joined) // max(*sizes, 1)) or 1
+        joined = _merge_axis(coarse, sizes, most=max(growth_left, 1) * max(sizes))
+        out.insert(0, joined)
+        growth = _ceil_div(max(joined), max(*sizes, 1))
+        growth_left //= max(growth, 1)
     return tuple(out)
+
+
+def _merge_axis(coarse: tuple[int, ...], fine: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Join `fine` sizes up to `most`, but never across an edge of the `coarse` ones."""
+    edges = set(np.cumsum(coarse).tolist())
+    joined = [0]
+    position = 0
+    for size in fine:
+        must_end = position in edges or joined[-1] + size > most
+        if joined[-1] and must_end:
+            joined.append(0)
+        joined[-1] += size
+        position += size
+    return tuple(joined)

@@ -121,7 +121,7 @@ def _is_unrecorded_input(old: xr.Dataset, ds: xr.Dataset, has_source: bool) -> b
     )
     if recipe.dim not in old.dims or not any(alike):
         return False
-    if has_source and old.sizes[recipe.dim] >= recipe.options["length"]:
+    if has_source and old.sizes[recipe.dim] >= recipe.options.length:
         return False
     if recipe.dim in old.indexes and recipe.dim in ds.indexes:
         return bool(old.indexes[recipe.dim].isin(ds.indexes[recipe.dim]).any())

@@ -201,9 +201,9 @@ def _read_pairs(pairs: xr.Variable, key: tuple[Any, ...]) -> np.ndarray:
 
 
 def _adopt(ds: xr.Dataset, wavelet: Any) -> None:
-    mother, made_with = mother_of(as_wavelet(wavelet)), recipe.Recipe.from_attrs(ds.attrs).options["wavelet"]
-    if made_with.get("fingerprint", mother.fingerprint) != mother.fingerprint:
-        raise ValueError(f"the result was made with another {made_with['class']}: pass it with the same parameters")
+    mother, made_with = mother_of(as_wavelet(wavelet)), recipe.Recipe.from_attrs(ds.attrs).options.wavelet
+    if isinstance(made_with, recipe.UserWavelet) and made_with.fingerprint != mother.fingerprint:
+        raise ValueError(f"the result was made with another {made_with.class_name}: pass it with the same parameters")
     recipe.register(mother)
 
 

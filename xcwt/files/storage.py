@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 import cftime
 import dask.local
@@ -16,7 +16,8 @@ import xarray as xr
 
 from ..chunked.plan import scale_chunks
 from ..labelled import attributes
-from ..labelled.metadata import REFERENCES, SCALE_COORDS, referenced
+from ..labelled.kinds import part_names
+from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
 from ..timeaxis import units
 from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
@@ -24,86 +25,137 @@ from .lazy import on_demand
 FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "xcwt_format_version"
 LAYOUT_ATTRIBUTE = "xcwt_layout"
+
+_DATASET = ""  # the owner of the global attributes, where a variable's name would stand
 _TIME_ENCODING = ("units", "calendar", "dtype")
+_NAMING_VARIABLES = (*REFERENCES, "grid_mapping", "cell_measures")
+_SET_BY_THE_WRITER = ("coordinates", "_FillValue", "missing_value", "Conventions")
+# It starts with a letter, a digit or "_", has no "/", has no control character inside, and does not end in a space.
+_LEGAL_NAME = re.compile(r"\w([^/\x00-\x1f]*[^/\s])?")
+
+Attrs = dict[Hashable, object]
 
 
-def encode(ds: xr.Dataset, time: Hashable | None) -> tuple[xr.Dataset, list[Hashable]]:
-    """Return a Dataset that netCDF and Zarr can hold, and the names of its data variables.
+class VariableLayout(TypedDict):
+    """A data variable as it was in memory."""
 
-    `time` becomes their first dimension, without which CDO skips a variable.
+    dims: list[Hashable]
+    dtype: str
+
+
+class TimeLayout(TypedDict):
+    """A coordinate of dates or durations as it was in memory."""
+
+    type: Literal["datetime", "cftime", "timedelta"]
+    unit: NotRequired[Literal["s", "ms", "us", "ns"]]  # NumPy's resolution, which cftime has not
+    zone: NotRequired[str | None]  # of a datetime
+
+
+class Layout(TypedDict):
+    """How to undo `encode`. A file holds it as JSON, in `LAYOUT_ATTRIBUTE`."""
+
+    coords: list[Hashable]
+    stacked: dict[Hashable, Sequence[Hashable]]  # the levels of each MultiIndex, by dimension
+    variables: dict[str, VariableLayout]
+    times: dict[str, TimeLayout]
+    text: dict[str, str]  # the NumPy type of each coordinate of text
+    attrs: dict[str, attributes.Json]  # those that a file cannot hold as they are, packed, by their owner
+
+
+class Encoded(NamedTuple):
+    """A Dataset that netCDF and Zarr can hold."""
+
+    flat: xr.Dataset
+    streamed: list[Hashable]  # the names of its data variables, which may be large or lazy
+
+
+def encode(ds: xr.Dataset, time: Hashable | None) -> Encoded:
+    """Return a Dataset as it is stored.
+
+    `time` becomes the first dimension of its data variables, without which CDO skips a variable.
     """
     for name in (*ds.variables, *ds.dims):
-        if not isinstance(name, str) or not re.fullmatch(r"\w([^/\x00-\x1f]*[^/\s])?", name):
+        if not isinstance(name, str) or not _LEGAL_NAME.fullmatch(name):
             raise ValueError(f"a file cannot hold the name {name!r}; rename it to start with a letter and have no '/'")
-    stacked = {
+    stacked: dict[Hashable, Sequence[Hashable]] = {
         dim: list(index.names)
         for dim, index in ds.indexes.items()
         if dim in ds.dims and isinstance(index, pd.MultiIndex)
     }
     ds = ds.reset_index(list(stacked))
-    layout: dict[str, Any] = {
-        "coords": list(ds.coords),
-        "stacked": stacked,
-        "variables": {},
-        "times": {},
-        "text": {},
-        "attrs": {},
-    }
-    grids = {
-        w.rstrip(":")
-        for v in ds.variables.values()
-        for w in str(v.attrs.get("grid_mapping", "")).split()
-        if ":" in w or " " not in v.attrs["grid_mapping"]
-    }
-    bounds = {
-        name for v in ds.variables.values() for key in REFERENCES[:2] for name in referenced(v.attrs.get(key, ""))
-    }
-    auxiliary = [name for name in ds.coords if name not in {*ds.dims, *grids, *bounds}]
+    layout = Layout(coords=list(ds.coords), stacked=stacked, variables={}, times={}, text={}, attrs={})
+    auxiliary = _auxiliary_coords(ds)
+
     flat: dict[Hashable, xr.Variable] = {}
     streamed: list[Hashable] = []
-    for name, original in ds.variables.items():
+    for key, original in ds.variables.items():
+        name = str(key)
         variable = original.copy(deep=False)
-        variable.attrs = _plain_attrs(str(name), variable.attrs, ds.variables, layout)
-        if name in ds.coords or variable.dtype.kind not in "biufc":
-            flat[name] = _encode_label(str(name), variable, layout)
+        variable.attrs = _plain_attrs(name, variable.attrs, ds.variables, layout)
+        is_numeric = variable.dtype.kind in "biufc"
+        if name in ds.coords or not is_numeric:
+            flat[name] = _encode_label(name, variable, layout)
             continue
-        variable.encoding = {}
-        if labels := [str(other) for other in auxiliary if set(ds.variables[other].dims) <= set(variable.dims)]:
-            variable.attrs["coordinates"] = " ".join(label for label in labels if " " not in label)
-        layout["variables"][name] = {"dims": list(variable.dims), "dtype": variable.dtype.name}
-        parts = _real_parts(str(name), variable.transpose(*([time] if time in variable.dims else []), ...))
-        if clash := [part for part in parts if part != name and part in ds.variables]:
-            raise ValueError(f"the complex {name!r} is stored as {clash[0]!r}, a name that is taken; rename that one")
+        parts = _encode_data(name, variable, auxiliary, time, layout)
+        for part in parts:
+            if part != name and part in ds.variables:
+                raise ValueError(f"the complex {name!r} is stored as {part!r}, a name that is taken; rename that one")
         flat.update(parts)
         streamed += parts
-    attrs = _plain_attrs("", ds.attrs, ds.variables, layout)
-    attrs.update(
-        {"Conventions": "CF-1.11", VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), LAYOUT_ATTRIBUTE: json.dumps(layout)}
-    )
-    return xr.Dataset(flat, attrs=attrs), streamed
+
+    attrs = _plain_attrs(_DATASET, ds.attrs, ds.variables, layout)
+    attrs["Conventions"] = "CF-1.11"
+    attrs[VERSION_ATTRIBUTE] = np.int32(FORMAT_VERSION)
+    attrs[LAYOUT_ATTRIBUTE] = json.dumps(layout)
+    return Encoded(xr.Dataset(flat, attrs=attrs), streamed)
 
 
-def _plain_attrs(owner: str, attrs: dict[Any, Any], present: Any, layout: dict[str, Any]) -> dict[Any, Any]:
+def _auxiliary_coords(ds: xr.Dataset) -> dict[str, xr.Variable]:
+    """The coordinates for CF's `coordinates` attribute: all but dimensions, grid mappings and cell bounds."""
+    excluded = set(ds.dims)
+    for variable in ds.variables.values():
+        excluded.update(_grid_mappings(variable))
+        for key in CELL_BOUNDS:
+            excluded.update(referenced(variable.attrs.get(key, "")))
+    return {str(name): ds.variables[name] for name in ds.coords if name not in excluded}
+
+
+def _grid_mappings(variable: xr.Variable) -> list[str]:
+    """The attribute is one name, or has the form "crs: x y", where only the words with a colon are mappings."""
+    text = variable.attrs.get("grid_mapping", "")
+    return [word.rstrip(":") for word in str(text).split() if ":" in word or " " not in text]
+
+
+def _plain_attrs(owner: str, attrs: Attrs, present: Container[Hashable], layout: Layout) -> Attrs:
     """Move attributes that a file cannot hold, or that name absent variables, into the layout."""
 
-    def stays(key: Any, value: Any) -> bool:
-        if owner and key in (*REFERENCES, "grid_mapping", "cell_measures"):
-            return all(name in present for name in referenced(value))
-        return attributes.storable(key, value) and key not in (
-            "coordinates",
-            "_FillValue",
-            "missing_value",
-            "Conventions",
-        )
+    def stays(key: Hashable, value: object) -> bool:
+        if owner != _DATASET and key in _NAMING_VARIABLES:
+            return all_present(value, present)
+        return attributes.storable(key, value) and key not in _SET_BY_THE_WRITER
 
     moved = {key: value for key, value in attrs.items() if not stays(key, value)}
     plain = {key: value for key, value in attrs.items() if key not in moved}
     unit = plain.get("units")
-    if owner in (*SCALE_COORDS, "coi") and isinstance(unit, str) and units.for_udunits(unit) != unit:
-        moved["units"], plain["units"] = unit, units.for_udunits(unit)
+    if owner in OUR_COORDS and isinstance(unit, str) and units.for_udunits(unit) != unit:
+        moved["units"] = unit
+        plain["units"] = units.for_udunits(unit)
     if moved:
         layout["attrs"][owner] = attributes.pack(moved)
     return plain
+
+
+def _encode_data(
+    name: str, variable: xr.Variable, auxiliary: Mapping[str, xr.Variable], time: Hashable | None, layout: Layout
+) -> dict[Hashable, xr.Variable]:
+    """The one or two real variables that hold a data variable, of which the caller gives a copy."""
+    variable.encoding = {}
+    labels = [label for label, coord in auxiliary.items() if set(coord.dims) <= set(variable.dims)]
+    if labels:
+        variable.attrs["coordinates"] = " ".join(label for label in labels if " " not in label)
+    layout["variables"][name] = VariableLayout(dims=list(variable.dims), dtype=variable.dtype.name)
+    first = [time] if time in variable.dims else []
+    return _real_parts(name, variable.transpose(*first, ...))
 
 
 def _real_parts(name: str, variable: xr.Variable) -> dict[Hashable, xr.Variable]:
@@ -113,104 +165,129 @@ def _real_parts(name: str, variable: xr.Variable) -> dict[Hashable, xr.Variable]
     if variable.dtype.kind != "c":
         return {name: variable}
     label = variable.attrs.get("long_name", name)
+    real_attrs = {**variable.attrs, "long_name": f"real part of {label}"}
+    imag_attrs = {**variable.attrs, "long_name": f"imaginary part of {label}"}
+    names = part_names(name)
     return {
-        f"{name}_{part}": xr.Variable(
-            variable.dims, getattr(variable.data, part), {**variable.attrs, "long_name": f"{word} part of {label}"}
-        )
-        for part, word in (("real", "real"), ("imag", "imaginary"))
+        names.real: xr.Variable(variable.dims, variable.data.real, real_attrs),
+        names.imag: xr.Variable(variable.dims, variable.data.imag, imag_attrs),
     }
 
 
-def _encode_label(name: str, variable: xr.Variable, layout: dict[str, Any]) -> xr.Variable:
+def _encode_label(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
     """A coordinate, in memory, with none of its input's packing or chunking."""
-    variable, encoding = variable.compute(), {}
+    variable = variable.compute()
     index = variable.to_index_variable().to_index() if variable.ndim == 1 else pd.Index(variable.values.ravel())
-    data: Any = variable.values
+    data = variable.values
     if isinstance(index, pd.TimedeltaIndex):
-        layout["times"][name] = {"type": "timedelta", "unit": index.unit}
-    elif is_dated(index) and not isinstance(index[0], cftime.datetime):
-        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
-        layout["times"][name] = {"type": "datetime", "unit": stamps.unit, "zone": stamps.tz and str(stamps.tz)}
-        data = in_utc(stamps).reshape(variable.shape)
+        layout["times"][name] = TimeLayout(type="timedelta", unit=index.unit)
+    elif is_dated(index) and isinstance(index[0], cftime.datetime):
+        layout["times"][name] = TimeLayout(type="cftime")
     elif is_dated(index):
-        layout["times"][name] = {"type": "cftime"}
-    if name in layout["times"]:
-        encoding = {key: value for key, value in variable.encoding.items() if key in _TIME_ENCODING}
-        if np.dtype(encoding.get("dtype", int)).kind == "f" or np.dtype(encoding.get("dtype", int)).itemsize < 4:
-            encoding["dtype"] = "float64"
-    if data.dtype.kind in "UO" and name not in layout["times"] and isinstance(index[0], str):
+        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+        zone = str(stamps.tz) if stamps.tz else None
+        layout["times"][name] = TimeLayout(type="datetime", unit=stamps.unit, zone=zone)
+        data = in_utc(stamps).reshape(variable.shape)
+
+    is_time = name in layout["times"]
+    if not is_time and data.dtype.kind in "UO" and isinstance(index[0], str):
         # As characters: NCO and CDO read those, and variable-length strings can crash HDF5 on reopening.
         layout["text"][name] = data.dtype.str
-        data, encoding = np.where(index.isna(), "", index).astype(str).reshape(variable.shape), {"dtype": "S1"}
-    elif not index.hasnans:
+        text = np.where(index.isna(), "", index).astype(str)
+        return xr.Variable(variable.dims, text.reshape(variable.shape), variable.attrs, {"dtype": "S1"})
+    encoding = _time_encoding(variable) if is_time else {}
+    if not index.hasnans:
         encoding["_FillValue"] = None
     return xr.Variable(variable.dims, data, variable.attrs, encoding)
 
 
-def _read_parts(parts: list[xr.Variable], dims: list[Hashable], dtype: str, key: tuple[Any, ...]) -> np.ndarray:
-    """Read one or two stored variables as the variable that they came from."""
-    parts = [part.isel(dict(zip(dims, key, strict=True))) for part in parts]
-    values = parts[0].values.astype(dtype, copy=False)
-    if len(parts) == 2:
-        values.imag = parts[1].values
-    return values.transpose([parts[0].dims.index(dim) for dim in dims if dim in parts[0].dims])
+def _time_encoding(variable: xr.Variable) -> dict[str, object]:
+    """The input's units and calendar; and its type too, unless that could round the times or overflow."""
+    encoding = {key: value for key, value in variable.encoding.items() if key in _TIME_ENCODING}
+    dtype = np.dtype(encoding.get("dtype", int))
+    if dtype.kind == "f" or dtype.itemsize < np.dtype(np.int32).itemsize:
+        encoding["dtype"] = "float64"
+    return encoding
 
 
 def decode(stored: xr.Dataset, decode_times: bool = True) -> xr.Dataset:
     """Undo `encode`, lazily, on a file opened with its times undecoded. `with_indexes` finishes the job."""
+    layout = _read_layout(stored)
+    variables = dict(stored.variables)  # NCO may have dropped some that the layout names
+    for name, entry in layout["variables"].items():
+        is_complex = np.dtype(entry["dtype"]).kind == "c"
+        names = list(part_names(name)) if is_complex else [name]
+        if all(part in variables for part in names):
+            parts = [variables.pop(part) for part in names]
+            variables[name] = _restore(parts, entry)
+    for name, time_entry in layout["times"].items():
+        if name in variables and decode_times:
+            variables[name] = _decode_times(variables[name], time_entry)
+    for name, dtype in layout["text"].items():
+        if name in variables:
+            text = variables[name]
+            variables[name] = xr.Variable(text.dims, text.values.astype(dtype), text.attrs)
+
+    attrs = {key: value for key, value in stored.attrs.items() if key not in ("Conventions", VERSION_ATTRIBUTE)}
+    for owner, moved in layout["attrs"].items():
+        if owner == _DATASET:
+            attrs.update(attributes.unpack(moved))
+        elif owner in variables:
+            variables[owner].attrs.update(attributes.unpack(moved))
+    coords = {name: variables.pop(name) for name in layout["coords"] if name in variables}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _read_layout(stored: xr.Dataset) -> Layout:
     version = stored.attrs[VERSION_ATTRIBUTE]
     if str(version) != str(FORMAT_VERSION):
         raise ValueError(
             f"the file has format version {version}, and this xcwt reads up to {FORMAT_VERSION}; upgrade xcwt"
         )
     try:
-        layout = json.loads(stored.attrs[LAYOUT_ATTRIBUTE])
+        return json.loads(stored.attrs[LAYOUT_ATTRIBUTE])
     except (KeyError, ValueError, TypeError):
         raise ValueError(f"the file's {LAYOUT_ATTRIBUTE!r} attribute is absent or damaged; write it again") from None
-    variables = dict(stored.variables)
-    for name, entry in layout["variables"].items():
-        names = [f"{name}_real", f"{name}_imag"] if np.dtype(entry["dtype"]).kind == "c" else [name]
-        if all(part in variables for part in names):  # NCO may have dropped some
-            variables[name] = _restore([variables.pop(part) for part in names], entry)
-    for name, entry in layout["times"].items():
-        if name in variables and decode_times:
-            variables[name] = _decode_times(variables[name], entry)
-    for name, dtype in layout["text"].items():
-        if name in variables:
-            variables[name] = xr.Variable(
-                variables[name].dims, variables[name].values.astype(dtype), variables[name].attrs
-            )
-    attrs = {key: value for key, value in stored.attrs.items() if key not in ("Conventions", VERSION_ATTRIBUTE)}
-    for owner, moved in layout["attrs"].items():
-        if not owner or owner in variables:
-            (variables[owner].attrs if owner else attrs).update(attributes.unpack(moved))
-    coords = {name: variables.pop(name) for name in layout["coords"] if name in variables}
-    return xr.Dataset(variables, coords, attrs)
 
 
-def _restore(parts: list[xr.Variable], entry: dict[str, Any]) -> xr.Variable:
+def _restore(parts: list[xr.Variable], entry: VariableLayout) -> xr.Variable:
+    """A data variable as it was in memory, from its one or two stored parts, which are read when they are needed."""
     first = parts[0]
-    dims = [
-        *(dim for dim in first.dims if dim not in entry["dims"]),
-        *(dim for dim in entry["dims"] if dim in first.dims),
-    ]
-    attrs = {
-        key: value for key, value in first.attrs.items() if entry["dtype"] != "bool" or not key.startswith("flag_")
-    }
+    dtype = entry["dtype"]
+    # Another tool may have added or removed dimensions.
+    added = [dim for dim in first.dims if dim not in entry["dims"]]
+    kept = [dim for dim in entry["dims"] if dim in first.dims]
+    dims = added + kept
+    shape = tuple(first.sizes[dim] for dim in dims)
+
+    attrs = dict(first.attrs)
+    if dtype == "bool":
+        attrs = {key: value for key, value in attrs.items() if not key.startswith("flag_")}
     if "long_name" in attrs and len(parts) == 2:
         attrs["long_name"] = attrs["long_name"].removeprefix("real part of ")
+
     chunks = dict(first.encoding.get("preferred_chunks", {}))
-    if chunks.get("scale") == 1:
-        chunks["scale"] = scale_chunks(
-            first.sizes["scale"], int(np.prod(list(chunks.values()))) * np.dtype(entry["dtype"]).itemsize
-        )[0]
-    data = on_demand(
-        partial(_read_parts, parts, dims, entry["dtype"]), tuple(first.sizes[dim] for dim in dims), entry["dtype"]
-    )
+    if chunks.get("scale") == 1:  # as the file has it; Dask's chunks hold several scales, as a transform's do
+        bytes_per_scale = int(np.prod(list(chunks.values()))) * np.dtype(dtype).itemsize
+        chunks["scale"] = scale_chunks(first.sizes["scale"], bytes_per_scale)[0]
+    data = on_demand(partial(_read_parts, parts, dims, dtype), shape, dtype)
     return xr.Variable(dims, data, attrs, {"preferred_chunks": chunks})
 
 
-def _decode_times(variable: xr.Variable, entry: dict[str, Any]) -> xr.Variable:
+def _read_parts(
+    parts: list[xr.Variable], dims: list[Hashable], dtype: str, key: tuple[int | slice | np.ndarray, ...]
+) -> np.ndarray:
+    """Read a selection of one or two stored variables as the variable that they came from."""
+    selection = dict(zip(dims, key, strict=True))
+    parts = [part.isel(selection) for part in parts]
+    values = parts[0].values.astype(dtype, copy=False)
+    if len(parts) == 2:
+        values.imag = parts[1].values
+    stored_dims = parts[0].dims  # without those that an integer selected
+    return values.transpose([stored_dims.index(dim) for dim in dims if dim in stored_dims])
+
+
+def _decode_times(variable: xr.Variable, entry: TimeLayout) -> xr.Variable:
     variable = variable.to_base_variable().compute()
     if entry["type"] == "timedelta":
         decoded = xr.decode_cf(xr.Dataset({"t": variable}), decode_times=False, decode_timedelta=True)["t"].variable
@@ -227,8 +304,10 @@ def _decode_times(variable: xr.Variable, entry: dict[str, Any]) -> xr.Variable:
 def with_indexes(ds: xr.Dataset) -> xr.Dataset:
     """Restore the indexes that no file can hold: that of `period`, and MultiIndexes."""
     ds = ds.copy()
-    stacked = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}")).get("stacked", {})
-    for name in {*SCALE_COORDS, "coi", *(level for levels in stacked.values() for level in levels)} & set(ds.coords):
+    layout: Layout = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}"))  # a result that xarray wrote has none
+    stacked = layout.get("stacked", {})
+    all_levels = [level for levels in stacked.values() for level in levels]
+    for name in {*OUR_COORDS, *all_levels} & set(ds.coords):
         if ds.variables[name].chunks is not None:  # labels, which every method reads at once
             ds.variables[name].load(scheduler=dask.local.get_sync)
     for dim, levels in stacked.items():

@@ -8,69 +8,94 @@ worker that dies cannot damage the file: its task is simply run again.
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import dask.array
 import netCDF4
 import numpy as np
 
+from ..chunked.mapping import Array, is_lazy
 from .netcdf_lock import LOCK
 
+Region = tuple[slice, ...]
+
+# The files that `store` has open, by process and spool folder. A forked worker inherits this, but has another id.
+# An entry is None once its file is closed, since the threads of a failed write may still be finishing.
 _OPEN: dict[tuple[int, Path], netCDF4.Dataset | None] = {}
 
 
 @dataclass(frozen=True)
 class _Target:
+    """A variable of the file, as Dask's `store` assigns blocks to it from any thread or process."""
+
     spool: Path
     name: str
-    number: int
+    number: int  # stands for the variable in the names of spooled chunks
 
-    def __setitem__(self, region: tuple[slice, ...], block: np.ndarray) -> None:
+    def __setitem__(self, region: Region, block: np.ndarray) -> None:
         block = np.asarray(block, order="C")
+        key = (os.getpid(), self.spool)
         with LOCK:
-            if (os.getpid(), self.spool) in _OPEN:
-                file = _OPEN[os.getpid(), self.spool]
-                if file is not None:  # None once a failed write is closed, while other threads still finish
-                    file[self.name][region or ...] = block
+            if key in _OPEN:
+                file = _OPEN[key]
+                if file is not None:
+                    file[self.name][region or ...] = block  # a scalar's region is empty
                 return
+        self._spool(region, block)
+
+    def _spool(self, region: Region, block: np.ndarray) -> None:
+        """Leave a block as <number>_<start along each axis>.npy. It gets that name only when it is whole."""
         if not self.spool.is_dir():
-            raise OSError(f"this worker cannot see {self.spool.parent.parent}; write to a folder that workers share")
-        partial = self.spool / uuid.uuid4().hex
-        with partial.open("wb") as stream:
+            output_folder = self.spool.parent.parent  # the spool is inside the write's temporary folder
+            raise OSError(f"this worker cannot see {output_folder}; write to a folder that workers share")
+        unfinished = self.spool / uuid.uuid4().hex
+        with unfinished.open("wb") as stream:
             np.save(stream, block)
-        partial.replace(self.spool / ("_".join(map(str, [self.number, *(part.start for part in region)])) + ".npy"))
+        starts = [part.start for part in region]
+        stem = "_".join(map(str, [self.number, *starts]))
+        unfinished.replace(self.spool / f"{stem}.npy")
 
 
-def store(path: Path, arrays: Mapping[str, Any]) -> None:
+def store(path: Path, arrays: Mapping[str, Array]) -> None:
     """Write each array to the variable of its name. The spool folder lies beside `path`."""
-    spool, names = path.with_name("spool"), list(arrays)
+    spool = path.with_name("spool")
     spool.mkdir()
-    targets = [_Target(spool, name, number) for number, name in enumerate(names)]
+    key = (os.getpid(), spool)
+    targets = [_Target(spool, name, number) for number, name in enumerate(arrays)]
     with LOCK:
-        file = _OPEN[os.getpid(), spool] = netCDF4.Dataset(path, "a")
+        file = netCDF4.Dataset(path, "a")
+        _OPEN[key] = file
         file.set_auto_maskandscale(False)
-        for name in names:  # whole chunks need no cache, and on a full disk one could never be flushed
+        for name in arrays:  # whole chunks need no cache, and on a full disk one could never be flushed
             file[name].set_var_chunk_cache(size=0)
     try:
-        lazy = [target for target in targets if isinstance(arrays[target.name], dask.array.Array)]
-        if lazy:
-            dask.array.store([arrays[target.name] for target in lazy], lazy, lock=False)  # type: ignore[arg-type]
-        for target in set(targets) - set(lazy):
-            _store_in_pieces(arrays[target.name], target, file)
-        for chunk in sorted(spool.glob("*.npy")):
-            number, *starts = map(int, chunk.stem.split("_"))
-            block = np.load(chunk)
-            targets[number][tuple(slice(i, i + n) for i, n in zip(starts, block.shape, strict=True))] = block
-            chunk.unlink()
+        lazy_targets = [target for target in targets if is_lazy(arrays[target.name])]
+        if lazy_targets:
+            lazy_arrays = [arrays[target.name] for target in lazy_targets]
+            dask.array.store(lazy_arrays, lazy_targets, lock=False)  # type: ignore[arg-type]
+        for target in targets:
+            array = arrays[target.name]
+            if not is_lazy(array):
+                _store_in_pieces(array, target, file)
+        _copy_from_spool(spool, targets)
     finally:
         with LOCK:
-            _OPEN[os.getpid(), spool] = None
+            _OPEN[key] = None
             _close(file, path)
+
+
+def _copy_from_spool(spool: Path, targets: list[_Target]) -> None:
+    for chunk in sorted(spool.glob("*.npy")):
+        number, *starts = map(int, chunk.stem.split("_"))
+        block = np.load(chunk)
+        region = tuple(slice(start, start + size) for start, size in zip(starts, block.shape, strict=True))
+        targets[number][region] = block
+        chunk.unlink()
 
 
 def _close(file: netCDF4.Dataset, path: Path) -> None:
@@ -87,10 +112,12 @@ def _close(file: netCDF4.Dataset, path: Path) -> None:
 def _store_in_pieces(array: np.ndarray, target: _Target, file: netCDF4.Dataset) -> None:
     """One chunk of the file at a time, so that an array in memory is never copied whole."""
     with LOCK:
-        sizes = file[target.name].chunking() if array.ndim else ()
-    for index in np.ndindex(*(-(-n // int(size)) for n, size in zip(array.shape, sizes, strict=True))):
-        region = tuple(
-            slice(i * int(size), min((i + 1) * int(size), n))
-            for i, size, n in zip(index, sizes, array.shape, strict=True)
-        )
+        chunking = file[target.name].chunking() if array.ndim else ()
+    slices_by_axis = [_slices(length, int(size)) for length, size in zip(array.shape, chunking, strict=True)]
+    for region in itertools.product(*slices_by_axis):
         target[region] = array[region]
+
+
+def _slices(length: int, size: int) -> list[slice]:
+    """Cut an axis into pieces of this size, and a shorter last one."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+Json = Any  # what `json` reads and writes: None, bool, numbers and text, and lists and dicts of those
 
-def pack(value: Any) -> Any:
+
+def pack(value: object) -> Json:
     """Return something that `json` can write. An object of any other type becomes its text."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufUMm":
-        data = value.astype(np.int64) if value.dtype.kind in "Mm" else value
+        is_time = value.dtype.kind in "Mm"
+        data = value.astype(np.int64) if is_time else value
         return {"numpy": value.dtype.str, "value": data.tolist(), "scalar": isinstance(value, np.generic)}
     if value is None or isinstance(value, bool | int | float | str):
         return value
@@ -24,12 +27,14 @@ def pack(value: Any) -> Any:
         return {"tuple": [pack(item) for item in value]}
     if isinstance(value, bytes):
         return {"bytes": value.decode("latin-1")}
+    if isinstance(value, datetime.datetime):  # first, since a datetime is a date too
+        return {"datetime": value.isoformat()}
     if isinstance(value, datetime.date):
-        return {"datetime" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
+        return {"date": value.isoformat()}
     return str(value)
 
 
-def unpack(value: Any) -> Any:
+def unpack(value: Json) -> Any:
     """Undo `pack`."""
     if isinstance(value, list):
         return [unpack(item) for item in value]
@@ -45,21 +50,32 @@ def unpack(value: Any) -> Any:
         return tuple(unpack(content))
     if kind == "bytes":
         return content.encode("latin-1")
-    return (datetime.datetime if kind == "datetime" else datetime.date).fromisoformat(content)
+    if kind == "datetime":
+        return datetime.datetime.fromisoformat(content)
+    return datetime.date.fromisoformat(content)
 
 
-def storable(key: Any, value: Any) -> bool:
+def storable(key: object, value: object) -> bool:
     """Return whether both netCDF and Zarr can hold an attribute as it is."""
-    if (
-        not isinstance(key, str)
-        or not key.strip()
-        or key != key.strip()
-        or "/" in key
-        or not (key[0].isalnum() or key == "_FillValue")
-    ):
+    return _is_storable_name(key) and _is_storable_value(value)
+
+
+def _is_storable_name(key: object) -> bool:
+    if not isinstance(key, str) or not key:
         return False
+    if key != key.strip() or "/" in key:
+        return False
+    return key[0].isalnum() or key == "_FillValue"  # netCDF reserves the names that start with an underscore
+
+
+def _is_storable_value(value: object) -> bool:
     if isinstance(value, list):
-        return len(value) > 1 and len(set(map(type, value))) == 1 and type(value[0]) in (int, float, str)
+        if len(value) < 2:  # netCDF gives a list of one back as a scalar
+            return False
+        types = set(map(type, value))
+        return types in ({int}, {float}, {str})
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype.kind in "iuf" and value.ndim <= 1 and value.size > 0
-    return isinstance(value, str | float) or (type(value) is int and abs(value) < 2**63)
+    if type(value) is int:  # which a bool is not
+        return abs(value) <= np.iinfo(np.int64).max
+    return isinstance(value, str | float)

@@ -8,71 +8,57 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..chunked.bounded import bounded
 from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
+from ..core.spec import Spec
 from ..timeaxis.units import product
 from . import inputs, metadata, values
 from .options import Options, resolve
-
-
-def labelled(data: Array, dims: tuple[Hashable, ...], order: tuple[Hashable, ...], **attrs: str) -> xr.Variable:
-    """Return a variable whose dimensions follow `order`, after any that it does not list."""
-    final = [*(dim for dim in dims if dim not in order), *(dim for dim in order if dim in dims)]
-    return xr.Variable(final, data.transpose([dims.index(dim) for dim in final]), attrs)
-
-
-def missing_in(series: Array) -> Array:
-    """Return where series from `inputs.on_grid` have no value."""
-    return ~np.isfinite(series)
-
-
-def presence(
-    missing: Array, dims: tuple[Hashable, ...], order: tuple[Hashable, ...], **attrs: str
-) -> dict[str, xr.Variable]:
-    """Return the variables `missing` and `present`."""
-    count = (~missing).sum(axis=-1, keepdims=True, dtype=np.int32)[..., 0]
-    return {
-        "missing": labelled(missing, dims, order, long_name="input value is missing", units="1", **attrs),
-        "present": labelled(count, dims[:-1], order, long_name="number of values present", units="1", **attrs),
-    }
+from .variables import Dims, missing_in, ordered_variable, presence
 
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
     """Return the result of ``da.cwt``."""
     (da,), renamed = metadata.without_clashes(values.numeric(da))
-    dim = next((new for new, old in renamed.items() if old == dim), dim)
-    axis, own_unit = inputs.axis_for(da, dim, options)
-    setup = resolve(options, axis, inputs.is_single(da), own_unit)
-    spec, dims = setup.spec, (*(other for other in da.dims if other != axis.dim), axis.dim)
+    axis, own_unit = inputs.axis_for(da, metadata.new_name(dim, renamed), options)
+    checked = resolve(options, axis, inputs.is_single(da), own_unit)
+    spec = checked.spec
     if da.chunks is None:
-        per_value = len(spec.scales) * spec.coef_dtype.itemsize + 2 * spec.real_dtype.itemsize + 1
-        refuse_if_too_large((da.size // da.sizes[axis.dim], axis.length), per_value)
+        series_count = da.size // da.sizes[axis.dim]
+        refuse_if_too_large((series_count, axis.length), _bytes_per_value(spec))
 
+    series_dims = tuple(other for other in da.dims if other != axis.dim)
+    dims = (*series_dims, axis.dim)
     coords = inputs.coords_on_grid(da, axis)
-    (series,) = bounded([inputs.on_grid(da, axis, spec)], inputs.joins_of(da, axis))
-    if setup.refuse_gaps:
-        series = inputs.refuse_gaps(series, coords, axis, dims[:-1])
-    coef, residuals, moments = mapping.transform(series, spec)
+    (series,) = mapping.in_bounded_memory([inputs.on_grid(da, axis, spec)], inputs.joins_of(da, axis))
+    if checked.refuse_gaps:
+        series = inputs.refuse_gaps(series, coords, axis, series_dims)
+    parts = mapping.transform(series, spec)
 
-    source, grid = metadata.source_of(da, renamed), metadata.grid_mapping([da], coords)
-    label, units = source.label, source.units
-    described = {
-        "coef": (coef, ("scale", *dims), f"wavelet coefficient of {label}", units),
-        "lowpass": (residuals[0], dims, f"{label} beyond the largest scale, with its trend", units),
-        "highpass": (residuals[1], dims, f"{label} beyond the smallest scale", units),
-        "variance": (moments[0, ...], dims[:-1], f"variance of detrended {label}", product(units, units)),
-        "lag1": (
-            moments[1, ...].astype(spec.real_dtype),
-            dims[:-1],
-            f"lag-1 autocorrelation of detrended {label}",
-            "1",
-        ),
-    }
+    record = metadata.record_of(da, renamed)
+    grid = metadata.grid_mapping([da], coords)
+
+    def variable(data: Array, own_dims: Dims, long_name: str, unit: str) -> xr.Variable:
+        return ordered_variable(data, own_dims, da.dims, long_name=long_name, units=unit, **grid)
+
+    label = record.label
+    units = record.units
+    lag1 = parts.lag1.astype(spec.real_dtype)  # the variance stays in double precision, where any value fits
     variables = {
-        name: labelled(data, own, da.dims, long_name=long_name, units=unit, **grid)
-        for name, (data, own, long_name, unit) in described.items()
+        "coef": variable(parts.coef, ("scale", *dims), f"wavelet coefficient of {label}", units),
+        "lowpass": variable(parts.lowpass, dims, f"{label} beyond the largest scale, with its trend", units),
+        "highpass": variable(parts.highpass, dims, f"{label} beyond the smallest scale", units),
+        "variance": variable(parts.variance, series_dims, f"variance of detrended {label}", product(units, units)),
+        "lag1": variable(lag1, series_dims, f"lag-1 autocorrelation of detrended {label}", "1"),
+        **presence(missing_in(series), dims, da.dims, **grid),
     }
-    variables.update(presence(missing_in(series), dims, da.dims, **grid))
     metadata.note_files(variables.values(), [da])
-    return metadata.assemble("transform", variables, coords, setup, axis.dim, (source,))
+    return metadata.assemble("transform", variables, coords, checked, axis.dim, (record,), call="cwt")
+
+
+def _bytes_per_value(spec: Spec) -> int:
+    """The size of the result for each value of the input."""
+    coefficients = len(spec.scales) * spec.coef_dtype.itemsize
+    residuals = 2 * spec.real_dtype.itemsize
+    missing = np.dtype(bool).itemsize
+    return coefficients + residuals + missing

@@ -2,77 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..chunked.bounded import Join, large_joins
-from ..chunked.mapping import Array, by_series, is_lazy
+from ..chunked.mapping import Array, by_series, is_lazy, meta_of
 from ..core import gaps
 from ..core.spec import Spec
 from ..timeaxis import dates, units
 from ..timeaxis.axis import Clock, TimeAxis, read_axis
 from .options import Options
 from .values import Screen
+from .variables import Dims
+
+# An uneven axis' typical step may fall just short of a month or a day. With this margin, 28 days count as a month.
+_STEP_MARGIN = 1.1
+_NO_UNIT = Clock(step=1, step_unit="", default_unit="")
 
 
 def is_single(da: xr.DataArray) -> bool:
     """Return whether the array is transformed in single precision."""
-    return da.dtype.kind == "f" and da.dtype.itemsize <= 4
+    return da.dtype.kind == "f" and da.dtype.itemsize <= np.dtype(np.float32).itemsize
 
 
-def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> tuple[TimeAxis, str]:
-    """Return the time axis; and, if `dt` overrides its step, the unit that it would have had."""
+class InputAxis(NamedTuple):
+    """The time axis of an input, under the options."""
+
+    axis: TimeAxis
+    own_unit: str  # if `dt` overrides the step, the unit that the axis would have had; else ""
+
+
+def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> InputAxis:
+    """Return the time axis, whose step `options.dt` may override."""
     if options.dt is None:
-        return read_axis(da, dim), ""
+        return InputAxis(read_axis(da, dim), own_unit="")
     axis = read_axis(da, dim, overridden=True)
     if axis.coord is None:
-        return axis, ""
+        return InputAxis(axis, own_unit="")
     try:
         clock = read_axis(da, dim).clock
     except ValueError:  # an axis that cannot be read is the usual reason for dt
         clock = _rough_clock(da, axis)
     assert clock is not None
-    return replace(axis, clock=replace(clock, kind="overridden")), clock.default_unit
+    overridden = replace(clock, kind="overridden")
+    return InputAxis(replace(axis, clock=overridden), own_unit=clock.default_unit)
 
 
 def _rough_clock(da: xr.DataArray, axis: TimeAxis) -> Clock:
     """The unit of an uneven axis, from its typical step."""
     index = da[axis.coord].to_index()
-    if dates.is_dated(index) and (stamps := dates.read_dates(index[~index.isna()], {})) is not None:
-        step = float(np.median(np.diff(np.unique(stamps.seconds)))) if np.ptp(stamps.seconds) else 0.0
-        return Clock(step, "seconds", units.default_unit(1.1 * step), stamps.calendar)
+    stamps = dates.read_dates(index[~index.isna()], {}) if dates.is_dated(index) else None
+    if stamps is not None:
+        steps = np.diff(np.unique(stamps.seconds))
+        step = float(np.median(steps)) if np.ptp(stamps.seconds) else 0.0
+        unit = units.default_unit(_STEP_MARGIN * step)
+        return Clock(step=step, step_unit="seconds", default_unit=unit, calendar=stamps.calendar)
     if index.dtype.kind not in "iuf":
-        return Clock(1, "", "")
-    even = da.isel({axis.dim: slice(2)}).assign_coords({axis.coord: (axis.dim, [0.0, 1.0], da[axis.coord].attrs)})
+        return _NO_UNIT
+
+    # Numbers have their unit in their attributes, so read an even stand-in that has the same attributes.
+    even_coord = (axis.dim, [0.0, 1.0], da[axis.coord].attrs)
+    stand_in = da.isel({axis.dim: slice(2)}).assign_coords({axis.coord: even_coord})
     try:
-        return read_axis(even, axis.coord).clock or Clock(1, "", "")
+        return read_axis(stand_in, axis.coord).clock or _NO_UNIT
     except ValueError:
-        return Clock(1, "", "")
-
-
-def _prepare(block: np.ndarray, screen: Screen, axis: _Rows | None) -> np.ndarray:
-    block = screen(block)
-    return block if axis is None else axis.place(block)
+        return _NO_UNIT
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _RowPlacement:
     """What a task needs of a `TimeAxis` whose rows must move."""
 
-    rows: np.ndarray
+    rows: np.ndarray  # the input's row for each row of the grid, -1 if absent
     undated: tuple[int, ...]
-    name: Hashable
+    coord_name: Hashable
 
     def place(self, block: np.ndarray) -> np.ndarray:
-        filled = np.isfinite(block[..., list(self.undated)]).any(axis=tuple(range(block.ndim - 1)))
-        if filled.any():
+        series_axes = tuple(range(block.ndim - 1))
+        has_data = np.isfinite(block[..., list(self.undated)]).any(axis=series_axes)
+        if has_data.any():
             raise ValueError(
-                f"row {self.undated[filled.argmax()]} has data, but its {self.name!r} is NaT or NaN; "
+                f"row {self.undated[has_data.argmax()]} has data, but its {self.coord_name!r} is NaT or NaN; "
                 "give it a date, or drop the row"
             )
         out = np.take(block, self.rows, axis=-1)
@@ -80,16 +95,21 @@ class _Rows:
         return out
 
 
+def _prepare(block: np.ndarray, screen: Screen, placement: _RowPlacement | None) -> np.ndarray:
+    block = screen(block)
+    return block if placement is None else placement.place(block)
+
+
 def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
     """Return whole series of floats with time last, their rows sorted, and NaN where a value or a row is absent."""
     series = by_series(da.data, spec, time=da.dims.index(axis.dim))
     screen = Screen.of(da)
-    rows = None if axis.rows is None else _Rows(axis.rows, axis.undated, axis.coord)
-    prepare = partial(_prepare, screen=screen, axis=rows)
+    placement = None if axis.rows is None else _RowPlacement(axis.rows, axis.undated, axis.coord)
+    prepare = partial(_prepare, screen=screen, placement=placement)
     if not is_lazy(series):
         return prepare(series)
-    chunks, meta = (*series.chunks[:-1], (axis.length,)), np.empty((0,) * series.ndim, screen.dtype)
-    return series.map_blocks(prepare, chunks=chunks, meta=meta)
+    chunks = (*series.chunks[:-1], (axis.length,))
+    return series.map_blocks(prepare, chunks=chunks, meta=meta_of(series.ndim, screen.dtype))
 
 
 def joins_of(da: xr.DataArray, axis: TimeAxis) -> list[Join]:
@@ -102,23 +122,45 @@ def coords_on_grid(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
     if axis.rows is None:
         return da.coords
     coords = da.coords.to_dataset()
-    along = {name: coord for name, coord in coords.variables.items() if axis.dim in coord.dims}
-    absent, moved = xr.Variable([axis.dim], axis.rows < 0), {}
-    for name, coord in along.items():
-        new = coord.to_base_variable().isel({axis.dim: axis.rows})
+    along_time = {name: coord for name, coord in coords.variables.items() if axis.dim in coord.dims}
+    absent = xr.Variable([axis.dim], axis.rows < 0)
+    moved = {}
+    for name, coord in along_time.items():
         if name == axis.coord:
             new = xr.Variable([axis.dim], axis.stamps)
-        elif absent.any():
-            text = new.dtype.kind in "US" or (new.dtype.kind == "O" and isinstance(new.values.flat[0], str))
-            new = new.where(~absent, b"" if new.dtype.kind == "S" else "") if text else new.where(~absent)
-        # The input's storage type may be unable to hold the new stamps, or NaN.
-        encoding = {key: value for key, value in coord.encoding.items() if key in ("units", "calendar")}
-        new.attrs, new.encoding = dict(coord.attrs), {**encoding, "dtype": "float64"} if "units" in encoding else {}
+        else:
+            new = coord.to_base_variable().isel({axis.dim: axis.rows})
+            new = _blanked(new, absent)
+        new.attrs = dict(coord.attrs)
+        new.encoding = _encoding_on_grid(coord)
         moved[name] = new
-    return coords.drop_vars(along).assign_coords(moved).coords
+    return coords.drop_vars(along_time).assign_coords(moved).coords
 
 
-def _refuse(block: np.ndarray, stamps: Any, dims: tuple[Hashable, ...], block_info: Any = None) -> np.ndarray:
+def _blanked(coord: xr.Variable, absent: xr.Variable) -> xr.Variable:
+    """A coordinate with empty text, NaN or NaT in the rows that the input lacks."""
+    if not absent.any():
+        return coord
+    kind = coord.dtype.kind
+    if kind == "S":
+        return coord.where(~absent, b"")
+    if kind == "U" or (kind == "O" and isinstance(coord.values.flat[0], str)):
+        return coord.where(~absent, "")
+    return coord.where(~absent)
+
+
+def _encoding_on_grid(coord: xr.Variable) -> dict[str, str]:
+    """The input's storage type may be unable to hold the new stamps, or NaN."""
+    if "units" not in coord.encoding:
+        return {}
+    kept = {key: value for key, value in coord.encoding.items() if key in ("units", "calendar")}
+    return {**kept, "dtype": "float64"}
+
+
+def _without_gaps(
+    block: np.ndarray, stamps: np.ndarray | range, dims: Dims, block_info: Mapping[int, Mapping[str, Any]] | None = None
+) -> np.ndarray:
+    """The block itself, unless it has an inner gap. Dask passes `block_info`, which places it in the whole array."""
     missing = ~np.isfinite(block)
     inner = missing & ~gaps.outside(missing)
     if not inner.any():
@@ -131,12 +173,15 @@ def _refuse(block: np.ndarray, stamps: Any, dims: tuple[Hashable, ...], block_in
     )
 
 
-def refuse_gaps(series: Array, coords: xr.Coordinates, axis: TimeAxis, dims: tuple[Hashable, ...]) -> Array:
+def refuse_gaps(series: Array, coords: xr.Coordinates, axis: TimeAxis, dims: Dims) -> Array:
     """Raise on an inner gap: at once where that needs no lazy data, and else when they are computed."""
-    stamps = coords[axis.coord].values if axis.coord is not None else range(series.shape[-1])
-    check = partial(_refuse, stamps=stamps, dims=dims)
+    length = series.shape[-1]
+    stamps = coords[axis.coord].values if axis.coord is not None else range(length)
+    check = partial(_without_gaps, stamps=stamps, dims=dims)
     if not is_lazy(series):
         return check(series)
-    if axis.rows is not None and axis.rows.size == series.shape[-1]:
-        _refuse(np.where(axis.rows < 0, np.nan, 0), stamps, ())
-    return series.map_blocks(check, meta=np.empty((0,) * series.ndim, series.dtype))
+    if axis.rows is not None and axis.rows.size == length:
+        # A row that the axis lacks is a gap in every series.
+        stand_in = np.where(axis.rows < 0, np.nan, 0)
+        _without_gaps(stand_in, stamps, dims=())
+    return series.map_blocks(check, meta=meta_of(series.ndim, series.dtype))

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import itertools
-import json
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,17 +14,18 @@ import xarray as xr
 from .._version import __version__
 from ..core.scales import period_per_scale
 from ..timeaxis.units import reciprocal_of
-from . import recipe as recipes
-from .options import Setup
-from .recipe import Recipe, Source
+from . import kinds
+from .options import CheckedOptions
+from .recipe import ATTRIBUTE, InputRecord, Recipe, RecordedOptions
 
 SCALE_COORDS = ("scale", "period", "frequency")
-_VARIABLES = ("coef", "lowpass", "highpass", "missing", "variance", "lag1", "present", "power", "threshold")
-_PAIR_VARIABLES = ("cross", "coherence", "phase")
-OURS = frozenset(
-    [*SCALE_COORDS, "coi", *_VARIABLES, *_PAIR_VARIABLES, "coef_real", "coef_imag", "cross_real", "cross_imag"]
-)
-REFERENCES = ("bounds", "climatology", "formula_terms", "ancillary_variables")
+OUR_COORDS = (*SCALE_COORDS, "coi")
+# Every name that a result may use, in memory or in a file.
+OURS = frozenset([*OUR_COORDS, *kinds.VARIABLE_NAMES, *itertools.chain(*kinds.COMPLEX_PARTS)])
+
+# CF attributes that name other variables.
+CELL_BOUNDS = ("bounds", "climatology")
+REFERENCES = (*CELL_BOUNDS, "formula_terms", "ancillary_variables")
 
 # These describe one variable's values. They would be false of a whole result, so only the inverse gets them back.
 _OF_THE_VALUES = {
@@ -33,10 +33,18 @@ _OF_THE_VALUES = {
     *("valid_range", "valid_min", "valid_max", "actual_range", "_FillValue", "missing_value", "calendar"),
     *("coordinates", "grid_mapping", "flag_values", "flag_masks", "flag_meanings", *REFERENCES),
 }
+_OPTIONS_IN_HISTORY = ("boundary", "detrend", "norm", "method", "synthesis")
 
 
-def without_clashes(*arrays: xr.DataArray) -> tuple[list[xr.DataArray], dict[Hashable, Hashable]]:
-    """Rename dimensions and coordinates that have one of our names; return the way back too."""
+class Renaming(NamedTuple):
+    """Inputs that have none of our names, and the way back."""
+
+    arrays: list[xr.DataArray]
+    renamed: dict[Hashable, Hashable]  # new name -> the input's own
+
+
+def without_clashes(*arrays: xr.DataArray) -> Renaming:
+    """Rename dimensions and coordinates that have one of our names."""
     taken = {name for da in arrays for name in (*da.dims, *da.coords)}
     renamed: dict[Hashable, Hashable] = {}
     for name in sorted(OURS & taken):
@@ -45,38 +53,56 @@ def without_clashes(*arrays: xr.DataArray) -> tuple[list[xr.DataArray], dict[Has
             new += "_"
         renamed[new] = name
     if not renamed:
-        return list(arrays), renamed
-    return [
-        da.rename({old: new for new, old in renamed.items() if old in (*da.dims, *da.coords)}) for da in arrays
-    ], renamed
+        return Renaming(list(arrays), renamed)
+
+    def rename(da: xr.DataArray) -> xr.DataArray:
+        names = (*da.dims, *da.coords)
+        return da.rename({old: new for new, old in renamed.items() if old in names})
+
+    return Renaming([rename(da) for da in arrays], renamed)
 
 
-def source_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> Source:
+def new_name(name: Hashable, renamed: Mapping[Hashable, Hashable]) -> Hashable:
+    """Return what a name of the input's is called after `without_clashes`."""
+    return next((new for new, old in renamed.items() if old == name), name)
+
+
+def record_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> InputRecord:
     """Return what the inverse must restore."""
     references = {name: found for name, coord in da.coords.variables.items() if (found := _dangling(coord, da.coords))}
     dtype = da.dtype.name if da.dtype.kind == "f" else "float64"
-    return Source(da.name, da.dims, dtype, dict(da.attrs), renamed, references)
+    return InputRecord(
+        name=da.name, dims=da.dims, dtype=dtype, attrs=dict(da.attrs), renamed=renamed, references=references
+    )
 
 
 def note_files(variables: Iterable[xr.Variable], inputs: Sequence[xr.DataArray]) -> None:
     """Pass on xarray's note of each input's file, so that a writer can refuse to replace it."""
     files = [da.encoding["source"] for da in inputs if "source" in da.encoding]
-    for variable, file in zip(variables, itertools.cycle(files)):  # a variable holds only one
+    # A variable can name only one file, so the variables take turns.
+    for variable, file in zip(variables, itertools.cycle(files)):
         variable.encoding["source"] = file
 
 
 def referenced(text: object) -> list[str]:
     """Return the variables that an attribute such as `bounds` or `formula_terms` names."""
-    return [word for word in str(text).split() if not word.endswith(":")]
+    return [word for word in str(text).split() if not word.endswith(":")]  # "term: variable"
 
 
-def _dangling(coord: xr.Variable, present: Any) -> dict[str, Any]:
-    found = {key: coord.attrs[key] for key in REFERENCES if key in coord.attrs}
-    return {key: value for key, value in found.items() if not all(name in present for name in referenced(value))}
+def all_present(text: object, present: Container[Hashable]) -> bool:
+    """Return whether every variable that such an attribute names is among `present`."""
+    return all(name in present for name in referenced(text))
 
 
-def _without_dangling(coord: xr.Variable, present: Any) -> xr.Variable:
-    gone = {*_dangling(coord, present), *(key for key in REFERENCES if key in coord.encoding)}
+def _dangling(coord: xr.Variable, present: Container[Hashable]) -> dict[str, object]:
+    """The attributes of a coordinate that name an absent variable."""
+    references = {key: coord.attrs[key] for key in REFERENCES if key in coord.attrs}
+    return {key: text for key, text in references.items() if not all_present(text, present)}
+
+
+def _without_dangling(coord: xr.Variable, present: Container[Hashable]) -> xr.Variable:
+    in_encoding = [key for key in REFERENCES if key in coord.encoding]
+    gone = {*_dangling(coord, present), *in_encoding}
     if not gone:
         return coord
     coord = coord.copy(deep=False)
@@ -85,7 +111,7 @@ def _without_dangling(coord: xr.Variable, present: Any) -> xr.Variable:
     return coord
 
 
-def grid_mapping(arrays: Iterable[xr.DataArray], coords: Any) -> dict[str, str]:
+def grid_mapping(arrays: Iterable[xr.DataArray], coords: Container[Hashable]) -> dict[str, str]:
     """Return the `grid_mapping` attribute for a result's variables, if what it names came along."""
     for da in arrays:
         text = da.attrs.get("grid_mapping", da.encoding.get("grid_mapping"))
@@ -95,74 +121,98 @@ def grid_mapping(arrays: Iterable[xr.DataArray], coords: Any) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class _Shared:
-    """The labels that depend on the setup alone. Building them takes longer than transforming a short series."""
+class _OptionLabels:
+    """The labels that depend on the options alone. Building them takes longer than transforming a short series."""
 
-    coords: xr.Coordinates
-    options: dict[str, Any]
-    options_json: str
-    summary: str
+    scale_coords: xr.Coordinates
+    options: RecordedOptions
+    arguments: str  # as `history` shows them
 
 
 @lru_cache(maxsize=8)
-def _shared(setup: Setup) -> _Shared:
-    spec, units, periods = setup.spec, setup.units, np.array(setup.periods)
+def _option_labels(checked: CheckedOptions) -> _OptionLabels:
+    spec = checked.spec
+    units = checked.units
+    periods = np.array(checked.periods)
     ladder = xr.Dataset(
         coords={
-            "scale": ("scale", spec.steps * setup.dt, {"long_name": "wavelet scale", "units": units}),
+            "scale": ("scale", spec.steps * checked.dt, {"long_name": "wavelet scale", "units": units}),
             "period": ("scale", periods, {"long_name": "period", "units": units}),
             "frequency": ("scale", 1 / periods, {"long_name": "frequency", "units": reciprocal_of(units)}),
         }
     )
-    options = recipes.describe(spec)
-    named = ("boundary", "detrend", "norm", "method", "synthesis")
-    summary = ", ".join([f"wavelet={spec.mother!r}", *(f"{key}={options[key]!r}" for key in named)])
-    summary += f", dt={setup.dt:.10g}, units={units!r}"
-    return _Shared(
-        ladder.set_xindex("period").coords,
-        options,
-        json.dumps(options),
-        summary,
+    arguments = [
+        f"wavelet={spec.mother!r}",
+        *(f"{name}={getattr(spec, name)!r}" for name in _OPTIONS_IN_HISTORY),
+        f"dt={checked.dt:.10g}",
+        f"units={units!r}",
+    ]
+    return _OptionLabels(
+        scale_coords=ladder.set_xindex("period").coords,
+        options=RecordedOptions.from_spec(spec),
+        arguments=", ".join(arguments),
     )
 
 
-def _cone(setup: Setup) -> np.ndarray:
+def _cone(checked: CheckedOptions) -> np.ndarray:
     """The cone of influence, built in place, since a long record's is large."""
-    length = setup.spec.length
+    length = checked.spec.length
     cone = np.arange(length, dtype=float)
-    np.subtract(length - 1, cone[length // 2 :], out=cone[length // 2 :])
-    cone *= coi_per_step(setup)
+    second_half = cone[length // 2 :]
+    np.subtract(length - 1, second_half, out=second_half)  # each value is then the steps to the nearer end
+    cone *= coi_per_step(checked)
     return cone
 
 
-def coi_per_step(setup: Setup | Recipe) -> float:
+def coi_per_step(made_with: CheckedOptions | Recipe) -> float:
     """Return how much the longest reliable period grows with each step from the end of a record."""
-    return setup.dt * period_per_scale(setup.spec.mother, setup.spec.norm) / setup.spec.mother.efolding
+    spec = made_with.spec
+    return made_with.dt * period_per_scale(spec.mother, spec.norm) / spec.mother.efolding
 
 
 def history(earlier: object, line: str) -> str:
     """Return a `history` attribute with a line added."""
-    return (f"{earlier}\n" if earlier else "") + f"xcwt {__version__}: {line}"
+    added = f"xcwt {__version__}: {line}"
+    return f"{earlier}\n{added}" if earlier else added
 
 
 def assemble(
     kind: str,
     variables: Mapping[str, xr.Variable],
     coords: xr.Coordinates,
-    setup: Setup,
+    checked: CheckedOptions,
     dim: Hashable,
-    sources: tuple[Source, ...],
+    sources: tuple[InputRecord, ...],
+    call: str,
+    own_arguments: Sequence[str] = (),
 ) -> xr.Dataset:
-    """Return a result, from its variables and the coordinates of its input."""
-    shared = _shared(setup)
-    coi = {"long_name": "cone of influence: longest period free of edge effects", "units": setup.units}
+    """Return a result, from its variables and the coordinates of its input.
+
+    Its history names the function `call`, with the transform's options and then `own_arguments`.
+    """
+    cached = _option_labels(checked)
     labels = {name: _without_dangling(coord, coords) for name, coord in coords.variables.items()}
-    labels.update(shared.coords.variables)  # the Dataset copies their attributes, and indexes cannot be changed
-    labels["frequency"] = labels["frequency"].copy(deep=False, data=labels["frequency"].values.copy())
-    labels["coi"] = xr.Variable([dim], _cone(setup), coi)
-    recipe = Recipe(kind, shared.options, dim, setup.dt, setup.units, setup.year_days, sources)
+    # Results may share the cached scale and period: a Dataset copies attributes, and an index cannot be changed.
+    # Frequency is no index, so each result needs its own values.
+    labels.update(cached.scale_coords.variables)
+    frequency = labels["frequency"]
+    labels["frequency"] = frequency.copy(deep=False, data=frequency.values.copy())
+    coi_attrs = {"long_name": "cone of influence: longest period free of edge effects", "units": checked.units}
+    labels["coi"] = xr.Variable([dim], _cone(checked), coi_attrs)
+    indexes = {**coords.xindexes, **cached.scale_coords.xindexes}
+
+    recipe = Recipe(
+        kind=kind,
+        options=cached.options,
+        dim=dim,
+        dt=checked.dt,
+        units=checked.units,
+        year_days=checked.year_days,
+        sources=sources,
+    )
     carried = sources[0].attrs if len(sources) == 1 else {}
     attrs = {key: value for key, value in carried.items() if key not in _OF_THE_VALUES}
-    attrs["history"] = history(attrs.get("history"), f"{'cwt' if kind == 'transform' else kind}({shared.summary})")
-    attrs[recipes.ATTRIBUTE] = recipe.to_json(shared.options_json)
-    return xr.Dataset(variables, xr.Coordinates(labels, {**coords.xindexes, **shared.coords.xindexes}), attrs)
+    arguments = ", ".join([cached.arguments, *own_arguments])
+    attrs["history"] = history(attrs.get("history"), f"{call}({arguments})")
+    attrs[ATTRIBUTE] = recipe.to_json()
+    return xr.Dataset(variables, xr.Coordinates(labels, indexes), attrs)

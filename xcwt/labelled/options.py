@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -14,85 +13,124 @@ from ..core import scales as ladders
 from ..core.engines import ENGINES
 from ..core.mother import Mother, mother_of
 from ..core.spec import BOUNDARIES, METHODS, Spec
-from ..core.wavelets import as_wavelet
+from ..core.wavelets import Wavelet, as_wavelet
 from ..timeaxis import units as time_units
 from ..timeaxis.axis import TimeAxis
+from .arguments import Band, Period, Periods
+
+_DEFAULT_VOICES = 12
+_DEFAULT_DEGREE = 3
+_MAX_DEGREE = 15  # a higher degree is more accurate, but has longer filters
+_ROUNDING = 1e-9  # periods that differ by a smaller share than this are the same
+
+# The powers of ten by which a norm may scale the coefficients. Power squares the factor, to 1e30 or 1e200, which
+# leaves room for the data's own size under the largest single, 3e38, or the largest double, 2e308.
+_MAX_DECADES_SINGLE = 15
+_MAX_DECADES_DOUBLE = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of ``da.cwt`` as they were given."""
+    """The arguments of ``da.cwt`` as they were given, and so not yet checked."""
 
-    wavelet: Any = "morlet"
-    period_range: Any = None
-    voices: Any = 12
-    periods: Any = None
-    scales: Any = None
-    units: Any = None
-    dt: Any = None
-    boundary: Any = "zero"
-    detrend: Any = "mean"
-    norm: Any = "energy"
-    gaps: Any = "bridge"
-    method: Any = "fft"
-    degree: Any = 3
-    synthesis: Any = None
+    wavelet: Wavelet | str = "morlet"
+    period_range: Band | None = None
+    voices: float = _DEFAULT_VOICES
+    periods: Periods | None = None
+    scales: Periods | None = None
+    units: str | None = None
+    dt: Period | None = None
+    boundary: str = "zero"
+    detrend: str | None = "mean"
+    norm: str | float = "energy"
+    gaps: str = "bridge"
+    method: str = "fft"
+    degree: int = _DEFAULT_DEGREE
+    synthesis: str | None = None
 
 
 @dataclass(frozen=True)
-class Setup:
-    """Checked options: the Spec, and what ties its samples to time."""
+class CheckedOptions:
+    """The Spec, and what ties its samples to time."""
 
     spec: Spec
-    dt: float
+    dt: float  # in `units`
     units: str
     year_days: float
-    periods: tuple[float, ...]
+    periods: tuple[float, ...]  # in `units`
     refuse_gaps: bool
 
 
-def resolve(options: Options, axis: TimeAxis, single_precision: bool, fallback_unit: str = "") -> Setup:
-    """Return the setup for an axis. `fallback_unit` is the axis' own, where `dt` overrides its step."""
-    mother, norm = mother_of(as_wavelet(options.wavelet)), _norm(options.norm)
+@dataclass(frozen=True)
+class _Step:
+    """The time step, in the unit of scales and periods."""
+
+    dt: float
+    units: str
+    year_days: float
+
+    @property
+    def nyquist_period(self) -> float:
+        return 2 * self.dt
+
+
+def resolve(options: Options, axis: TimeAxis, single_precision: bool, fallback_unit: str = "") -> CheckedOptions:
+    """Check the options for an axis. `fallback_unit` is the axis' own, where `dt` overrides its step."""
+    mother = mother_of(as_wavelet(options.wavelet))
+    norm = _norm(options.norm)
     method = checks.choice("method", options.method, METHODS)
-    degree = checks.integer("degree", options.degree, 1, 15)
-    if degree != 3 and method not in ("spline", "atrous"):
+    degree = checks.integer("degree", options.degree, 1, _MAX_DEGREE)
+    if degree != _DEFAULT_DEGREE and method not in ("spline", "atrous"):
         raise ValueError(f"degree={degree} conflicts with method={method!r}; it is for 'spline' and 'atrous'")
-    year_days = time_units.YEAR_DAYS[axis.clock.calendar if axis.clock else "standard"]
-    dt, units = _step(options, axis, fallback_unit, year_days)
-    scales, periods = _scales(options, mother, norm, axis.length, dt, units, year_days)
+    step = _step(options, axis, fallback_unit)
+    scales, periods = _scales(options, mother, norm, axis.length, step)
     spec = Spec(
-        mother,
-        tuple(scales.tolist()),
-        axis.length,
-        checks.choice("boundary", options.boundary, BOUNDARIES),
-        None if options.detrend is None else checks.choice("detrend", options.detrend, ("mean", "linear")),
-        norm,
-        method,
-        degree,
-        _synthesis(options.synthesis, mother),
-        single_precision,
-        axis.descending,
+        mother=mother,
+        scales=tuple(scales.tolist()),
+        length=axis.length,
+        boundary=checks.choice("boundary", options.boundary, BOUNDARIES),
+        detrend=None if options.detrend is None else checks.choice("detrend", options.detrend, ("mean", "linear")),
+        norm=norm,
+        method=method,
+        degree=degree,
+        synthesis=_synthesis(options.synthesis, mother),
+        single_precision=single_precision,
+        descending=axis.descending,
     )
-    refuse_gaps = checks.choice("gaps", options.gaps, ("bridge", "raise")) == "raise"
-    if isinstance(norm, float) and np.abs((0.5 - norm) * np.log10(scales)).max() > (15 if single_precision else 100):
-        raise ValueError(f"norm={norm:g} would overflow the power at these scales; use an exponent nearer to 0.5")
+    gaps = checks.choice("gaps", options.gaps, ("bridge", "raise"))
+    if isinstance(norm, float):
+        _refuse_overflow(norm, scales, single_precision)
     ENGINES[method].check(spec)
-    if periods[0] < 2 * dt * (1 - 1e-9):
+    if periods[0] < step.nyquist_period * (1 - _ROUNDING):
         checks.warn(
-            f"the period {periods[0]:.4g} is under two steps ({2 * dt:.4g}, in {units!r}), "
+            f"the period {periods[0]:.4g} is under two steps ({step.nyquist_period:.4g}, in {step.units!r}), "
             "where the samples hold no signal; only the edge of its wavelet lies below Nyquist"
         )
-    return Setup(spec, dt, units, year_days, tuple(periods.tolist()), refuse_gaps)
-
-
-def _norm(norm: object) -> ladders.Norm:
-    return (
-        checks.choice("norm", norm, ("energy", "amplitude")) if isinstance(norm, str) else checks.number("norm", norm)
+    return CheckedOptions(
+        spec=spec,
+        dt=step.dt,
+        units=step.units,
+        year_days=step.year_days,
+        periods=tuple(periods.tolist()),
+        refuse_gaps=gaps == "raise",
     )
 
 
-def _synthesis(synthesis: object, mother: Mother) -> str:
+def _norm(norm: str | float) -> ladders.Norm:
+    if isinstance(norm, str):
+        return checks.choice("norm", norm, ("energy", "amplitude"))
+    return checks.number("norm", norm)
+
+
+def _refuse_overflow(exponent: float, scales: np.ndarray, single_precision: bool) -> None:
+    """Masuda's exponent p multiplies the coefficients by scale ** (1/2 - p)."""
+    decades = np.abs((0.5 - exponent) * np.log10(scales)).max()
+    limit = _MAX_DECADES_SINGLE if single_precision else _MAX_DECADES_DOUBLE
+    if decades > limit:
+        raise ValueError(f"norm={exponent:g} would overflow the power at these scales; use an exponent nearer to 0.5")
+
+
+def _synthesis(synthesis: str | None, mother: Mother) -> str:
     if synthesis is None:
         return "single" if mother.suits_single else "double"
     chosen = checks.choice("synthesis", synthesis, ("single", "double"))
@@ -101,65 +139,88 @@ def _synthesis(synthesis: object, mother: Mother) -> str:
     return chosen
 
 
-def _step(options: Options, axis: TimeAxis, fallback_unit: str, year_days: float) -> tuple[float, str]:
+def _step(options: Options, axis: TimeAxis, fallback_unit: str) -> _Step:
+    """The step from `dt` or else from the axis. Its unit is "1" if neither they nor `units` name one."""
     clock = axis.clock
-    own = fallback_unit if options.dt is not None or clock is None else clock.default_unit
-    units = own if options.units in (None, own) else time_units.known(options.units)
+    year_days = time_units.YEAR_DAYS[clock.calendar if clock else "standard"]
+    own_unit = fallback_unit if options.dt is not None or clock is None else clock.default_unit
+    units = own_unit if options.units in (None, own_unit) else time_units.known(options.units)
+
     if options.dt is not None:
-        amount, unit = time_units.split_duration("dt", options.dt)
-        if unit is not None and options.units is None and unit != own:
-            units = time_units.default_unit(time_units.convert(amount, unit, "seconds", year_days))
-        return time_units.duration("dt", options.dt, units or "1", year_days), units or "1"
+        amount, dt_unit = time_units.split_duration("dt", options.dt)
+        if dt_unit is not None and options.units is None and dt_unit != own_unit:
+            # A step such as "6 hours" gets the unit that a dated axis with that step would have.
+            seconds = time_units.convert(amount, dt_unit, "seconds", year_days)
+            units = time_units.default_unit(seconds)
+        units = units or "1"
+        return _Step(time_units.duration("dt", options.dt, units, year_days), units, year_days)
+
     if clock is None:
         if options.units is not None:
             raise ValueError(f"{axis.dim!r} has no coordinate, so units={options.units!r} needs the step too; pass dt=")
-        return 1.0, "1"
+        return _Step(1.0, "1", year_days)
     if not clock.step_unit or clock.step_unit == units:  # bare numbers are in the unit that the caller names
-        return clock.step, units or "1"
+        return _Step(clock.step, units or "1", year_days)
     if time_units.canonical(clock.step_unit) is None:
         raise ValueError(f"cannot convert the axis' unit {clock.step_unit!r} to units={units!r}; pass dt= as well")
-    return time_units.convert(clock.step, clock.step_unit, units, year_days), units
+    return _Step(time_units.convert(clock.step, clock.step_unit, units, year_days), units, year_days)
 
 
 def _scales(
-    options: Options, mother: Mother, norm: ladders.Norm, length: int, dt: float, units: str, year_days: float
+    options: Options, mother: Mother, norm: ladders.Norm, length: int, step: _Step
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The scales in steps, and their periods in `units`."""
-    given = [name for name in ("period_range", "periods", "scales") if getattr(options, name) is not None]
+    """The scales in steps, and their periods in the step's unit."""
     voices = checks.number("voices", options.voices, 0)
-    if len(given) > 1 or (voices != 12 and given and given != ["period_range"]):
-        names = " and ".join([*given, "voices"][: max(len(given), 2)])
-        raise ValueError(f"{names} conflict; give period_range and voices, or periods, or scales")
-    factor = ladders.period_per_scale(mother, norm)
+    _refuse_conflicts(options, voices)
+    period_per_scale = ladders.period_per_scale(mother, norm)
     if options.scales is not None:
-        scales = _listed("scales", options.scales, units, year_days)
-        periods = scales * factor
+        scales = _listed("scales", options.scales, step)
+        periods = scales * period_per_scale
+    elif options.periods is not None:
+        periods = _listed("periods", options.periods, step)
+        scales = periods / period_per_scale
     else:
-        if options.periods is not None:
-            periods = _listed("periods", options.periods, units, year_days)
-        else:
-            ends = (None, None) if options.period_range is None else options.period_range
-            shortest, longest = time_units.bounds("period_range", ends, units, year_days)
-            if shortest is None and longest is not None and longest < 2 * dt:
-                raise ValueError(f"period_range ends at {longest:g}, under two steps ({2 * dt:g}); check its unit")
-            clear = max((length - 1) // 2 * dt * factor / mother.efolding, 2 * dt)
-            periods = ladders.ladder(shortest or 2 * dt, longest or clear, voices)
-        scales = periods / factor
-    steps, (low, high) = scales / dt, ladders.SCALE_LIMITS
+        steps_to_middle = (length - 1) // 2
+        tip_of_cone = steps_to_middle * step.dt * period_per_scale / mother.efolding
+        periods = _ladder(options.period_range, voices, tip_of_cone, step)
+        scales = periods / period_per_scale
+
+    steps = scales / step.dt
+    low, high = ladders.SCALE_LIMITS
     if steps[0] < low or steps[-1] > high:
         worst = steps[0] if steps[0] < low else steps[-1]
         raise ValueError(f"a scale of {worst:.3g} steps is outside the limits, {low:g} to {high:g}; check the units")
     return steps, periods
 
 
-def _listed(name: str, values: Any, units: str, year_days: float) -> np.ndarray:
-    values = getattr(values, "values", values)
+def _refuse_conflicts(options: Options, voices: float) -> None:
+    """There are three ways to choose the scales, and `voices` belongs to the first."""
+    given = [name for name in ("period_range", "periods", "scales") if getattr(options, name) is not None]
+    if given in (["periods"], ["scales"]) and voices != _DEFAULT_VOICES:
+        given.append("voices")
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} conflict; give period_range and voices, or periods, or scales")
+
+
+def _ladder(period_range: Band | None, voices: float, tip_of_cone: float, step: _Step) -> np.ndarray:
+    """Geometric periods. An open end is two steps, or the longest period with a time outside the cone of influence."""
+    ends = (None, None) if period_range is None else period_range
+    shortest, longest = time_units.bounds("period_range", ends, step.units, step.year_days)
+    nyquist = step.nyquist_period
+    if shortest is None and longest is not None and longest < nyquist:
+        raise ValueError(f"period_range ends at {longest:g}, under two steps ({nyquist:g}); check its unit")
+    return ladders.ladder(shortest or nyquist, longest or max(tip_of_cone, nyquist), voices)
+
+
+def _listed(name: str, given: Periods, step: _Step) -> np.ndarray:
+    """Explicit periods or scales, as sorted numbers in the step's unit."""
+    values = getattr(given, "values", given)  # of a DataArray or an Index
     listed = values if isinstance(values, list | tuple | range) else np.atleast_1d(values)
     ladders.check_count(len(listed))
-    numbers = np.sort([time_units.duration(name, value, units, year_days) for value in listed])
+    numbers = np.sort([time_units.duration(name, value, step.units, step.year_days) for value in listed])
     if not numbers.size:
         raise ValueError(f"{name} is empty; give at least one, or leave it out")
     for earlier, later in pairwise(numbers):
-        if math.isclose(earlier, later, rel_tol=1e-9):
+        if math.isclose(earlier, later, rel_tol=_ROUNDING):
             raise ValueError(f"{name} has the duplicate {later:g}; give each once")
     return numbers

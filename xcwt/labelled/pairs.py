@@ -1,9 +1,9 @@
-"""The cross-wavelet transform and the coherence of two DataArrays."""
+"""What the cross-wavelet transform and coherence share: two DataArrays brought onto one grid."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,169 +11,170 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..chunked.bounded import bounded
 from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
-from ..core import checks
-from ..stats import noise
-from ..timeaxis import units
+from ..core.spec import Spec
+from ..timeaxis.axis import TimeAxis
 from ..timeaxis.matching import common_rows
 from . import inputs, metadata, stations, values
-from .forward import labelled, presence
-from .options import Options, Setup, resolve
-from .recipe import Source
-from .red_noise import check_level
-from .statistics import elementwise
+from .options import CheckedOptions, Options, resolve
+from .recipe import InputRecord
+from .variables import Dims, ordered_variable, presence
 
-MAX_SURROGATES = 100_000
+Keywords = Mapping[str, Any]  # `dim` and the fields of `Options`, as the caller gave them
 
 
 @dataclass(frozen=True)
-class _Pair:
+class Pair:
     """Two inputs on their common span, with axes that broadcast and time last."""
 
-    series: tuple[Array, Array]
-    dims: tuple[Hashable, ...]
-    order: tuple[Hashable, ...]
+    a: Array
+    b: Array
+    dims: Dims  # of `a` and `b`
+    order: Dims  # of the dimensions in the result
     coords: xr.Coordinates
-    setup: Setup
-    sources: tuple[Source, ...]
-    grid: dict[str, str]
+    checked: CheckedOptions
+    sources: tuple[InputRecord, InputRecord]
+    grid: dict[str, str]  # the `grid_mapping` attribute, if there is one
     inputs: tuple[xr.DataArray, xr.DataArray]
 
     @property
     def label(self) -> str:
+        """What to call the two."""
         return " and ".join(source.label for source in self.sources)
 
-    def variable(self, data: Array, dims: tuple[Hashable, ...], long_name: str, unit: str) -> xr.Variable:
-        return labelled(data, dims, self.order, long_name=long_name, units=unit, **self.grid)
+    @property
+    def series_dims(self) -> Dims:
+        """The dimensions other than time."""
+        return self.dims[:-1]
 
-    def result(self, kind: str, variables: dict[str, xr.Variable], call: str) -> xr.Dataset:
-        missing = ~(np.isfinite(self.series[0]) & np.isfinite(self.series[1]))
+    def variable(self, data: Array, dims: Dims, long_name: str, unit: str) -> xr.Variable:
+        """Return a variable of the result."""
+        return ordered_variable(data, dims, self.order, long_name=long_name, units=unit, **self.grid)
+
+    def result(self, kind: str, variables: dict[str, xr.Variable], arguments: Sequence[str]) -> xr.Dataset:
+        """Return the Dataset, with `missing` and `present` added. `arguments` go into its history."""
+        missing = ~(np.isfinite(self.a) & np.isfinite(self.b))
         variables = {**variables, **presence(missing, self.dims, self.order, **self.grid)}
         metadata.note_files(variables.values(), self.inputs)
-        result = metadata.assemble(kind, variables, self.coords, self.setup, self.dims[-1], self.sources)
-        result.attrs["history"] = f"{result.attrs['history'][:-1]}, {call})"
-        return result
-
-
-def _options(keywords: dict[str, Any]) -> Options:
-    known = [field.name for field in dataclasses.fields(Options)]
-    for name in keywords.keys() - set(known):
-        raise TypeError(f"unknown option {name!r}; the options of the transform are dim, {', '.join(known)}")
-    return Options(**keywords)
-
-
-def _pair(a: xr.DataArray, b: xr.DataArray, keywords: dict[str, Any], whole_ladder: bool) -> _Pair:
-    dim = keywords.pop("dim", None)
-    options = _options(keywords)
-    (a, b), renamed = metadata.without_clashes(values.numeric(a), values.numeric(b))
-    dim = next((new for new, old in renamed.items() if old == dim), dim)
-    named = [dim if dim in x.dims or dim not in other.dims else None for x, other in ((a, b), (b, a))]
-    (first, own_unit), (second, _) = inputs.axis_for(a, named[0], options), inputs.axis_for(b, named[1], options)
-    cuts = common_rows(a, b, first, second)
-    common = replace(first, length=len(range(first.length)[cuts[0]]))
-    setup = resolve(options, common, inputs.is_single(a) and inputs.is_single(b), own_unit)
-
-    if second.dim != first.dim and (first.dim in b.dims or second.dim in a.dims):
-        raise ValueError(f"a's time is {first.dim!r} and b's is {second.dim!r}, and one has both; rename a dimension")
-    for shared in [dim for dim in a.dims if dim in b.dims and dim not in (first.dim, second.dim)]:
-        b = stations.in_order_of(a.coords, b, shared, "a and b")
-    sizes = _joint_sizes(a, b, first.dim, second.dim)
-    orders = [
-        tuple(first.dim if own == second.dim else own for own in x.dims)
-        for x in ((b, a) if b.ndim > a.ndim else (a, b))
-    ]
-    if a.chunks is None and b.chunks is None:
-        refuse_if_too_large(
-            [*sizes.values(), common.length, len(setup.spec.scales)],
-            2 * setup.spec.coef_dtype.itemsize + (0 if whole_ladder else np.dtype(complex).itemsize),
+        time = self.dims[-1]
+        return metadata.assemble(
+            kind, variables, self.coords, self.checked, time, self.sources, call=kind, own_arguments=arguments
         )
 
-    timeless = b.coords.to_dataset().drop_dims([second.dim], errors="ignore").drop_vars([first.dim], errors="ignore")
-    own = inputs.coords_on_grid(a, first).to_dataset().isel({first.dim: cuts[0]}, missing_dims="ignore")
-    coords = xr.merge([own, timeless], compat="minimal", join="exact", combine_attrs="override").coords
-    series = []
-    for x, axis, cut in ((a, first, cuts[0]), (b, second, cuts[1])):
-        data = inputs.on_grid(x, axis, setup.spec)[..., cut]
-        dims = tuple(other for other in x.dims if other != axis.dim)
-        if setup.refuse_gaps:
-            data = inputs.refuse_gaps(data, coords, replace(first, rows=None), dims)
-        series.append(xr.Variable((*dims, first.dim), data).set_dims((*sizes, first.dim)).data)
-    joins = [*inputs.joins_of(a, first), *inputs.joins_of(b, second)]
-    one, other = bounded(mapping.pair_by_series(series[0], series[1], setup.spec, whole_ladder), joins)
-    return _Pair(
-        (one, other),
-        (*sizes, first.dim),
-        tuple(dict.fromkeys([*orders[0], *orders[1]])),
-        coords,
-        setup,
-        (metadata.source_of(a, renamed), metadata.source_of(b, renamed)),
-        metadata.grid_mapping([a, b], coords),
-        (a, b),
+
+def pair_of(a: xr.DataArray, b: xr.DataArray, keywords: Keywords, whole_ladder: bool) -> Pair:
+    """Match two inputs in time and in their other dimensions. The result takes a's time axis.
+
+    `whole_ladder` says that a chunk of the result must hold every scale, as smoothing across scales needs.
+    """
+    options = _options(keywords)
+    (a, b), renamed = metadata.without_clashes(values.numeric(a), values.numeric(b))
+    dim = metadata.new_name(keywords.get("dim"), renamed)
+    axis_a, own_unit = inputs.axis_for(a, _dim_for(a, b, dim), options)
+    axis_b = inputs.axis_for(b, _dim_for(b, a, dim), options).axis
+    time = axis_a.dim
+
+    rows_a, rows_b = common_rows(a, b, axis_a, axis_b)
+    common_length = len(range(axis_a.length)[rows_a])
+    single_precision = inputs.is_single(a) and inputs.is_single(b)
+    checked = resolve(options, replace(axis_a, length=common_length), single_precision, own_unit)
+    spec = checked.spec
+
+    b = _with_stations_matched(a, b, time, axis_b.dim)
+    sizes = _joint_sizes(a, b, time, axis_b.dim)
+    if a.chunks is None and b.chunks is None:
+        shape = [*sizes.values(), common_length, len(spec.scales)]
+        refuse_if_too_large(shape, _bytes_per_coefficient(spec, whole_ladder))
+    dims = (*sizes, time)
+    coords = _joint_coords(a, b, axis_a, axis_b, rows_a)
+
+    def on_common_grid(da: xr.DataArray, axis: TimeAxis, rows: slice) -> Array:
+        series = inputs.on_grid(da, axis, spec)[..., rows]
+        series_dims = tuple(other for other in da.dims if other != axis.dim)
+        if checked.refuse_gaps:
+            # The stamps are a's, but the rows that a's axis lacks say nothing of b, or of the common span.
+            series = inputs.refuse_gaps(series, coords, replace(axis_a, rows=None), series_dims)
+        return xr.Variable((*series_dims, time), series).set_dims(dims).data
+
+    series_a = on_common_grid(a, axis_a, rows_a)
+    series_b = on_common_grid(b, axis_b, rows_b)
+    joins = [*inputs.joins_of(a, axis_a), *inputs.joins_of(b, axis_b)]
+    chunked_alike = mapping.pair_by_series(series_a, series_b, spec, whole_ladder)
+    series_a, series_b = mapping.in_bounded_memory(chunked_alike, joins)
+    return Pair(
+        a=series_a,
+        b=series_b,
+        dims=dims,
+        order=_joint_order(a, b, time, axis_b.dim),
+        coords=coords,
+        checked=checked,
+        sources=(metadata.record_of(a, renamed), metadata.record_of(b, renamed)),
+        grid=metadata.grid_mapping([a, b], coords),
+        inputs=(a, b),
     )
+
+
+def _options(keywords: Keywords) -> Options:
+    given = {name: value for name, value in keywords.items() if name != "dim"}
+    known = [field.name for field in dataclasses.fields(Options)]
+    for name in given:
+        if name not in known:
+            raise TypeError(f"unknown option {name!r}; the options of the transform are dim, {', '.join(known)}")
+    return Options(**given)
+
+
+def _dim_for(da: xr.DataArray, other: xr.DataArray, dim: Hashable | None) -> Hashable | None:
+    """The two may call time by different names. If `dim` is the other's alone, this one's is left to be found."""
+    only_the_others = dim in other.dims and dim not in da.dims
+    return None if only_the_others else dim
+
+
+def _with_stations_matched(a: xr.DataArray, b: xr.DataArray, time_a: Hashable, time_b: Hashable) -> xr.DataArray:
+    """`b`, in a's order along each dimension that they share."""
+    if time_a != time_b and (time_a in b.dims or time_b in a.dims):
+        raise ValueError(f"a's time is {time_a!r} and b's is {time_b!r}, and one has both; rename a dimension")
+    shared = [dim for dim in a.dims if dim in b.dims and dim not in (time_a, time_b)]
+    for dim in shared:
+        b = stations.in_order_of(a.coords, b, dim, "a and b")
+    return b
 
 
 def _joint_sizes(a: xr.DataArray, b: xr.DataArray, *times: Hashable) -> dict[Hashable, int]:
     """The dimensions other than time. A shared one must have the same labels, so that no series is dropped unseen."""
-    for dim in (set(a.dims) & set(b.dims)) - set(times):
-        labelled_alike = dim not in a.indexes or dim not in b.indexes or a.indexes[dim].equals(b.indexes[dim])
-        if a.sizes[dim] != b.sizes[dim] or not labelled_alike:
+    shared = set(a.dims) & set(b.dims)
+    for dim in shared - set(times):
+        both_labelled = dim in a.indexes and dim in b.indexes
+        labels_differ = both_labelled and not a.indexes[dim].equals(b.indexes[dim])
+        if a.sizes[dim] != b.sizes[dim] or labels_differ:
             raise ValueError(
                 f"a and b have different labels along {dim!r}; align them with xarray.align, or regrid one"
             )
-    return {dim: size for dim, size in {**a.sizes, **b.sizes}.items() if dim not in times}
+    sizes = {**a.sizes, **b.sizes}
+    return {dim: size for dim, size in sizes.items() if dim not in times}
 
 
-def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keywords: dict[str, Any]) -> xr.Dataset:
-    """Return the result of `xcwt.cross`."""
-    level, formulas = check_level(level), checks.choice("formulas", formulas, noise.FORMULAS)
-    pair = _pair(a, b, keywords, whole_ladder=False)
-    spec = pair.setup.spec
-    noise.red_noise(spec.mother, spec.scales, formulas, False)  # its limits are checked at once
-    # In double precision, since a product of two values in single may not fit there.
-    first, second = (mapping.coefficients(x, spec) for x in pair.series)
-    product = first.astype(np.result_type(spec.coef_dtype, float), copy=False) * second.conj()
-    moments = [mapping.moments(x, spec) for x in pair.series]
-    shape = np.broadcast_shapes(*(x.shape[:-1] for x in pair.series))
-    stats = (xr.Variable(pair.dims[:-1], np.broadcast_to(m[i, ...], shape)) for m in moments for i in (0, 1))
-
-    def limit(variance_a: np.ndarray, lag1_a: np.ndarray, variance_b: np.ndarray, lag1_b: np.ndarray) -> np.ndarray:
-        model = noise.red_noise(spec.mother, spec.scales, formulas, False)
-        return (
-            (np.sqrt(variance_a) * np.sqrt(variance_b))[..., None] * spec.gains**2 * model.cross(lag1_a, lag1_b, level)
-        )
-
-    threshold = elementwise(limit, *stats, dtype=float, scales=len(spec.scales))
-    unit = units.product(*(source.units for source in pair.sources))
-    variables = {
-        "cross": pair.variable(product, ("scale", *pair.dims), f"cross-wavelet spectrum of {pair.label}", unit),
-        "threshold": pair.variable(
-            threshold.data, threshold.dims, f"{100 * level:g}% red-noise level of its modulus", unit
-        ),
-    }
-    return pair.result("cross", variables, f"level={level}, formulas={formulas!r}")
+def _joint_order(a: xr.DataArray, b: xr.DataArray, time_a: Hashable, time_b: Hashable) -> Dims:
+    """The dimensions of the input that has more, so that a field keeps its order against an index; then the rest."""
+    dims = (*b.dims, *a.dims) if b.ndim > a.ndim else (*a.dims, *b.dims)
+    with_one_time = [time_a if dim == time_b else dim for dim in dims]
+    return tuple(dict.fromkeys(with_one_time))
 
 
-def coherence(
-    a: xr.DataArray, b: xr.DataArray, level: float, surrogates: int, seed: int, keywords: dict[str, Any]
-) -> xr.Dataset:
-    """Return the result of `xcwt.coherence`."""
-    level, surrogates = check_level(level), checks.integer("surrogates", surrogates, 1, MAX_SURROGATES)
-    seed = checks.integer("seed", seed, 0, 2**64)
-    pair = _pair(a, b, keywords, whole_ladder=True)
-    spec = pair.setup.spec
-    if spec.mother.is_real:
-        raise ValueError(
-            f"{spec.mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'"
-        )
-    both, cube = mapping.coherence(*pair.series, spec), ("scale", *pair.dims)
-    lag1_a, lag1_b = (mapping.moments(x, spec)[1, ...] for x in pair.series)
-    threshold = mapping.coherence_threshold(lag1_a, lag1_b, spec, level, surrogates, seed).astype(spec.real_dtype)
-    name = f"{100 * level:g}% red-noise level of coherence"
-    variables = {
-        "coherence": pair.variable(both[0], cube, f"squared wavelet coherence of {pair.label}", "1"),
-        "phase": pair.variable(both[1], cube, f"phase by which {pair.sources[0].label} leads", "radians"),
-        "threshold": pair.variable(threshold, (*pair.dims[:-1], "scale"), name, "1"),
-    }
-    return pair.result("coherence", variables, f"level={level}, surrogates={surrogates}, seed={seed}")
+def _joint_coords(
+    a: xr.DataArray, b: xr.DataArray, axis_a: TimeAxis, axis_b: TimeAxis, rows_a: slice
+) -> xr.Coordinates:
+    """a's coordinates on the common span, and those of b's that have no time. Any that conflict are dropped."""
+    of_b = b.coords.to_dataset().drop_dims([axis_b.dim], errors="ignore")
+    of_b = of_b.drop_vars([axis_a.dim], errors="ignore")
+    of_a = inputs.coords_on_grid(a, axis_a).to_dataset()
+    of_a = of_a.isel({axis_a.dim: rows_a}, missing_dims="ignore")
+    return xr.merge([of_a, of_b], compat="minimal", join="exact", combine_attrs="override").coords
+
+
+def _bytes_per_coefficient(spec: Spec, whole_ladder: bool) -> int:
+    """The memory to allow at each scale, series and time."""
+    two_transforms = 2 * spec.coef_dtype.itemsize
+    if whole_ladder:
+        return two_transforms
+    return two_transforms + np.dtype(complex).itemsize  # and their product, in double precision

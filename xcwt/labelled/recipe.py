@@ -1,4 +1,4 @@
-"""How a result was made. It travels with the Dataset as one JSON attribute, and is never evaluated."""
+"""The recipe says how a result was made. It travels with the Dataset as one JSON attribute, and is never evaluated."""
 
 from __future__ import annotations
 
@@ -13,13 +13,17 @@ from typing import Any
 import numpy as np
 
 from ..core.mother import Mother, mother_of
+from ..core.scales import Norm
 from ..core.spec import Spec
 from ..core.wavelets import wavelet_class
-from .attributes import pack, unpack
+from . import kinds
+from .attributes import Json, pack, unpack
 
 ATTRIBUTE = "xcwt_recipe"
-KINDS = ("transform", "cross", "coherence", "spectrum", "band")
-_OPTIONS = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
+KINDS = tuple(kinds.TABLE)
+
+# The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
+_PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
 
 # A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
@@ -31,15 +35,15 @@ def register(mother: Mother) -> None:
 
 
 @dataclass(frozen=True)
-class Source:
-    """What the inverse gives back besides the values."""
+class InputRecord:
+    """What is recorded of an input, for the inverse to give back besides the values."""
 
     name: Hashable
     dims: tuple[Hashable, ...]
     dtype: str
-    attrs: dict[Any, Any]
+    attrs: dict[Hashable, object]
     renamed: dict[Hashable, Hashable]  # our name for a name of the input's that clashes with ours -> that name
-    references: dict[Hashable, dict[str, Any]]  # attributes of coordinates that name variables left behind
+    references: dict[Hashable, dict[str, object]]  # attributes of coordinates that name variables left behind
 
     @property
     def units(self) -> str:
@@ -49,21 +53,122 @@ class Source:
     @property
     def label(self) -> str:
         """What to call the data."""
-        return str(self.attrs.get("long_name") or (self.name if self.name is not None else "the series"))
+        name = "the series" if self.name is None else self.name
+        return str(self.attrs.get("long_name") or name)
+
+    def to_data(self) -> dict[str, Json]:
+        """Return what `json` can write."""
+        return {key: pack(value) for key, value in vars(self).items()}
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Json]) -> InputRecord:
+        """Undo `to_data`."""
+        return cls(**{key: unpack(value) for key, value in data.items()})
 
 
-def describe(spec: Spec) -> dict[str, Any]:
-    """Return a Spec as plain data."""
-    mother = spec.mother
+@dataclass(frozen=True)
+class BuiltInWavelet:
+    """The record of one of our wavelets, from which it can be built again."""
+
+    name: str
+    parameters: dict[str, float]
+
+    def mother(self) -> Mother:
+        """Return the wavelet."""
+        with warnings.catch_warnings():  # it was warned of when the result was made
+            warnings.simplefilter("ignore")
+            return mother_of(wavelet_class(self.name)(**self.parameters))
+
+    def to_data(self) -> dict[str, Json]:
+        """Return what `json` can write."""
+        return {"name": self.name, "parameters": self.parameters}
+
+
+@dataclass(frozen=True)
+class UserWavelet:
+    """The record of a user's wavelet, by which it can only be recognised."""
+
+    class_name: str
+    fingerprint: str
+
+    def mother(self) -> Mother:
+        """Return the wavelet, if this process has met it."""
+        if self.fingerprint not in _USER_WAVELETS:
+            raise ValueError(
+                f"this needs the wavelet {self.class_name} that the result was made with; "
+                f"open it with xcwt.open_dataset(path, wavelet={self.class_name}(...))"
+            )
+        return _USER_WAVELETS[self.fingerprint]
+
+    def to_data(self) -> dict[str, Json]:
+        """Return what `json` can write."""
+        return {"class": self.class_name, "fingerprint": self.fingerprint}
+
+
+WaveletRecord = BuiltInWavelet | UserWavelet
+
+
+def _record_wavelet(mother: Mother) -> WaveletRecord:
     if mother.name:
-        wavelet = {"name": mother.name, "parameters": dataclasses.asdict(mother.wavelet)}  # type: ignore[call-overload]
-    else:
-        register(mother)
-        wavelet = {"class": type(mother.wavelet).__name__, "fingerprint": mother.fingerprint}
-    described = {"wavelet": wavelet, "scales": list(spec.scales), **{key: getattr(spec, key) for key in _OPTIONS}}
-    if spec.synthesis == "single":
-        described["weights"] = spec.single_weights.tolist()
-    return described
+        parameters = dataclasses.asdict(mother.wavelet)  # type: ignore[call-overload]
+        return BuiltInWavelet(mother.name, parameters)
+    register(mother)
+    return UserWavelet(type(mother.wavelet).__name__, mother.fingerprint)
+
+
+def _read_wavelet(data: Mapping[str, Json]) -> WaveletRecord:
+    if "name" in data:
+        return BuiltInWavelet(data["name"], data["parameters"])
+    return UserWavelet(data["class"], data["fingerprint"])
+
+
+@dataclass(frozen=True)
+class RecordedOptions:
+    """A Spec as plain data. Unlike a Spec, it can be read without a user's wavelet at hand."""
+
+    wavelet: WaveletRecord
+    scales: tuple[float, ...]  # in steps
+    length: int
+    boundary: str
+    detrend: str | None
+    norm: Norm
+    method: str
+    degree: int
+    synthesis: str
+    single_precision: bool
+    descending: bool
+    weights: tuple[float, ...] | None  # of Re(coef) in the single-integral inverse; None under synthesis="double"
+
+    @classmethod
+    def from_spec(cls, spec: Spec) -> RecordedOptions:
+        """Record a Spec."""
+        wavelet = _record_wavelet(spec.mother)
+        weights = tuple(spec.single_weights.tolist()) if spec.synthesis == "single" else None
+        plain = {name: getattr(spec, name) for name in _PLAIN}
+        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, **plain)
+
+    def to_spec(self) -> Spec:
+        """Return the Spec again."""
+        plain = {name: getattr(self, name) for name in _PLAIN}
+        return Spec(mother=self.wavelet.mother(), scales=self.scales, **plain)
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Json]) -> RecordedOptions:
+        """Read parsed JSON. Unknown keys are ignored, so that a later release may add some."""
+        wavelet = _read_wavelet(data["wavelet"])
+        scales = tuple(data["scales"])
+        plain = {name: data[name] for name in _PLAIN}
+        weights = tuple(data["weights"]) if "weights" in data else None
+        return cls(wavelet=wavelet, scales=scales, weights=weights, **plain)
+
+    @cached_property
+    def json_text(self) -> str:
+        """The options as JSON. It is kept, since its many numbers are slow to format, and results share options."""
+        data = {"wavelet": self.wavelet.to_data(), "scales": self.scales}
+        data.update({name: getattr(self, name) for name in _PLAIN})
+        if self.weights is not None:
+            data["weights"] = self.weights
+        return json.dumps(data)
 
 
 @dataclass(frozen=True)
@@ -71,46 +176,36 @@ class Recipe:
     """The options, the time axis and the inputs of a result."""
 
     kind: str  # one of KINDS
-    options: dict[str, Any]  # from `describe`
+    options: RecordedOptions
     dim: Hashable
     dt: float
     units: str
     year_days: float
-    sources: tuple[Source, ...]
+    sources: tuple[InputRecord, ...]
 
     @cached_property
     def spec(self) -> Spec:
         """The Spec again."""
-        wavelet = self.options["wavelet"]
-        if "name" in wavelet:
-            with warnings.catch_warnings():  # it was warned of when the result was made
-                warnings.simplefilter("ignore")
-                mother = mother_of(wavelet_class(wavelet["name"])(**wavelet["parameters"]))
-        elif wavelet["fingerprint"] in _USER_WAVELETS:
-            mother = _USER_WAVELETS[wavelet["fingerprint"]]
-        else:
-            raise ValueError(
-                f"this needs the wavelet {wavelet['class']} that the result was made with; "
-                f"open it with xcwt.open_dataset(path, wavelet={wavelet['class']}(...))"
-            )
-        return Spec(mother, tuple(self.options["scales"]), **{key: self.options[key] for key in _OPTIONS})
+        return self.options.to_spec()
 
     @property
     def scales(self) -> np.ndarray:
         """All the scales of the transform, in `units`."""
-        return np.array(self.options["scales"]) * self.dt
+        return np.array(self.options.scales) * self.dt
 
-    def to_json(self, options: str | None = None) -> str:
-        """Return the attribute's text. `options` is the JSON of the options, if it is at hand."""
-        rest = {
+    def to_json(self) -> str:
+        """Return the attribute's text."""
+        fields = {
             "kind": self.kind,
             "dim": pack(self.dim),
             "dt": self.dt,
             "units": self.units,
             "year_days": self.year_days,
-            "sources": [{key: pack(value) for key, value in vars(source).items()} for source in self.sources],
+            "sources": [source.to_data() for source in self.sources],
         }
-        return f'{json.dumps(rest)[:-1]}, "options": {options or json.dumps(self.options)}}}'
+        # The options are text already, so they go in before the closing brace.
+        unclosed = json.dumps(fields).removesuffix("}")
+        return unclosed + ', "options": ' + self.options.json_text + "}"
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> Recipe:
@@ -122,10 +217,14 @@ class Recipe:
             )
         try:
             fields = json.loads(attrs[ATTRIBUTE])
-            sources = tuple(Source(**{key: unpack(value) for key, value in s.items()}) for s in fields["sources"])
-            recipe = cls(**{**fields, "dim": unpack(fields["dim"]), "sources": sources})
-            for key in ("wavelet", "scales", *_OPTIONS):
-                recipe.options[key]
+            fields["sources"] = tuple(InputRecord.from_data(source) for source in fields["sources"])
+            fields["dim"] = unpack(fields["dim"])
+            fields["options"] = RecordedOptions.from_data(fields["options"])
+            return cls(**fields)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise ValueError(f"the attribute {ATTRIBUTE!r} is damaged ({error}); run the transform again") from None
-        return recipe
+
+
+def with_kind(text: str, kind: str) -> str:
+    """Return a recipe's text for a result that derives from its own. Options that we do not know pass through."""
+    return json.dumps({**json.loads(text), "kind": kind})

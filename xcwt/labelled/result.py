@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,20 +12,41 @@ import xarray as xr
 from ..chunked.mapping import Array
 from ..timeaxis import units
 from . import metadata, stations
+from .arguments import Band
+from .kinds import COMPLEX_PARTS, TABLE
 from .recipe import KINDS, Recipe
+from .variables import Dims
+
+RESIDUALS = ("lowpass", "highpass")
+_SCALE_TOLERANCE = 1e-6  # relative; wide enough for scales that have passed through single precision
+
+
+class Cube(NamedTuple):
+    """Data as (scale, ..., time), with the names of those dimensions."""
+
+    data: Array
+    dims: Dims
+
+
+class Window(NamedTuple):
+    """How many rows of the record were cut off before the Dataset's first, and after its last."""
+
+    before: int
+    after: int
 
 
 class Result:
     """Checks that a Dataset still holds what a method needs, and says what to do if it does not."""
 
     def __init__(self, ds: xr.Dataset, action: str, kinds: tuple[str, ...] = ("transform",)) -> None:
-        self.recipe, self.action = Recipe.from_attrs(ds.attrs), action
+        self.ds = ds
+        self.action = action  # what the user asked for, as messages call it
+        self.recipe = Recipe.from_attrs(ds.attrs)
         if self.recipe.kind not in kinds:
             raise ValueError(f"{action} needs a {' or '.join(kinds)} result, but this is a {self.recipe.kind} result")
-        compound = any(variable.dtype.names for variable in ds.variables.values() if variable.dtype.kind == "V")
-        if compound or "coef_real" in ds.variables or "cross_real" in ds.variables:
+        if _has_unjoined_parts(ds):
             raise ValueError(f"{action} needs the file's complex values joined; open it with xcwt.open_dataset(path)")
-        self.ds = ds
+        self._kind = TABLE[self.recipe.kind]
 
     @cached_property
     def dim(self) -> Hashable:
@@ -38,9 +59,13 @@ class Result:
         """Which of the transform's scales the Dataset has, in its own order."""
         if "scale" not in self.ds.coords:
             raise ValueError(f"{self.action} needs the coordinate 'scale', which is gone; select without drop=True")
-        have, known = np.atleast_1d(self.ds["scale"].values).astype(float), self.recipe.scales
-        rows = np.searchsorted(np.sqrt(known[1:] * known[:-1]), have)
-        if not np.allclose(have, known[rows], rtol=1e-6, atol=0) or np.unique(rows).size < rows.size:
+        have = np.atleast_1d(self.ds["scale"].values).astype(float)
+        known = self.recipe.scales
+        midpoints = np.sqrt(known[1:] * known[:-1])
+        rows = np.searchsorted(midpoints, have)  # of the nearest known scale, by ratio
+        changed = not np.allclose(have, known[rows], rtol=_SCALE_TOLERANCE, atol=0)
+        repeated = np.unique(rows).size < rows.size
+        if changed or repeated:
             raise ValueError(
                 f"{self.action} needs the scales that the transform made, but they were changed or repeated; "
                 "select them with w.sel(period=slice(lo, hi)), or transform again with periods="
@@ -63,19 +88,20 @@ class Result:
         return variable if "scale" in self.ds.dims else variable.isel(scale=0)
 
     def variable(self, name: str) -> xr.Variable:
-        """Return a variable; one that should have no scale dimension must not have gained it."""
+        """Return a variable of this kind of result. It must not have lost scale, nor gained scale or time."""
         if name not in self.ds.variables:
+            alternative = ", or pass residuals=False" if name in RESIDUALS else ""
             raise ValueError(
                 f"{self.action} needs the variable {name!r}, which is gone; keep the whole Dataset, and edit it with "
-                "w.assign(coef=...)" + (", or pass residuals=False" if name in ("lowpass", "highpass") else "")
+                f"w.assign(coef=...){alternative}"
             )
         variable = self.ds.variables[name]
-        if name in ("coef", "cross", "coherence"):
-            if "scale" in self.ds.dims and "scale" not in variable.dims:
-                raise ValueError(
-                    f"{name!r} has lost its scale dimension; {self.action} needs it as the transform gave it"
-                )
-        elif "scale" in variable.dims or (name in ("variance", "lag1", "present") and self.dim in variable.dims):
+        expected = self._kind.variables[name]
+        if expected.has_scale and "scale" in self.ds.dims and "scale" not in variable.dims:
+            raise ValueError(f"{name!r} has lost its scale dimension; {self.action} needs it as the transform gave it")
+        gained_scale = not expected.has_scale and "scale" in variable.dims
+        gained_time = not expected.has_time and self.dim in variable.dims
+        if gained_scale or gained_time:
             raise ValueError(
                 f"w.where(...) has spread {name!r} along scale or time; mask only the coefficients, with "
                 "w.cwt.inverse(where=mask) or w.assign(coef=w.coef.where(mask))"
@@ -83,20 +109,28 @@ class Result:
         return variable
 
     @property
+    def main(self) -> xr.Variable:
+        """The main variable of this kind of result, such as `coef` of a transform."""
+        return self.variable(self._kind.main.name)
+
+    @property
     def missing(self) -> xr.Variable:
         """The mask of missing input. After ``w.where(ocean)`` it is no longer boolean, and NaN means missing."""
         missing = self.variable("missing")
         return missing if missing.dtype == bool else missing.astype(float) != 0
 
-    def cube(self, variable: xr.Variable, time_last: bool = True) -> tuple[Array, tuple[Hashable, ...]]:
-        """Return data as (scale, ..., time), with those dimensions."""
-        if time_last and self.dim not in variable.dims:
+    def cube(self, variable: xr.Variable, time_last: bool = True) -> Cube:
+        """Return data as (scale, ..., time). It always gets a scale axis; it may lack time unless `time_last`."""
+        has_time = self.dim in variable.dims
+        if time_last and not has_time:
             raise ValueError(f"{self.action} needs the dimension {self.dim!r}; call it before you select a time")
-        last = [self.dim] if self.dim in variable.dims else []
-        dims = ("scale", *(dim for dim in variable.dims if dim not in ("scale", self.dim)), *last)
-        return variable.compute().set_dims(dims).data if variable.chunks is None else variable.set_dims(dims).data, dims
+        series_dims = [dim for dim in variable.dims if dim not in ("scale", self.dim)]
+        dims = ("scale", *series_dims, self.dim) if has_time else ("scale", *series_dims)
+        if variable.chunks is None:
+            variable = variable.compute()  # it may still be in its file
+        return Cube(variable.set_dims(dims).data, dims)
 
-    def band(self, periods: Any) -> np.ndarray:
+    def band(self, periods: Band) -> np.ndarray:
         """Return which of `rows` have a period in a band, both ends included."""
         low, high = units.bounds("periods", periods, self.recipe.units, self.recipe.year_days)
         if "period" not in self.ds.coords:
@@ -110,15 +144,20 @@ class Result:
             )
         return inside
 
-    def window(self) -> tuple[int, int]:
-        """Return how many rows of the record were cut off before and after; the rest must be in order."""
-        length, size = self.recipe.options["length"], self.ds.sizes.get(self.dim, 0)
-        if "coi" in self.ds.coords and self.ds["coi"].dims == (self.dim,) and size > 1:
+    def window(self) -> Window:
+        """Return where the Dataset lies in the whole record. Its times must be unbroken and in order."""
+        length = self.recipe.options.length
+        size = self.ds.sizes.get(self.dim, 0)
+        has_cone = "coi" in self.ds.coords and self.ds["coi"].dims == (self.dim,)
+        if has_cone and size > 1:
+            # The cone gives each row's distance from the nearer end, which leaves two places for the first row.
             distance = np.round(self.ds["coi"].values / metadata.coi_per_step(self.recipe))
-            for first in (int(distance[0]), length - 1 - int(distance[0])):
+            first_distance = int(distance[0])
+            for first in (first_distance, length - 1 - first_distance):
                 time = first + np.arange(size)
-                if np.array_equal(distance, np.minimum(time, length - 1 - time)) and self._keeps_order():
-                    return first, length - size - first
+                fits_cone = np.array_equal(distance, np.minimum(time, length - 1 - time))
+                if fits_cone and self._keeps_order():
+                    return Window(before=first, after=length - size - first)
         raise ValueError(
             f"{self.action} needs an unbroken stretch of {self.dim!r}, in its first order and with 'coi'; "
             "call it on the whole record, and select times afterwards"
@@ -127,24 +166,25 @@ class Result:
     def _keeps_order(self) -> bool:
         """The cone is symmetric, so only the stamps can show that time was reversed."""
         index = self.ds.indexes.get(self.dim)
-        if (
-            index is None
-            or not (index.dtype.kind in "iufMm" or isinstance(index, xr.CFTimeIndex))
-            or not index.is_unique
-        ):
+        if index is None:
             return True
-        return not (
-            index.is_monotonic_increasing if self.recipe.options["descending"] else index.is_monotonic_decreasing
-        )
+        has_direction = index.dtype.kind in "iufMm" or isinstance(index, xr.CFTimeIndex)
+        if not has_direction or not index.is_unique:
+            return True
+        if self.recipe.options.descending:
+            return not index.is_monotonic_increasing
+        return not index.is_monotonic_decreasing
 
     def aligned(self, name: str, other: xr.DataArray) -> xr.Variable:
         """Return an argument's values, whose labels must be the Dataset's."""
         for dim in set(other.dims) & set(self.ds.dims):
             if dim not in ("scale", self.dim):
                 other = stations.in_order_of(self.ds.coords, other, dim, f"the result and {name}", spare=True)
-            own, theirs = self.ds.indexes.get(dim), other.indexes.get(dim)
+            own = self.ds.indexes.get(dim)
+            theirs = other.indexes.get(dim)
             if own is not None and theirs is not None and not own.equals(theirs):
-                if not (theirs.is_unique and own.isin(theirs).all()):
+                covers = theirs.is_unique and own.isin(theirs).all()
+                if not covers:
                     raise ValueError(
                         f"{name} does not cover the result's {dim!r}; build it on the result's coordinates"
                     )
@@ -154,21 +194,25 @@ class Result:
         return other.variable
 
     def label(
-        self, variable: xr.Variable, name: Hashable, drop: tuple[Hashable, ...] = (), **attrs: Any
+        self, variable: xr.Variable, name: Hashable, drop: tuple[Hashable, ...] = (), **attrs: str
     ) -> xr.DataArray:
         """Return a DataArray with the coordinates that apply to it, and its dimensions in the result's order."""
-        main = next((self.ds.variables[key] for key in ("coef", "cross", "coherence") if key in self.ds), variable)
+        main = self.ds.variables.get(self._kind.main.name, variable)  # not `self.main`: a threshold can do without it
         order = [dim for dim in main.dims if dim in variable.dims]
         variable = variable.transpose(..., *order)
         if "long_name" in attrs and "grid_mapping" in main.attrs:
             attrs["grid_mapping"] = main.attrs["grid_mapping"]
-        gone = [
-            key
-            for key, coord in self.ds.coords.variables.items()
-            if key in drop or set(coord.dims) - set(variable.dims)
-        ]
+        dims = set(variable.dims)
+        gone = [key for key, coord in self.ds.coords.variables.items() if key in drop or not dims >= set(coord.dims)]
         coords = self.ds.coords.to_dataset().drop_vars(gone).coords
         return xr.DataArray(variable.data, coords, variable.dims, name, attrs)
+
+
+def _has_unjoined_parts(ds: xr.Dataset) -> bool:
+    """Whether complex values are still as a file holds them: as netCDF's compound type, or as two variables."""
+    compound = any(variable.dtype.names for variable in ds.variables.values() if variable.dtype.kind == "V")
+    split = any(parts.real in ds.variables for parts in COMPLEX_PARTS)
+    return compound or split
 
 
 def time_of(ds: xr.Dataset) -> Hashable:

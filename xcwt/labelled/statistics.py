@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from ..chunked import mapping
 from ..core import checks
 from ..stats import reductions
 from ..stats.reliability import MAX_MISSING
 from ..timeaxis import units
+from . import kinds
 from .result import Result
 
-WITH_TIME_AND_SCALE = ("transform", "cross", "coherence")
+WITH_TIME_AND_SCALE = tuple(name for name, kind in kinds.TABLE.items() if kind.main.has_time and kind.main.has_scale)
 
 
 def elementwise(
-    function: Callable[..., np.ndarray], *arguments: xr.Variable, dtype: Any, scales: int = 0
+    function: Callable[..., np.ndarray], *arguments: xr.Variable, dtype: DTypeLike, scales: int = 0
 ) -> xr.Variable:
     """Apply a NumPy function, lazily if need be. If `scales`, it adds a last axis of so many."""
+    new_sizes = {"scale": scales} if scales else {}
     applied: xr.Variable = xr.apply_ufunc(
         lambda *blocks: np.asarray(function(*blocks), dtype),
         *arguments,
         dask="parallelized",
-        output_core_dims=[["scale"] if scales else []],
-        dask_gufunc_kwargs={"output_sizes": {"scale": scales} if scales else {}, "meta": np.empty(0, dtype)},
+        output_core_dims=[list(new_sizes)],
+        dask_gufunc_kwargs={"output_sizes": new_sizes, "meta": np.empty(0, dtype)},
         keep_attrs=False,
     )
     return applied
@@ -42,15 +44,15 @@ def squared_units(result: Result) -> str:
 def power(ds: xr.Dataset, rectify: bool = False) -> xr.DataArray:
     """Return |coef|^2, divided by scale if `rectify`."""
     result = Result(ds, "power()")
-    coef, unit, kind = result.variable("coef"), squared_units(result), "wavelet power"
-    values = elementwise(reductions.wide_power, coef, dtype=float)
+    values = elementwise(reductions.wide_power, result.variable("coef"), dtype=float)
+    long_name = f"wavelet power of {result.recipe.sources[0].label}"
+    unit = squared_units(result)
     if rectify:
-        values, kind = (
-            values / result.per_scale(result.recipe.scales[result.rows]),
-            "rectified " + kind,
-        )
-        unit = unit if result.recipe.units == "1" else f"{unit} / {units.product(result.recipe.units, '1')}"
-    return result.label(values, "power", long_name=f"{kind} of {result.recipe.sources[0].label}", units=unit)
+        values = values / result.per_scale(result.recipe.scales[result.rows])
+        long_name = f"rectified {long_name}"
+        if result.recipe.units != "1":
+            unit = f"{unit} / {result.recipe.units}"
+    return result.label(values, "power", long_name=long_name, units=unit)
 
 
 def phase(ds: xr.Dataset) -> xr.DataArray:
@@ -59,33 +61,45 @@ def phase(ds: xr.Dataset) -> xr.DataArray:
     coef = result.variable("coef")
     if coef.dtype.kind != "c":
         raise ValueError("the coefficients are real, and so have no phase; use a complex wavelet such as 'morlet'")
-    values = elementwise(np.angle, coef, dtype=np.empty(0, coef.dtype).real.dtype)
-    return result.label(
-        values, "phase", long_name=f"wavelet phase of {result.recipe.sources[0].label}", units="radians"
-    )
+    real_dtype = np.finfo(coef.dtype).dtype
+    values = elementwise(np.angle, coef, dtype=real_dtype)
+    long_name = f"wavelet phase of {result.recipe.sources[0].label}"
+    return result.label(values, "phase", long_name=long_name, units="radians")
 
 
 def entropy(ds: xr.Dataset) -> xr.DataArray:
     """Return Yi, Xin & Yin's eq. 37 for each series."""
     result = Result(ds, "entropy()")
     data, dims = result.cube(result.variable("coef"))
-    sums = mapping.over_time(reductions.entropy_sums, data).sum(axis=0)
-    total, weighted = (xr.Variable(dims[1:-1], sums[..., i]) for i in (0, 1))
+    sums = mapping.over_time(reductions.entropy_sums, data).sum(axis=0)  # over time, and then over scale
+    series_dims = dims[1:-1]
+    total = xr.Variable(series_dims, sums[..., 0])  # of the power p
+    weighted = xr.Variable(series_dims, sums[..., 1])  # of p ln p
     total = total.where(total > 0)
+    # With the shares q = p / total, this is -sum(q ln q).
     return result.label(np.log(total) - weighted / total, "entropy", long_name="wavelet entropy", units="1")
 
 
 def reliable_mask(result: Result, max_missing: float, stride: int = 1) -> xr.Variable:
     """Return the values of `reliable`; or, for a picture, nearly its values at every `stride`-th time."""
-    spec, missing, (before, after) = result.recipe.spec, result.missing, result.window()
+    spec = result.recipe.spec
+    missing = result.missing
+    window = result.window()
     data, dims = result.cube(missing)
+    series_dims = dims[1:-1]
+
     # Beyond a cut in time, a series is known to go on only if all that it lacks lies inside the cut.
-    whole = xr.Variable([], False).set_dims(dict(zip(dims[1:-1], data.shape[1:-1], strict=True)))
-    if before or after:
-        whole = (result.variable("present") + missing.sum([result.dim]) == spec.length).transpose(*dims[1:-1])
-    earlier, later = (whole.data * (rows // stride) for rows in (before, after))
+    if window.before or window.after:
+        accounted_for = result.variable("present") + missing.sum([result.dim])
+        goes_on = (accounted_for == spec.length).transpose(*series_dims).data
+    else:
+        goes_on = np.broadcast_to(False, data.shape[1:-1])
+    present_before = goes_on * (window.before // stride)  # zero where it is not known to go on
+    present_after = goes_on * (window.after // stride)
+
+    sampled = data[0, ..., ::stride]  # the cube's one scale is only a placeholder
     scales = spec.steps[result.rows] / stride
-    mask = mapping.reliable(data[0, ..., ::stride], earlier, later, spec, scales, max_missing)
+    mask = mapping.reliable(sampled, present_before, present_after, spec, scales, max_missing)
     return result.with_scales(xr.Variable(dims, mask))
 
 

@@ -1,0 +1,14 @@
+"""The types of the arguments that several public calls share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+Period = float | str  # a number in the result's units, or text such as "18 months"
+Periods = Sequence[Period] | np.ndarray
+Band = tuple[Period | None, Period | None]  # (shortest, longest); None leaves that end open
+Lag1 = float | xr.DataArray | None  # None stands for each series' own
+Mask = xr.DataArray | np.ndarray

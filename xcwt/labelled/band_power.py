@@ -1,0 +1,62 @@
+"""The variance of a band of periods through time, and its test against red noise."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from ..chunked import mapping
+from . import red_noise
+from .arguments import Band, Lag1
+from .metadata import SCALE_COORDS
+from .result import Result
+from .statistics import elementwise, squared_units
+
+
+def band_power(ds: xr.Dataset, periods: Band, level: float, lag1: Lag1, formulas: str) -> xr.Dataset:
+    """Return the variance of a band through time, with its threshold."""
+    result = Result(ds, "band_power()")
+    level = red_noise.check_level(level)
+    # The band's scales, smallest first: `inside` indexes the Dataset's, and `rows` those of the whole transform.
+    inside = np.flatnonzero(result.band(periods))
+    inside = inside[np.argsort(result.rows[inside])]
+    rows = result.rows[inside]
+    spec = result.recipe.spec
+    background = red_noise.background_of(result, lag1)
+    if (np.diff(rows) > 1).any():
+        raise ValueError(f"some scales inside {periods!r} were cut, so their variance would be lost; use all of them")
+
+    model = red_noise.noise_model(spec, rows, formulas, averaged=True)
+    widths = spec.widths[rows]
+    weights = model().band_weights(widths) / spec.gains[rows] ** 2  # the model's are for the energy norm
+    values = _weighted_power(result, inside, weights)
+
+    def limit(variance: np.ndarray, lag1: np.ndarray) -> np.ndarray:
+        return variance * model().band(lag1, widths, level)
+
+    limits = elementwise(limit, background.variance, background.lag1, dtype=float)
+
+    band_periods = np.atleast_1d(ds["period"].values)[inside].tolist()
+    shortest, longest = band_periods[0], band_periods[-1]
+    unit = "" if result.recipe.units == "1" else f" {result.recipe.units}"
+    band = f"at periods of {shortest:.3g} to {longest:.3g}{unit}"
+    long_name = f"variance of {result.recipe.sources[0].label} {band}"
+    power = result.label(values, "power", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
+    threshold = red_noise.label_threshold(result, limits, f"variance {band}", level, drop=SCALE_COORDS)
+    call = (
+        f"band_power(periods={(shortest, longest)}, level={level}, "
+        f"lag1={red_noise.describe_lag1(lag1)}, formulas={formulas!r})"
+    )
+    return red_noise.summary(result, "band", call, power, threshold)
+
+
+def _weighted_power(result: Result, inside: np.ndarray, weights: np.ndarray) -> xr.Variable:
+    """The weighted sum of power over the Dataset's scales `inside`, which are neighbours and in order."""
+    series = red_noise.unedited_series(result)
+    if series is not None:
+        rows = result.rows[inside]
+        run = range(rows[0], rows[-1] + 1)
+        return xr.Variable(series.dims, mapping.series_band_power(series.data, result.recipe.spec, run, weights))
+    coef = result.variable("coef").isel(scale=inside, missing_dims="ignore")
+    data, dims = result.cube(coef, time_last=False)
+    return xr.Variable(dims[1:], mapping.band_power(data, weights))
