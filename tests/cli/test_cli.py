@@ -13,8 +13,7 @@ import xarray as xr
 from samples import field, noise
 
 import xcwt
-from xcwt.cli import main
-from xcwt.cli import selection as sources
+from xcwt.cli import main, selection
 
 COMMAND = [sys.executable, "-m", "xcwt"]
 
@@ -232,13 +231,13 @@ def test_longitudes_lie_on_a_circle(labels, wanted, found):
     da = xr.DataArray(labels, {"lon": labels})
     if found is None:
         with pytest.raises(ValueError, match="cannot select"):
-            sources.select(da, [f"lon={wanted}"], [])
+            selection.select(da, [f"lon={wanted}"], [])
     else:
-        assert sources.select(da, [f"lon={wanted}"], []) == found
+        assert selection.select(da, [f"lon={wanted}"], []) == found
 
 
 def test_a_station_is_selected_by_its_name_or_number():
     da = xr.DataArray([10, 20, 30], {"wmo": ("station", [2, 0, 7], {"cf_role": "timeseries_id"})}, "station")
-    assert sources.select(da, ["station=2"], []) == 10
+    assert selection.select(da, ["station=2"], []) == 10
     with pytest.raises(ValueError, match="cannot select"):
-        sources.select(da, ["station=1"], [])
+        selection.select(da, ["station=1"], [])

@@ -147,3 +147,28 @@ def test_a_full_disk_is_freed_at_once(tmp_path):
 def test_chunks_of_zeros_are_written_for_older_readers(tmp_path):
     field(20)[:, 1:].cwt().cwt.to_zarr(tmp_path / "w.zarr")
     assert (tmp_path / "w.zarr" / "missing" / "0.0.0").is_file()
+
+
+@pytest.mark.parametrize("opener", [xcwt.open_dataset, xr.open_dataset])
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda da: da,
+        lambda da: da.resample(time="YS").mean(),
+        lambda da: da.groupby("time.year").mean(),
+        lambda da: da.assign_coords(time=np.arange(60)),
+    ],
+)
+def test_nor_an_input_whose_coordinates_are_all_gone(kind, opener, step):
+    save(field(60), f"in.{kind}")
+    with opener(f"in.{kind}") as ds:
+        index = step(ds.sst.mean(["lat", "lon"]))
+    with pytest.raises(ValueError, match="also an input"):
+        save(index.cwt().cwt.global_spectrum(), f"in.{kind}")
+
+
+def test_a_copy_of_data_in_memory_is_no_input(kind):
+    save(field(30), f"copy.{kind}")
+    save(field(30).cwt(), f"copy.{kind}")
+    with xcwt.open_dataset(f"copy.{kind}") as back:
+        xr.testing.assert_identical(back, field(30).cwt())

@@ -14,6 +14,7 @@ LABELS = {
     "cf_role": {"name": ("station", ["A", "B", "C"], ROLE)},
     "bytes": {"name": ("station", np.array([b"A ", b"B ", b"C "]), ROLE)},
     "numbers": {"wmo": ("station", [7, 3, 5], ROLE)},
+    "plain numbers": {"station_id": ("station", [7, 3, 5])},
     "text": {"name": ("station", ["A", "B", "C"])},
     "index": {"station": ["A", "B", "C"]},
 }
@@ -55,6 +56,7 @@ def test_names_spelled_or_placed_differently(labels):
         (network().assign_coords(name=("station", ["A", "B", "D"], ROLE)), r"\['C', 'D'\]"),
         (network().assign_coords(name=("station", ["A", "B", "B"], ROLE)), "'B' comes twice"),
         (shuffled(network()).drop_vars("name"), "same values of 'lat'"),
+        (network().drop_vars(["name", "lat"]).assign_coords(latitude=("station", [60, 50.01, 40])), "values of 'lat'"),
     ],
 )
 def test_stations_that_cannot_be_matched(b, words):
@@ -74,7 +76,7 @@ def test_the_command_joins_and_pairs_by_name(labels, tmp_path, monkeypatch):
     da = network(labels)
     for name, piece in {"1.nc": da[:, :48], "2.nc": shuffled(da)[:, 48:], "a.nc": da, "b.nc": shuffled(da)}.items():
         ds = piece.to_dataset().assign_attrs(featureType="timeSeries", Project="a network")
-        (ds.reset_coords("name") if labels == "cf_role" else ds).to_netcdf(name)
+        ds.reset_coords().to_netcdf(name)
     for line in ("transform 1.nc 2.nc w.nc", "inverse w.nc back.nc", "coherence a.nc b.nc c.nc --surrogates 2"):
         main(line.split())
     with xcwt.open_dataset("back.nc") as back, xcwt.open_dataset("c.nc") as pair:
@@ -95,3 +97,17 @@ def test_the_command_refuses_to_join_other_stations(later, tmp_path, monkeypatch
     with pytest.raises(SystemExit):
         main(["transform", "1.nc", "2.nc", "w.nc"])
     assert "2.nc" in capsys.readouterr().err
+
+
+def test_repeated_names_in_another_order_are_refused():
+    a = network().drop_vars("lat").assign_coords(name=("station", list("AAC")))
+    with pytest.raises(ValueError, match="another order"):
+        xcwt.cross(a, shuffled(a))
+
+
+def test_the_command_warns_when_it_joins_two_levels(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    network()[:, :48].assign_coords(plev=850.0).to_netcdf("1.nc")
+    network()[:, 48:].assign_coords(plev=500.0).to_netcdf("2.nc")
+    main(["transform", "1.nc", "2.nc", "w.nc"])
+    assert "2.nc differs from 1.nc in 'plev'" in capsys.readouterr().err

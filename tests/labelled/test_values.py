@@ -181,3 +181,24 @@ def test_wavelets_at_and_past_their_limits():
     with pytest.raises(ValueError, match=r"under the limit of 0\.0003"):
         narrow.cwt.global_spectrum()
     assert np.isfinite(narrow.cwt.global_spectrum(formulas="torrence_compo").threshold).all()
+
+
+@pytest.mark.parametrize("wet", [slice(0, 100), slice(-3, None)])
+@pytest.mark.parametrize("otherwise", [0, np.nan])
+def test_a_stale_range_is_seen_however_little_of_the_record_shows_it(tmp_path, wet, otherwise):
+    rain = np.full((365, 30, 30), otherwise, "f4")
+    rain[wet] = np.abs(9 * noise(rain[wet].shape))
+    xr.DataArray(rain, dims=("time", "j", "i"), name="x", attrs={"valid_range": [0, 0.5]}).to_netcdf(tmp_path / "in.nc")
+    with xcwt.open_dataset(tmp_path / "in.nc") as ds:
+        np.testing.assert_array_equal(ds.x, rain)
+
+
+def test_rounded_anomalies_keep_their_minus_99(tmp_path):
+    anomaly = np.round(np.random.default_rng(0).gamma(2, 60, 5000) - 120)
+    assert (anomaly == -99).any()
+    assert gaps(write(tmp_path / "in.nc", anomaly, valid_range=[0.0, 8000.0])) == []
+
+
+def test_flags_outside_the_range_are_missing(tmp_path):
+    attrs = {"valid_range": np.uint8([0, 100]), "flag_values": np.uint8([251, 254]), "scale_factor": 0.01}
+    assert gaps(write(tmp_path / "in.nc", counts(r3=254), "u1", **attrs)) == [3]

@@ -94,7 +94,9 @@ def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> das
     # By tasks, since a p2p rechunk would tie the graph to a cluster. Before the transpose, so that when few
     # series are wanted, Dask can push their slices into the read.
     slabs_with_time = (*slabs[:time], -1, *slabs[time:])
-    joined = source.rechunk(slabs_with_time, threshold=pieces_per_block, method="tasks")
+    joined = source.rechunk(
+        slabs_with_time, threshold=pieces_per_block, block_size_limit=chunk_target(), method="tasks"
+    )
     return dask.array.moveaxis(joined, time, -1).rechunk((*final, -1), method="tasks")
 
 

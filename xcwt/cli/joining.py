@@ -11,6 +11,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from ..chunked import plan
+from ..core import checks
 from ..labelled import stations
 
 Patches = dict[Hashable, tuple[int, ...]]  # Dask's chunks along each dimension but time
@@ -41,7 +42,7 @@ def join(pieces: Sequence[Piece], time: Hashable, stamps: Hashable | None) -> xr
 
 def _patches(da: xr.DataArray, time: Hashable, length: int) -> Patches:
     """Reading whole series for a patch of cells at a time keeps memory flat, whatever the files' own chunks."""
-    patch_bytes = plan.chunk_limit() // 2  # so that a patch's pieces and their joined copy together fit in one chunk
+    patch_bytes = plan.chunk_target()
     series_bytes = max(length * da.dtype.itemsize, 1)
     others = [dim for dim in da.dims if dim != time]
     unsplit = tuple((da.sizes[dim],) for dim in others)
@@ -93,8 +94,12 @@ def _check_grid(first: xr.DataArray, later: xr.DataArray, time: Hashable, differ
     for name in first.coords.keys() & later.coords.keys():
         coord = first.coords[name].variable
         says_where = "cf_role" in coord.attrs or coord.ndim > 0  # another scalar may be the date of a forecast
-        if says_where and time not in coord.dims and _differ(coord, later.coords[name].variable):
+        if time in coord.dims or not _differ(coord, later.coords[name].variable):
+            continue
+        if says_where:
             raise ValueError(f"{differs} in {name!r}; the files must share one grid, or one set of stations")
+        if coord.dtype.kind in "fSU":  # as a level or a place is
+            checks.warn(f"{differs} in {name!r}, but is joined to it; check that they are pieces of one record")
 
 
 def _differ(first: xr.Variable, later: xr.Variable) -> bool:

@@ -18,14 +18,15 @@ DEFAULT_FILLS = {
 }
 
 _NINES = [(10 ** (whole + decimals) - 1) / 10**decimals for whole in range(2, 10) for decimals in range(4)]
-_INTEGER_ENDS = [32767, 32768, 65535, 2147483647, 2147483648]
+_EIGHTS = [888, 888.8, 8888, 8888.8, 88888]  # a second code, as for a value that is withheld
+_INTEGER_ENDS = [32766, 32767, 32768, 65535, 2147483647, 2147483648]
 _HUGE = [float(f"{digits}e{power}") for digits in ("1", "9", "9.9", "9.99", "9.999") for power in range(8, 38)]
-_LISTED = np.array([*_NINES, *_INTEGER_ENDS, *_HUGE, 1e38, FLOAT_FILL, np.finfo(np.float32).max])
+_LISTED = np.array([*_NINES, *_EIGHTS, *_INTEGER_ENDS, *_HUGE, 1e38, FLOAT_FILL, np.finfo(np.float32).max])
 # The sizes of the usual codes, which have either sign. A code may have passed through single precision.
 _CODES = np.union1d(_LISTED, _LISTED.astype(np.float32))
 
 FAR = 10  # widths of a range: no weather lies this far beyond it
-_PLAUSIBLE_BELOW = 9999  # a smaller positive code, such as 99.9, may well be the wettest day of a record
+_PLAUSIBLE_BELOW = 8888  # a smaller positive code, such as 99.9, may well be the wettest day of a record
 
 
 def is_code(values: np.ndarray) -> np.ndarray:

@@ -109,19 +109,33 @@ def _paths_in_graph(ds: xr.Dataset) -> set[Path]:
 
 
 def _is_unrecorded_input(old: xr.Dataset, ds: xr.Dataset, has_source: bool) -> bool:
-    """Whether a file holds the input, which was loaded from a Zarr store or from several files.
+    """Whether a file holds the input, although no note of xarray's says so.
 
-    xarray notes no source for the first, and only the first file of the second.
+    xarray notes no source for a Zarr store, only the first of several files, and nothing once a mean or a resampling
+    has taken the file's coordinates away.
     """
     recipe = Recipe.from_attrs(ds.attrs)
-    if not any("dtype" in coord.encoding for coord in ds.coords.values()):  # it never came from a file
+    length = recipe.options.length
+    if any("dtype" in coord.encoding for coord in ds.coords.values()) and _shares_times(old, ds, recipe):
+        return not has_source or old.sizes[recipe.dim] < length
+    if has_source:
         return False
+    for source in recipe.sources:
+        if source.name in old.data_vars:
+            stored = old[source.name]
+            # Had it been read from there as it stands, it would have kept the file's coordinates.
+            as_it_stands = stored.dims == source.dims and stored.sizes.get(recipe.dim) == length
+            restamped = recipe.dim in ds.indexes and not _shares_times(old, ds, recipe)
+            return restamped or not as_it_stands
+    return False
+
+
+def _shares_times(old: xr.Dataset, ds: xr.Dataset, recipe: Recipe) -> bool:
+    """Whether a file has a variable like an input of the result, at some of the result's times."""
     alike = (
         name == source.name or set(da.dims) == set(source.dims) for name, da in old.items() for source in recipe.sources
     )
     if recipe.dim not in old.dims or not any(alike):
-        return False
-    if has_source and old.sizes[recipe.dim] >= recipe.options.length:
         return False
     if recipe.dim in old.indexes and recipe.dim in ds.indexes:
         return bool(old.indexes[recipe.dim].isin(ds.indexes[recipe.dim]).any())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +13,12 @@ from ..core import fills
 from ..labelled.values import default_fills
 from .lazy import on_demand
 
-_SAMPLE = 2**16  # values that show whether a range is stale
+_WINDOWS, _WINDOW = 16, 2**12  # so many stretches of so many values show whether a range is stale
 _MANY = 10  # distinct values: codes and flags are fewer
+_STALE_SHARE = 0.1  # of the distinct values: true ranges are overstepped more rarely, and anomalies do so half the time
+_GOLDEN = 0.618  # steps of this share through a range never repeat, and so meet no season or coast again and again
 _SMALL = 2**22  # values: an integer variable up to this size is read at once, to see whether it can stay one
-_NOT_MEASUREMENTS = ("flag_values", "flag_masks", "instance_dimension", "sample_dimension", "cf_role")
+_NOT_MEASUREMENTS = ("flag_masks", "instance_dimension", "sample_dimension", "cf_role")
 
 
 def masked(variable: xr.Variable) -> xr.Variable:
@@ -25,7 +28,8 @@ def masked(variable: xr.Variable) -> xr.Variable:
     if variable.attrs.keys() & set(_NOT_MEASUREMENTS):
         return variable
     reader = _Reader(variable)
-    if not reader.fills and reader.valid is None:
+    only_flags = "flag_values" in variable.attrs and reader.valid is None
+    if only_flags or (not reader.fills and reader.valid is None):
         return variable
     if variable.dtype.kind != "f" and variable.size <= _SMALL and not reader.missing(variable.values).any():
         return variable
@@ -50,6 +54,7 @@ class _Reader:
         self._scale = float(np.ravel(variable.encoding.get("scale_factor", 1))[0])
         self._offset = float(np.ravel(variable.encoding.get("add_offset", 0))[0])
         self._unsigned = self.stored.kind == "i" and str(variable.encoding.get("_Unsigned")).lower() == "true"
+        self._flags = [flag for flag in np.ravel(variable.attrs.get("flag_values", [])) if isinstance(flag, np.number)]
         self.valid = self._valid_range()
 
     def __call__(self, key: tuple[Any, ...]) -> np.ndarray:
@@ -74,16 +79,22 @@ class _Reader:
         if self._span_if_stale is not None:
             return self._is_code(outside) & fills.stands_apart(outside, *self._span_if_stale)
         reach = fills.FAR * (high - low) or np.inf  # infinite, too, if only one end is given
-        return self._is_code(outside) | (outside < low - reach) | (outside > high + reach)
+        codes = self._is_code(outside)
+        far = ~codes & ((outside < low - reach) | (outside > high + reach))
+        are_data = np.unique(outside[far]).size >= _MANY  # which the sample missed, as it may a short wet season
+        return codes if are_data else codes | far
 
     def _is_code(self, values: np.ndarray) -> np.ndarray:
         """Whether values are a usual code, as they are or as the file stores them."""
         if self.stored.kind == "f":
-            return fills.is_code(values) | fills.is_code(self._packed(values).astype(np.float32))
+            packed = self._packed(values).astype(np.float32)
+            return fills.is_code(values) | fills.is_code(packed) | np.isin(packed, self._flags)
         packed = self._packed(values).round()
         limits = np.iinfo(f"u{self.stored.itemsize}" if self._unsigned else self.stored)
         at_limit = (packed == limits.max) | ((packed == limits.min) & (packed < 0))
-        return fills.is_code(packed) | fills.is_code(values.astype(np.float32)) | at_limit
+        return (
+            fills.is_code(packed) | fills.is_code(values.astype(np.float32)) | at_limit | np.isin(packed, self._flags)
+        )
 
     def _packed(self, values: np.ndarray) -> np.ndarray:
         largest = np.finfo(np.float32).max
@@ -91,20 +102,29 @@ class _Reader:
 
     @cached_property
     def _span_if_stale(self) -> tuple[float, float] | None:
-        """The span of a sample from the middle of the variable, if most of that lies outside the valid range."""
+        """The span of a sample of the variable, if much of that lies outside the valid range."""
         assert self.valid is not None
-        window: list[slice] = []
-        room = _SAMPLE
-        for size in reversed(self.variable.shape):
-            count = min(size, max(room, 1))
-            start = (size - count) // 2
-            window.insert(0, slice(start, start + count))
-            room //= count
-        sample = np.unique(self.variable[tuple(window)].values).astype(float)
-        sample = sample[np.isfinite(sample)]
+        sample = np.unique(np.concatenate([self.variable[window].values.ravel() for window in self._windows()]))
+        sample = sample[np.isfinite(sample)].astype(float)
         sample = sample[~self._is_code(sample) & ~np.isin(sample, self.fills)]
         outside = np.count_nonzero((sample < self.valid[0]) | (sample > self.valid[1]))
-        return (sample[0], sample[-1]) if outside >= max(_MANY, sample.size / 2) else None
+        return (sample[0], sample[-1]) if outside >= max(_MANY, _STALE_SHARE * sample.size) else None
+
+    def _windows(self) -> Iterator[tuple[slice, ...]]:
+        """Stretches from all over the variable, each as contiguous in the file as it can be."""
+        if self.variable.size <= _WINDOWS * _WINDOW:
+            yield (slice(None),) * self.variable.ndim
+            return
+        for number in range(_WINDOWS):
+            window: list[slice] = []
+            room = _WINDOW
+            for axis, size in reversed(list(enumerate(self.variable.shape))):
+                count = min(size, max(room, 1))
+                share = (number + 0.5) / _WINDOWS if axis == 0 else (number + 1) * axis * _GOLDEN % 1
+                start = round(share * (size - count))
+                window.insert(0, slice(start, start + count))
+                room //= count
+            yield tuple(window)
 
     def _valid_range(self) -> tuple[float, float] | None:
         """The ends in decoded units, infinite where none is given."""

@@ -17,8 +17,8 @@ from xarray.backends import BackendEntrypoint
 from ..core import checks
 from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
-from ..labelled import recipe
-from ..timeaxis import dates, units
+from ..labelled import recipe, stations
+from ..timeaxis import dates, dimension, units
 from ..timeaxis.axis import END_STAMPED
 from ..timeaxis.dimension import RAGGED_BY
 from . import classic, masking, storage
@@ -230,7 +230,7 @@ def _tidy(ds: xr.Dataset) -> xr.Dataset:
     attached: set[Hashable] = set()
     for name, variable in ds.variables.items():
         attached.update(word.rstrip(":") for word in str(variable.attrs.get("grid_mapping", "")).split())
-        if "instance_dimension" in variable.attrs or "cf_role" in variable.attrs:
+        if "instance_dimension" in variable.attrs or "cf_role" in variable.attrs or _labels_stations(ds, name):
             attached.add(name)
         if (dim := variable.attrs.get("sample_dimension")) in ds.dims:
             for ragged in (v for v in ds.variables.values() if dim in v.dims):
@@ -239,6 +239,19 @@ def _tidy(ds: xr.Dataset) -> xr.Dataset:
         if name in ds.dims and bounds is not None and variable.dtype.kind in "MO" and bounds.shape[1:] == (2,):
             variable.encoding[END_STAMPED] = _closes(variable.values, bounds.values)
     return ds.set_coords(attached & ds.variables.keys())
+
+
+def _labels_stations(ds: xr.Dataset, name: Hashable) -> bool:
+    """Whether a variable holds the names or the places of stations, without which they would pair by position."""
+    variable = ds.variables[name]
+    if name in ds.coords or variable.ndim != 1:
+        return False
+    if not stations.identifies_stations(name, variable):
+        return False
+    (dim,) = variable.dims
+    return any(
+        dim in da.dims and da.ndim > 1 and dim not in dimension.time_dimensions(da) for da in ds.data_vars.values()
+    )
 
 
 def _closes(stamps: np.ndarray, bounds: np.ndarray) -> bool:

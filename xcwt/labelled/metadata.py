@@ -78,7 +78,9 @@ def record_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> InputRecor
 
 def note_files(variables: Iterable[xr.Variable], inputs: Sequence[xr.DataArray]) -> None:
     """Pass on xarray's note of each input's file, so that a writer can refuse to replace it."""
-    files = [da.encoding["source"] for da in inputs if "source" in da.encoding]
+    # Arithmetic takes the note from the data, but leaves it on the coordinates.
+    holders = [*inputs, *(coord for da in inputs for coord in da.coords.variables.values())]
+    files = dict.fromkeys(holder.encoding["source"] for holder in holders if "source" in holder.encoding)
     # A variable can name only one file, so the variables take turns.
     for variable, file in zip(variables, itertools.cycle(files)):
         variable.encoding["source"] = file

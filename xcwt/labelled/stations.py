@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -9,6 +10,22 @@ import pandas as pd
 import xarray as xr
 
 _SHOWN = 3  # names in a message
+_IDENTIFIER = re.compile(
+    r"(.*_)?(ids?|wmo|wban|usaf)|(station|stn|site|gauge)_?(id|no|num|number|code)?", re.IGNORECASE
+)
+_PLACES = {"lat": "lat", "latitude": "lat", "lon": "lon", "longitude": "lon"}
+# Places that agree this much better once sorted are the same places in another order, even if one was revised.
+_MUCH_NEARER = 0.1
+
+
+def identifies_stations(name: Hashable, variable: xr.Variable) -> bool:
+    """Return whether a variable along the stations tells them apart: by their names, numbers or places."""
+    return _is_name(name, variable) or str(name).lower() in _PLACES
+
+
+def _is_name(name: Hashable, coord: xr.Variable) -> bool:
+    is_number = coord.dtype.kind in "iuf" and name not in coord.dims and _IDENTIFIER.fullmatch(str(name)) is not None
+    return "cf_role" in coord.attrs or is_number or _is_text(coord)
 
 
 def names_along(coords: xr.Coordinates, dim: Hashable) -> dict[Hashable, pd.Index]:
@@ -18,7 +35,7 @@ def names_along(coords: xr.Coordinates, dim: Hashable) -> dict[Hashable, pd.Inde
     found = {}
     for name in ranked:
         declared = "cf_role" in along[name].attrs
-        if declared or _is_text(along[name]):
+        if _is_name(name, along[name]):
             names = as_names(along[name])
             if declared or name == dim or names.is_unique:  # repeated text is a country or a source, not a name
                 found[name] = names
@@ -102,16 +119,29 @@ def _refuse_shuffled_places(reference: xr.Coordinates, other: xr.DataArray, dim:
     """Stations without names still show another order in their numbers, such as latitudes."""
     if _share_real_labels(reference, other, dim):
         return
-    for name, coord in reference.variables.items():
-        theirs = other.coords.variables.get(name)
-        if name == dim or theirs is None or not coord.dims == theirs.dims == (dim,) or coord.dtype.kind not in "iuf":
-            continue
-        if theirs.dtype.kind not in "iuf":
-            continue
-        one, two = (np.asarray(places.values, np.float32) for places in (coord, theirs))  # as one file may hold them
-        in_order = np.array_equal(one, two, equal_nan=True)
-        if not in_order and np.array_equal(np.sort(one), np.sort(two), equal_nan=True):
+    ours, theirs = _labels_along(reference, dim), _labels_along(other.coords, dim)
+    for name in ours.keys() & theirs.keys():
+        if _are_shuffled(ours[name], theirs[name]):
             raise ValueError(
                 f"{both} have the same values of {name!r} along {dim!r}, but in another order; "
-                "sort both alike with sortby, or give the stations names"
+                "sort both alike with sortby, or give each station a name of its own"
             )
+
+
+def _labels_along(coords: xr.Coordinates, dim: Hashable) -> dict[Hashable, xr.Variable]:
+    along = {name: coord for name, coord in coords.variables.items() if coord.dims == (dim,) and name != dim}
+    return {_PLACES.get(str(name).lower(), name): coord for name, coord in along.items()}
+
+
+def _are_shuffled(one: xr.Variable, two: xr.Variable) -> bool:
+    if one.size != two.size:
+        return False
+    if _is_text(one) and _is_text(two):
+        names = [as_names(one), as_names(two)]
+        return not names[0].equals(names[1]) and names[0].sort_values().equals(names[1].sort_values())
+    if one.dtype.kind not in "iuf" or two.dtype.kind not in "iuf":
+        return False
+    first, second = (np.asarray(coord.values, float) for coord in (one, two))
+    as_they_stand = np.nansum(np.abs(first - second))
+    once_sorted = np.nansum(np.abs(np.sort(first) - np.sort(second)))
+    return bool(once_sorted < _MUCH_NEARER * as_they_stand)
