@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..circle import Circle, Series
 from ..spec import Spec
 
 T = TypeVar("T")
+Prepared = TypeVar("Prepared")  # what the scales of an engine share of a tile of series
 
 
 def power(coef: np.ndarray) -> np.ndarray:
@@ -20,7 +21,7 @@ def power(coef: np.ndarray) -> np.ndarray:
     return coef.real**2 + coef.imag**2 if coef.dtype.kind == "c" else coef**2
 
 
-class Engine(ABC):
+class Engine(ABC, Generic[Prepared]):
     """A linear, time-invariant filter for each scale of a Spec.
 
     That is all that the residuals and the inverses rely on: they read its impulse responses.
@@ -30,35 +31,37 @@ class Engine(ABC):
         self.spec = spec
         self.gains = spec.gains
         self.circle = Circle(spec.length, spec.boundary)
-        self._designs: dict[Hashable, Any] = {}
-        self._lock = threading.RLock()
+        self._designs: dict[Hashable, Any] = {}  # each key has a type of its own
+        self._lock = threading.RLock()  # re-entrant, since one design may ask for another
 
-    @classmethod  # noqa: B027 (optional)
+    @classmethod
     def check(cls, spec: Spec) -> None:
-        """Raise or warn if the engine cannot serve these scales well."""
+        """Raise or warn if the engine cannot serve these scales well. By default it serves all."""
 
     @abstractmethod
-    def prepare(self, series: Series, rows: range) -> Any:
+    def prepare(self, series: Series, rows: range) -> Prepared:
         """Return whatever the scales `rows` share of a tile of float64 series."""
 
     @abstractmethod
-    def apply(self, prepared: Any, rows: range, out: np.ndarray) -> None:
+    def apply(self, prepared: Prepared, rows: range, out: np.ndarray) -> None:
         """Write the coefficients of one of the `batches` to `out`, (scale, series, time), time contiguous."""
 
     def batches(self, rows: range) -> Iterator[range]:
         """Split scales into the runs that `apply` takes."""
         return (range(j, j + 1) for j in rows)
 
-    def energy(self, prepared: Any, rows: range, shape: tuple[int, ...]) -> np.ndarray:
+    def energy(self, prepared: Prepared, rows: range, shape: tuple[int, ...]) -> np.ndarray:
         """Return a batch's sum of |coef|^2 over time, (scale, series), for series of this shape."""
         return power(self._coefficients(prepared, rows, shape)).sum(axis=-1, dtype=float)
 
-    def add_weighted(self, prepared: Any, rows: range, weights: np.ndarray, total: np.ndarray, squared: bool) -> None:
+    def add_weighted(
+        self, prepared: Prepared, rows: range, weights: np.ndarray, total: np.ndarray, squared: bool
+    ) -> None:
         """Add a batch's weighted real parts, or its weighted |coef|^2, to `total`."""
         coef = self._coefficients(prepared, rows, total.shape)
         total += np.tensordot(weights, power(coef) if squared else coef.real, 1)
 
-    def _coefficients(self, prepared: Any, rows: range, shape: tuple[int, ...]) -> np.ndarray:
+    def _coefficients(self, prepared: Prepared, rows: range, shape: tuple[int, ...]) -> np.ndarray:
         out = np.empty((len(rows), *shape), self.spec.coef_dtype)
         self.apply(prepared, rows, out)
         return out

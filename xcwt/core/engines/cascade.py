@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,14 @@ import numpy as np
 from ..circle import Series, extend
 from ..scales import whole_voices
 from ..spec import Spec
-from .banded import Fir, Samples
+from .banded import FIR_BLOCK, Fir, Samples
 from .base import Engine
 from .direct import check_reach
+
+_STRETCH_VALUES = 2**14  # of all the series together: a stretch stays in cache while all the taps pass over it
+_MIN_STRETCH = 2048  # samples of each series; shorter rows would cost more in calls than the cache saves
+_WEAVE_SAMPLES = 2**15  # of each series, interleaved from its phases at a time, so that this happens in cache
+_OCTAVE_SLACK = 1e-9  # a scale that begins an octave stays in it, although its logarithm is rounded
 
 
 def with_holes(source: Samples, taps: np.ndarray, hole: int) -> Samples:
@@ -22,11 +27,11 @@ def with_holes(source: Samples, taps: np.ndarray, hole: int) -> Samples:
     lags = taps.size // 2 * hole
     width = source.values.shape[1] - 2 * lags
     out = np.zeros((len(source.values), width), np.result_type(source.values, taps))
-    run = max(2**14 // len(out), 2048)  # a stretch stays in cache while all the taps pass over it
-    for first in range(0, width, run):
-        part = out[:, first : first + run]
+    stretch = max(_STRETCH_VALUES // len(out), _MIN_STRETCH)
+    for first in range(0, width, stretch):
+        part = out[:, first : first + stretch]
         for i in np.flatnonzero(taps):
-            start = first + 2 * lags - int(i) * hole
+            start = first + 2 * lags - int(i) * hole  # a convolution: the first tap meets the latest sample
             part += taps[i] * source.values[:, start : start + part.shape[1]]
     return Samples(out, source.first + lags)
 
@@ -35,12 +40,12 @@ def with_holes(source: Samples, taps: np.ndarray, hole: int) -> Samples:
 class _Progress:
     """How far down the cascade a tile of series has come."""
 
-    smooth: Samples
+    smooth: Samples  # the series after `octave` low-pass filters
     octave: int = 0
-    phases: dict[int, Samples] = field(default_factory=dict)
+    phases: Samples | None = None  # those of `smooth`, once a scale has asked for them
 
 
-class CascadeEngine(Engine):
+class CascadeEngine(Engine[_Progress]):
     """Scale a * 2^i is the filter of scale a, with holes of 2^i, on the i-th smoothed series: O(N) a scale.
 
     The octave whose filters serve all the larger ones begins at `base_scale`. Finer scales get
@@ -53,7 +58,8 @@ class CascadeEngine(Engine):
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
         base = self.base_scale()
-        self._octaves = [max(math.floor(math.log2(scale / base) + 1e-9), 0) for scale in spec.scales]
+        octaves = (math.floor(math.log2(scale / base) + _OCTAVE_SLACK) for scale in spec.scales)
+        self._octaves = [max(octave, 0) for octave in octaves]
 
     @classmethod
     def check(cls, spec: Spec) -> None:
@@ -81,42 +87,53 @@ class CascadeEngine(Engine):
         return phases
 
     def _filter(self, j: int) -> Fir:
-        scale = float(f"{self.spec.scales[j] / 2 ** self._octaves[j]:.13e}")
+        scale = self.spec.scales[j] / 2 ** self._octaves[j]
+        scale = float(f"{scale:.13e}")  # rounded, so that a voice has the same key, and filter, in every octave
         return self.design(scale, lambda: Fir(self.voice(scale), np.float64))
 
     def _reach(self, octave: int) -> int:
         """Samples of each phase that an octave reads beyond the record."""
+        return self.design(("reach", octave), partial(self._find_reach, octave))
+
+    def _find_reach(self, octave: int) -> int:
         voices = [j for j, own in enumerate(self._octaves) if own == octave]
         return max(self._filter(j).lags for j in voices) + self.settling + 1
 
     def prepare(self, series: Series, rows: range) -> _Progress:
         initial = self.initial()
-        margin = initial.size + max(
-            (self.design(("reach", i), partial(self._reach, i)) + self.lowpass.size) * 2**i
-            for i in set(self._octaves[rows.start : rows.stop])
-        )
-        return _Progress(with_holes(Samples(extend(series.values, margin, self.spec.boundary), -margin), initial, 1))
+        octaves = set(self._octaves[rows.start : rows.stop])
+        # The low-pass filters before octave i have holes of 1, 2, 4, ..., which add up to less than 2^i.
+        furthest = max((self._reach(i) + self.lowpass.size) * 2**i for i in octaves)
+        margin = initial.size + furthest
+        extended = Samples(extend(series.values, margin, self.spec.boundary), -margin)
+        return _Progress(with_holes(extended, initial, 1))
 
     def _phases(self, progress: _Progress, octave: int) -> Samples:
         """The octave's series with each of its 2^octave phases as a row, so that the holes close up."""
-        if octave not in progress.phases:
+        if progress.phases is None or progress.octave != octave:
             for i in range(progress.octave, octave):
                 progress.smooth = with_holes(progress.smooth, self.lowpass, 2**i)
-            hole, reach = 2**octave, self.design(("reach", octave), partial(self._reach, octave))
-            count = -(-self.spec.length // hole) + 2 * reach
-            rows = progress.smooth.take(-reach * hole, (count - reach) * hole).reshape(-1, count, hole)
-            phases = self.condition(np.ascontiguousarray(rows.swapaxes(1, 2)).reshape(-1, count))
-            progress.octave, progress.phases = octave, {octave: Samples(phases, -reach)}
-        return progress.phases[octave]
+            hole = 2**octave
+            reach = self._reach(octave)
+            count = math.ceil(self.spec.length / hole) + 2 * reach  # samples in a phase
+            samples = progress.smooth.take(-reach * hole, (count - reach) * hole)
+            by_phase = samples.reshape(-1, count, hole).swapaxes(1, 2)  # (series, phase, sample)
+            phases = self.condition(np.ascontiguousarray(by_phase).reshape(-1, count))
+            progress.octave = octave
+            progress.phases = Samples(phases, -reach)
+        return progress.phases
 
     def apply(self, prepared: _Progress, rows: range, out: np.ndarray) -> None:
-        j, (_, series, length) = rows.start, out.shape
+        j = rows.start
+        _, series_count, length = out.shape
         hole = 2 ** self._octaves[j]
-        phases, fir = self._phases(prepared, self._octaves[j]), self._filter(j)
-        # A run of all the phases at a time, so that weaving them together again happens in cache.
-        run = max(2**15 // hole, 32)
-        for start in range(0, -(-length // hole), run):
+        phases = self._phases(prepared, self._octaves[j])
+        fir = self._filter(j)
+        # Samples of each phase at a time. They make whole blocks of the filter, so `cover` begins just at `start`.
+        run = max(_WEAVE_SAMPLES // hole, FIR_BLOCK)
+        for start in range(0, math.ceil(length / hole), run):
             target = out[0, :, start * hole : (start + run) * hole]
-            values = fir.cover(phases, start, start - (-target.shape[1] // hole)).values
-            woven = values.reshape(series, hole, -1).swapaxes(1, 2).reshape(series, -1)
+            stop = start + math.ceil(target.shape[1] / hole)
+            by_phase = fir.cover(phases, start, stop).values.reshape(series_count, hole, -1)
+            woven = by_phase.swapaxes(1, 2).reshape(series_count, -1)
             np.multiply(woven[:, : target.shape[1]], self.gains[j], out=target)

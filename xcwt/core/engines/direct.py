@@ -14,9 +14,18 @@ from ..spec import Spec
 from ..wavelets import VelocityResponse
 from .base import Engine
 
+_GUESS_EFOLDINGS = 7  # the first guess at a kernel's reach: a Gaussian envelope has fallen to exp(-49) there
 _MAX_EFOLDINGS = 256  # where a wavelet with slow algebraic tails is cut off
-_MAX_OVERSAMPLING = 64
-_MAX_RECORDS = 16
+_SPARE_LAGS = 8  # on top of that, so that the smallest scales keep some taps
+_TAIL_TOLERANCE = 1e-9  # the share of its norm that a kernel of this engine may lose at its ends
+
+# Samples are integrals of the spectrum, and cost in proportion to the band that is integrated.
+_BAND_TOLERANCE = 1e-12  # the share of the norm that the band may leave out: far less than the ends lose
+_MAX_BAND = 64  # centre frequencies: where a spectrum that falls slowly is faded out
+
+_MAX_RECORDS = 16  # the longest e-folding time, in record lengths: memory grows with the filter, not the record
+_SHORT_RECORD = 64  # samples; a shorter record is allowed the scales of one this long, whose filters are still small
+_MAX_DIRECT_LAGS = 16  # a direct sum costs in proportion to the lags, and overlap-add about their logarithm
 
 
 def sampled_kernel(mother: Mother, scale: float, tolerance: float) -> np.ndarray:
@@ -25,15 +34,18 @@ def sampled_kernel(mother: Mother, scale: float, tolerance: float) -> np.ndarray
     def samples(lags: int) -> np.ndarray:
         if type(mother.wavelet) is VelocityResponse:  # it has a jump, which no band-limited integral gives
             return mother.wavelet._waveform(-np.arange(-lags, lags + 1) / scale) / math.sqrt(scale)
-        return mother.smooth_kernel(scale, lags, min(mother.band(1e-12), _MAX_OVERSAMPLING * mother.centre) / scale)
+        band = min(mother.band(_BAND_TOLERANCE), _MAX_BAND * mother.centre)
+        return mother.smooth_kernel(scale, lags, band / scale)
 
     efolding = mother.efolding * scale
-    return grow_kernel(samples, 7 * efolding, tolerance, int(_MAX_EFOLDINGS * efolding) + 8)[0]
+    limit = int(_MAX_EFOLDINGS * efolding) + _SPARE_LAGS
+    taps, _ = grow_kernel(samples, _GUESS_EFOLDINGS * efolding, tolerance, limit)
+    return taps
 
 
 def check_reach(spec: Spec) -> None:
     """Refuse scales so far beyond the record that their filters would dwarf it."""
-    longest = _MAX_RECORDS * max(spec.length, 64) / spec.mother.efolding
+    longest = _MAX_RECORDS * max(spec.length, _SHORT_RECORD) / spec.mother.efolding
     if spec.scales[-1] > longest:
         raise ValueError(
             f"method={spec.method!r} serves scales up to {longest:.4g} steps on this record, "
@@ -41,7 +53,7 @@ def check_reach(spec: Spec) -> None:
         )
 
 
-class DirectEngine(Engine):
+class DirectEngine(Engine[np.ndarray]):
     """Direct convolution for short kernels, and overlap-add for long ones."""
 
     @classmethod
@@ -50,14 +62,14 @@ class DirectEngine(Engine):
 
     def _taps(self, j: int) -> np.ndarray:
         spec = self.spec
-        taps = self.gains[j] * sampled_kernel(spec.mother, spec.scales[j], 1e-9)
+        taps = self.gains[j] * sampled_kernel(spec.mother, spec.scales[j], _TAIL_TOLERANCE)
         if spec.boundary == "zero":
-            return crop(taps, spec.length - 1)
+            return crop(taps, spec.length - 1)  # longer lags meet only zeros
         period = self.circle.size
         if taps.size <= period:
             return taps
         folded = np.roll(wrap(taps, period), period // 2)  # lags a period apart meet the same sample
-        return folded if period % 2 else np.append(folded, 0)
+        return folded if period % 2 else np.append(folded, 0)  # centred taps are odd in number
 
     def prepare(self, series: Series, rows: range) -> np.ndarray:
         return series.values
@@ -70,7 +82,7 @@ class DirectEngine(Engine):
         lags = taps.size // 2
         extended = extend(prepared, lags, self.spec.boundary)
         # Theorem 3: the coefficients are the middle of the linear convolution.
-        if lags <= 16:
+        if lags <= _MAX_DIRECT_LAGS:
             out[0] = scipy.ndimage.convolve1d(extended, taps, axis=1)[:, lags : lags + self.spec.length]
         else:
             out[0] = scipy.signal.oaconvolve(extended, taps[None], mode="valid", axes=1)

@@ -1,10 +1,13 @@
-"""The series at twice its rate, at its own, and at every lower power of two."""
+"""The pyramid: the series at twice its rate, at its own, and at every lower power of two.
+
+Each of these is a level. A level goes by its step, the samples of the record from one of its own to the next.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -13,37 +16,54 @@ from ...circle import Circle, Series, extend, wrap
 from ..banded import Fir, Samples
 
 PASSBAND = 0.8  # the share of a decimated level's band that is free of loss and of aliasing
-DOUBLED = 0  # the key of the level at twice the rate; the others go by their step
+DOUBLED = 0  # stands for the step of the level at twice the rate, which is 1/2
+
+
+class _Kaiser(NamedTuple):
+    """A Kaiser window: `beta` sets a filter's ripple, and `lags` the width of its transition."""
+
+    beta: float
+    lags: int
+
+
+# Each half-band filter passes up to PASSBAND * pi / 2, and stops from (2 - PASSBAND) * pi / 2.
+_SINGLE_WINDOW = _Kaiser(beta=15.5, lags=51)  # a ripple under 1e-7
+_DOUBLE_WINDOW = _Kaiser(beta=29.0, lags=95)  # a ripple under 1e-13
 
 
 @cache
-def _halver(dtype: np.dtype[Any]) -> Fir:
-    """A half-band filter under a Kaiser window, whose ripple is below the rounding of the results."""
-    beta, lags = (15.5, 51) if dtype == np.float32 else (29.0, 95)
-    lag = np.arange(-lags, lags + 1)
-    return Fir(np.sinc(lag / 2) / 2 * np.kaiser(lag.size, beta), dtype, stride=2)
+def _halver(dtype: np.dtype) -> Fir:
+    """The half-band filter that makes a level from the one before. Its ripple is below the tolerance."""
+    window = _SINGLE_WINDOW if dtype == np.float32 else _DOUBLE_WINDOW
+    lag = np.arange(-window.lags, window.lags + 1)
+    ideal = np.sinc(lag / 2) / 2
+    return Fir(ideal * np.kaiser(lag.size, window.beta), dtype, stride=2)
 
 
-def spread(step: int, dtype: np.dtype[Any]) -> int:
+def spread(step: int, dtype: np.dtype) -> int:
     """How many of its own samples a level reaches beyond the record."""
+    # Each halving adds the filter's lags and then halves the sum: lags * (1/2 + 1/4 + ...), and one for rounding.
     return _halver(dtype).lags + 1 if step > 1 else 0
 
 
 @lru_cache(maxsize=4)
-def _half_shift(circle: Circle, dtype: np.dtype[Any]) -> np.ndarray:
+def _half_shift(circle: Circle, dtype: np.dtype) -> np.ndarray:
     """The response that gives the band-limited signal half a sample later, as far as the circle's margin."""
     if circle.boundary == "zero":
-        lag = np.arange(1 - circle.length - circle.margin, circle.length + circle.margin)
-        response = scipy.fft.rfft(wrap((1 - 2 * (lag % 2)) / (np.pi * (lag + 0.5)), circle.size))
+        furthest = circle.length + circle.margin - 1
+        lag = np.arange(-furthest, furthest + 1)
+        taps = (1 - 2 * (lag % 2)) / (np.pi * (lag + 0.5))  # sinc(lag + 1/2), whose sine is exactly (-1)^lag
+        response = scipy.fft.rfft(wrap(taps, circle.size))
     else:
-        response = circle.sample(lambda w: np.exp(0.5j * w))[: circle.size // 2 + 1]
+        response = circle.sample(lambda omega: np.exp(0.5j * omega))[: circle.size // 2 + 1]
     return response.astype(np.result_type(dtype, np.complex64))
 
 
 class Pyramid:
     """The levels of a tile of series, and their spectra, each computed when first asked for."""
 
-    def __init__(self, series: Series, margin: int, dtype: np.dtype[Any]) -> None:
+    def __init__(self, series: Series, margin: int, dtype: np.dtype) -> None:
+        """A reflected or periodic record is continued by `margin` samples at each end before it is decimated."""
         self.series = series
         self.shape = series.values.shape
         self.boundary = series.circle.boundary
@@ -59,7 +79,7 @@ class Pyramid:
         return self._levels[step]
 
     def spectrum(self, key: Hashable, compute: Callable[[], np.ndarray]) -> np.ndarray:
-        """Share one forward FFT among consecutive scales that pad alike."""
+        """Share one forward FFT among consecutive scales that pad alike. Only the latest is kept."""
         if key not in self._spectra:
             self._spectra = {key: compute()}
         return self._spectra[key]
@@ -69,19 +89,26 @@ class Pyramid:
             return Samples(self._x)
         if step == 1:
             return Samples(extend(self._x, self._margin, self.boundary), -self._margin)
-        finer, halver = self.level(step // 2), _halver(self._x.dtype)
-        return halver.cover(finer, (finer.first - halver.lags) // 2, (finer.stop + halver.lags) // 2 + 1)
+        finer = self.level(step // 2)
+        halver = _halver(self._x.dtype)
+        # Every output whose filter touches the finer level.
+        start = (finer.first - halver.lags) // 2
+        stop = (finer.stop + halver.lags) // 2 + 1
+        return halver.cover(finer, start, stop)
 
     def _doubled(self) -> Samples:
         # Masuda section 3.2: at twice the rate, a wavelet that Nyquist cuts is a short filter again.
-        (count, length), circle, dtype = self.shape, self.series.circle, self._x.dtype
-        margin = circle.margin  # its sinc tails never end
+        count, length = self.shape
+        circle = self.series.circle
+        dtype = self._x.dtype
+        margin = circle.margin  # needed under "zero" too: the sinc tails of the samples never end
         between = scipy.fft.irfft(
             self.series.spectrum(dtype) * _half_shift(circle, dtype), circle.size, overwrite_x=True
         )
-        both = np.empty((count, length + 2 * margin, 2), self._x.dtype)
-        both[..., 0] = extend(self._x, margin, self.boundary)
-        both[:, :margin, 1] = np.take(between, np.arange(-margin, 0), axis=1, mode="wrap")
-        both[:, margin:-margin, 1] = between[:, :length]
-        both[:, -margin:, 1] = np.take(between, np.arange(length, length + margin), axis=1, mode="wrap")
-        return Samples(both.reshape(count, -1), -2 * margin)
+        # Each sample is paired with the value half a step after it. What precedes the record ends the circle.
+        pairs = np.empty((count, length + 2 * margin, 2), dtype)
+        pairs[..., 0] = extend(self._x, margin, self.boundary)
+        pairs[:, :margin, 1] = np.take(between, np.arange(-margin, 0), axis=1, mode="wrap")
+        pairs[:, margin:-margin, 1] = between[:, :length]
+        pairs[:, -margin:, 1] = np.take(between, np.arange(length, length + margin), axis=1, mode="wrap")
+        return Samples(pairs.reshape(count, -1), -2 * margin)

@@ -1,0 +1,174 @@
+"""The two routes that end in a matrix product. They give sums over time or scale without storing the coefficients."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..atrous import lagrange_weights
+from ..banded import Blocks, Samples, aligned, expand, project
+from .kernels import Factors
+from .pyramid import Pyramid
+from .routes import OverlapSave, Route
+
+MIN_INTERPOLATED_BLOCK = 16  # samples: narrower matrices use BLAS badly, and wider ones hold more zeros
+_RUN_PRODUCTS = 2**18  # outputs times window width in one interpolated run: it trades cache against calls
+_CACHE_BYTES = 2**20  # of coefficients that are only squared and summed
+_MAX_CANCELLATION = 30  # costs 1.5 of the 7 digits of single precision, which leaves the 5 that are promised
+
+
+class Expansion(Route):
+    """Each block of coefficients is a few terms, found at a low rate, times a fixed matrix.
+
+    A matrix has a column for each sample of a block; for a complex wavelet two, the real and the imaginary part.
+    """
+
+    matrices: np.ndarray  # (scale, term, column)
+    blocks: Blocks
+
+    @abstractmethod
+    def terms(self, pyramid: Pyramid) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield runs of the record with their terms, (series, block, term)."""
+
+    def apply(self, pyramid: Pyramid, part: slice, out: np.ndarray) -> None:
+        for run, terms in self.terms(pyramid):
+            expand(terms, self.matrices[part], out[..., run])
+
+    def add_real(self, pyramid: Pyramid, part: slice, weights: np.ndarray, total: np.ndarray) -> None:
+        """Add the weighted real parts to `total`, by weighting the matrices instead."""
+        real_columns = self.matrices[part, :, :: self._columns_per_sample]
+        matrix = np.tensordot(weights, real_columns, 1)
+        for run, terms in self.terms(pyramid):
+            samples = run.stop - run.start
+            total[:, run] += (terms @ matrix).reshape(len(total), -1)[:, :samples]
+
+    def add_power(self, pyramid: Pyramid, part: slice, weights: np.ndarray, total: np.ndarray) -> None:
+        """Add the weighted |coef|^2 to `total`, a few series at a time, so that the coefficients stay in cache."""
+        layers = self._layers(part, weights)
+        for run, terms in self.terms(pyramid):
+            series_count, block_count, term_count = terms.shape
+            series_bytes = len(layers) * block_count * self.blocks.size * terms.itemsize
+            batch = max(_CACHE_BYTES // series_bytes, 1)
+            for first in range(0, series_count, batch):
+                some = terms[first : first + batch]
+                values = (some.reshape(-1, term_count) @ layers).reshape(len(layers), -1)
+                sums = np.einsum("lt,lt->t", values, values).reshape(len(some), -1)
+                total[first : first + batch, run] += sums[:, : run.stop - run.start]
+
+    def energy(self, pyramid: Pyramid, part: slice) -> np.ndarray:
+        """Return the sum of |coef|^2 over time, (scale, series), from the terms alone."""
+        total = np.zeros((part.stop - part.start, pyramid.shape[0]))
+        for run, terms in self.terms(pyramid):
+            full_blocks, rest = divmod(run.stop - run.start, self.blocks.size)
+            total += _quadratic_forms(self._grams[part], terms[:, :full_blocks])
+            if rest:
+                total += self._cut_energy(terms[:, full_blocks], part, rest)
+        return np.maximum(total, 0)  # rounding can take a quadratic form below zero
+
+    @cached_property
+    def _columns_per_sample(self) -> int:
+        return self.matrices.shape[2] // self.blocks.size
+
+    @cached_property
+    def _grams(self) -> np.ndarray:
+        """G = M M^T for the matrix M of each scale, flattened. A block with the terms t has the energy t G t."""
+        matrices = self.matrices.astype(float)
+        return (matrices @ matrices.swapaxes(1, 2)).reshape(len(matrices), -1)
+
+    def _layers(self, part: slice, weights: np.ndarray) -> np.ndarray:
+        """A matrix, (term, sample), for each real and imaginary part. Their outputs' squares add up to the power."""
+        matrices = self.matrices[part]
+        scale_count, term_count, _ = matrices.shape
+        weighted = matrices * np.sqrt(weights).astype(matrices.dtype)[:, None, None]
+        split = weighted.reshape(scale_count, term_count, self.blocks.size, -1)
+        layers = np.moveaxis(split, 3, 1).reshape(-1, term_count, self.blocks.size)
+        return np.ascontiguousarray(layers)
+
+    def _cut_energy(self, terms: np.ndarray, part: slice, samples: int) -> np.ndarray:
+        """The energy of the first samples of one block."""
+        matrices = self.matrices[part, :, : samples * self._columns_per_sample]
+        return ((terms @ matrices) ** 2).sum(-1)
+
+
+def _quadratic_forms(grams: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The sum over blocks of t G t, (scale, series); in double precision if single would cancel."""
+    # The sum of t t^T over the blocks serves every scale. The copy avoids a slower routine for A^T A.
+    products = terms.swapaxes(1, 2) @ terms.copy()
+    products = products.reshape(len(terms), -1).T  # (pair of terms, series)
+    sums = grams.astype(terms.dtype) @ products
+    if terms.dtype == np.float32:
+        # The diagonal's contributions are all positive, so a sum far below theirs comes from cancellation.
+        diagonal = slice(None, None, terms.shape[2] + 1)
+        uncancelled = grams[:, diagonal] @ products[diagonal]
+        if not (uncancelled / _MAX_CANCELLATION <= sums).all():
+            return _quadratic_forms(grams, terms.astype(float))
+    return sums
+
+
+class Factored(Expansion):
+    """Neighbouring scales with short kernels: two matrix products through their common low-rank basis."""
+
+    def __init__(self, level: int, factors: Factors, gains: np.ndarray, dtype: DTypeLike) -> None:
+        self.level = level
+        self.blocks = factors.blocks
+        self.basis = aligned(factors.basis, dtype)
+        self.matrices = aligned(factors.matrices * gains[:, None, None], dtype)
+
+    def terms(self, pyramid: Pyramid) -> Iterator[tuple[slice, np.ndarray]]:
+        for run, windows in self.blocks.segments(pyramid.level(self.level), pyramid.shape[1]):
+            yield run, project(windows, self.basis)
+
+    @property
+    def spill(self) -> int:
+        """How many blocks beyond each end of a record still see it."""
+        return -(self.blocks.first // self.blocks.hop)  # `first` is negative, so this rounds up
+
+    def energy_outside(self, pyramid: Pyramid, part: slice) -> np.ndarray:
+        """Return the sum of |coef|^2 before and after the record, under "zero"."""
+        level = pyramid.level(self.level)
+        full_blocks, rest = divmod(pyramid.shape[1], self.blocks.size)
+        before = self._terms_of(level, -self.spill, self.spill)
+        after = self._terms_of(level, full_blocks, self.spill + 1)
+        both = np.concatenate([before, after], axis=1)
+        # The first block of `after` begins with the last `rest` samples of the record, which are not outside.
+        return _quadratic_forms(self._grams[part], both) - self._cut_energy(after[:, 0], part, rest)
+
+    def _terms_of(self, level: Samples, first_block: int, count: int) -> np.ndarray:
+        blocks = self.blocks
+        start = blocks.first + first_block * blocks.hop
+        return project(level.windows(start, blocks.width, blocks.hop, count), self.basis)
+
+
+class Interpolated(Expansion):
+    """A large scale: convolved on a decimated level, then interpolated by one matrix product.
+
+    The terms of a block are the coarse coefficients round it, and the matrix holds Lagrange's weights.
+    """
+
+    def __init__(self, coarse: OverlapSave, points: int, real: bool, dtype: DTypeLike) -> None:
+        self.coarse = coarse
+        self._dtype = np.dtype(dtype) if real else np.result_type(dtype, np.complex64)
+        step = coarse.level
+        size = max(step, MIN_INTERPOLATED_BLOCK)
+        hop = size // step
+        # A block spans `hop` coarse intervals, and each lies in the middle of its own `points` coarse samples.
+        self.blocks = Blocks(first=1 - points // 2, width=points + hop - 1, hop=hop, size=size)
+        weights = np.zeros((self.blocks.width, hop, step))
+        for interval in range(hop):
+            weights[interval : interval + points, interval] = lagrange_weights(points, np.arange(step) / step)
+        matrix: np.ndarray = weights.reshape(-1, size)
+        if not real:
+            matrix = np.kron(matrix, np.eye(2))  # real and imaginary parts alternate, and are interpolated alike
+        self.matrices = aligned(matrix[None], dtype)
+
+    def terms(self, pyramid: Pyramid) -> Iterator[tuple[slice, np.ndarray]]:
+        count, length = pyramid.shape
+        outputs = self.coarse.outputs
+        coarse = Samples(np.empty((count, len(outputs)), self._dtype), outputs.start)
+        self.coarse.convolve(pyramid, coarse.values)
+        for run, windows in self.blocks.segments(coarse, length, most=_RUN_PRODUCTS // self.blocks.width):
+            yield run, windows.copy().view(self.matrices.dtype)  # BLAS cannot read windows that overlap

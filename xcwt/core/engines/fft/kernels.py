@@ -1,0 +1,140 @@
+"""Designs what the routes apply: a scale's kernel, and the low-rank factors of a group of kernels."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ...circle import Circle, crop
+from ...mother import Mother
+from ...quadrature import grow_kernel, trim
+from ..banded import Blocks
+from .pyramid import DOUBLED
+from .tolerance import TAIL_DIVISOR
+
+MIN_EFOLDINGS = 2  # a kernel is taken to reach this far, so one that may not is refused before it is computed
+_GUESS_EFOLDINGS = 7  # the first guess at its reach: a Gaussian envelope has fallen to exp(-49) there
+_TAPER_LAGS = 32  # added to the guess on the doubled level, where the taper of the spectrum lengthens a kernel
+
+# A kernel that dies out within a circle is one inverse FFT of its response, which is cheaper than quadrature.
+_CIRCLE_GUESSES = 3  # the circle holds the guess on each side of lag 0, and one more to keep the tails apart
+_CIRCLE_SPARE = 64  # and these points, for the smallest scales
+_MAX_CIRCLE_FILL = 0.6  # the tails of a kernel that fills more of the circle may have wrapped into each other
+_MAX_CIRCLE_PER_LAG = 32  # quadrature finds only the lags that are wanted, so it takes over if those are few
+
+_MAX_FACTORED_LAGS = 200  # in samples of the level; the cost of the factors grows with it, and an FFT's hardly does
+
+
+class Kernel(NamedTuple):
+    """Centred taps, and whether they are complete: all that matters lies within the limit on their lags."""
+
+    taps: np.ndarray
+    complete: bool
+
+
+class Factors(NamedTuple):
+    """For each scale j of a group, a block of coefficients is window @ basis @ matrices[j]."""
+
+    blocks: Blocks
+    basis: np.ndarray  # (sample of the window, term)
+    matrices: np.ndarray  # (scale, term, column)
+
+
+def plain_kernel(mother: Mother, scale: float, tolerance: float, limit: int) -> Kernel:
+    """Return the kernel of the definition, trimmed within `tolerance`, up to lag `limit`."""
+    guess = _GUESS_EFOLDINGS * mother.efolding * scale
+    size = scipy.fft.next_fast_len(int(_CIRCLE_GUESSES * guess) + _CIRCLE_SPARE)
+    if size < _MAX_CIRCLE_PER_LAG * limit:
+        taps = trim(_periodic_kernel(mother, scale, size), tolerance)
+        if taps.size < _MAX_CIRCLE_FILL * size:
+            return Kernel(crop(taps, limit), complete=taps.size // 2 <= limit)
+    taps, complete = grow_kernel(partial(mother.kernel, scale), guess, tolerance, limit)
+    return Kernel(taps, complete)
+
+
+def _periodic_kernel(mother: Mother, scale: float, size: int) -> np.ndarray:
+    """The centred kernel, wrapped round a circle of `size` points."""
+    taps = scipy.fft.ifft(Circle(size, "periodic").sample(partial(mother.response, scale)))
+    taps = np.roll(taps, size // 2)
+    if mother.is_real:
+        taps = taps.real
+    return taps if size % 2 else taps[1:]  # the lag -size / 2 of an even circle has no partner
+
+
+def doubled_kernel(mother: Mother, scale: float, tolerance: float, limit: int) -> Kernel:
+    """Return the kernel on the doubled level, trimmed within `tolerance`, up to lag `limit` of that level."""
+    # The level holds nothing above pi / 2, so the response can fade out smoothly there, which keeps the kernel short.
+    taps_up_to = partial(mother.smooth_kernel, 2 * scale, flat=np.pi / 2)
+    guess = _GUESS_EFOLDINGS * mother.efolding * scale
+    taps, complete = grow_kernel(taps_up_to, 2 * guess + _TAPER_LAGS, tolerance, limit)
+    return Kernel(taps / math.sqrt(2), complete)  # a response grows as sqrt(scale), and the scale was doubled
+
+
+@lru_cache(maxsize=512)
+def group_factors(
+    mother: Mother, scales: tuple[float, ...], level: int, block_size: int, tolerance: float
+) -> Factors | None:
+    """Return the factors of a group, which hold for any record length; None if a kernel is too long for them."""
+    step = 0.5 if level == DOUBLED else level
+    if MIN_EFOLDINGS * mother.efolding * scales[-1] > _MAX_FACTORED_LAGS * step:
+        return None
+    kernels = []
+    for scale in reversed(scales):  # the longest first, to give up early
+        if level == DOUBLED:
+            kernel = doubled_kernel(mother, scale, tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS)
+        else:
+            kernel = plain_kernel(mother, scale, tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS * level)
+        if not kernel.complete:
+            return None
+        kernels.append(kernel.taps)
+    return _factor(kernels[::-1], level, block_size, tolerance)
+
+
+def _factor(kernels: list[np.ndarray], level: int, block_size: int, tolerance: float) -> Factors:
+    """Write the kernels' Toeplitz matrices as one basis times a matrix each, within `tolerance` of each.
+
+    The indices are j for the scale, w for the sample of a window, c for the column of a block and r for the term.
+    """
+    # Steps on the kernels' grid, which is the finer of the level's and the record's.
+    input_step = 1 if level == DOUBLED else level
+    output_step = 2 if level == DOUBLED else 1
+    lags = max(taps.size for taps in kernels) // 2
+    blocks = Blocks.of(lags, block_size, input_step, output_step)
+    # Each sample of a decimated level stands for `input_step` of the record's.
+    exact = np.stack([blocks.matrix(taps * input_step, input_step, output_step) for taps in kernels])
+
+    # The doubled level fills only the lower half of its band, and errors elsewhere do no harm.
+    judged = _lower_half_band(blocks.width) @ exact if level == DOUBLED else exact
+    norms = np.linalg.norm(judged, axis=(1, 2), keepdims=True)
+
+    # Side by side, and at unit norm so that each counts alike, the matrices share their left singular vectors.
+    _, _, right = np.linalg.svd(np.concatenate(judged / norms, axis=1), full_matrices=False)
+    right = right.reshape(len(right), len(kernels), -1).swapaxes(0, 1)  # (j, r, c)
+    rank = _rank(judged / norms, right, tolerance)
+    right = right[:, :rank]
+
+    # The basis has to act on samples, so it comes from the exact matrices. Its columns get unit length.
+    basis = np.einsum("jwc,jrc->wr", exact / norms, right, optimize=True)
+    lengths = np.linalg.norm(basis, axis=0)
+    return Factors(blocks, basis / lengths, right * norms * lengths[:, None])
+
+
+def _lower_half_band(width: int) -> np.ndarray:
+    """Cosines and sines, one a row of `width` samples, at `width` frequencies between 0 and pi / 2."""
+    omega = (np.arange(width) + 0.5) * np.pi / (2 * width)
+    phase = omega[:, None] * np.arange(width)
+    return np.concatenate([np.cos(phase), np.sin(phase)])
+
+
+def _rank(matrices: np.ndarray, right: np.ndarray, tolerance: float) -> int:
+    """The fewest terms that give each of these matrices of unit norm within `tolerance`."""
+    left = np.einsum("jwc,jrc->wr", matrices, right, optimize=True)  # times the singular values
+    # The left vectors are orthogonal, so the energies of the terms that a matrix loses add up.
+    energies = (left**2).sum(axis=0) * (right**2).sum(axis=2)  # (j, r)
+    worst_loss = np.cumsum(energies[:, ::-1], axis=1).max(axis=0)  # without the last 1, 2, ... terms
+    spare = int(np.searchsorted(worst_loss, tolerance**2))
+    return len(worst_loss) - spare
