@@ -37,16 +37,10 @@ class Quantity:
     arrows_above: float | None = None  # `values` above this get an arrow too, significant or not
 
 
-def drawn_variable(kind: str) -> str:
-    """Return the name of the variable that the picture of a kind of result is made from."""
-    return "coef" if kind == "transform" else kind
-
-
 def quantity_of(result: Result, columns: Columns, options: PowerOptions) -> Quantity:
     """Return what to show of one series' result, averaged into columns."""
-    kind = result.recipe.kind
-    rows = _rows(result, drawn_variable(kind))
-    return _QUANTITIES[kind](result, rows, columns, options)
+    rows, _ = result.cube(result.main)
+    return _QUANTITIES[result.recipe.kind](result, np.asarray(rows), columns, options)
 
 
 # These three go row by row, so that no temporary array is as large as the result.
@@ -89,12 +83,6 @@ _QUANTITIES: dict[str, Callable[[Result, np.ndarray, Columns, PowerOptions], Qua
     "cross": _cross,
     "coherence": _coherence,
 }
-
-
-def _rows(result: Result, name: str) -> np.ndarray:
-    """A variable of a result that is in memory, as (scale, time)."""
-    rows, _ = result.cube(result.variable(name))
-    return np.asarray(rows)
 
 
 def _threshold_of_pair(result: Result, options: PowerOptions) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..core import checks
 from ..labelled import statistics
 from ..labelled.result import Result
 from ..stats.reliability import MAX_MISSING
-from .kinds import PowerOptions, Quantity, drawn_variable, quantity_of
+from .kinds import PowerOptions, Quantity, quantity_of
 from .time_axis import Columns, TimeAxis, time_axis
 
 
@@ -42,7 +42,7 @@ class Picture:
 def _one_series(ds: xr.Dataset, kinds: tuple[str, ...]) -> Result:
     """The result in memory, with its scales in order."""
     result = Result(ds, "plot()", kinds)
-    drawn = result.variable(drawn_variable(result.recipe.kind))
+    drawn = result.main
     other_dims = [dim for dim in drawn.dims if dim not in ("scale", result.dim)]
     if unselected := [dim for dim in other_dims if drawn.sizes[dim] > 1]:
         example = ", ".join(f"{dim}=0" for dim in unselected)
