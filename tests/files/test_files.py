@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import cf_units
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from reference import error
 from samples import CopyOfMorlet, field, noise, nothing_computed, series
 
@@ -96,17 +98,47 @@ def test_plain_readers_see_two_real_variables(tmp_path):
             plain.cwt.inverse()
 
 
-def test_a_version_1_file_still_opens(tmp_path):
-    """The fixture is a file of that version, as text. Never regenerate it: add one for each new version."""
-    stored = json.loads((Path(__file__).parent / "format_1.json").read_text())
-    with netCDF4.Dataset(tmp_path / "old.nc", "w") as file:
+def write_fixture(name, path):
+    """A fixture is a file of its version, as text. Never regenerate one: add another for each new version."""
+    stored = json.loads((Path(__file__).parent / f"{name}.json").read_text())
+    with netCDF4.Dataset(path, "w") as file:
         file.setncatts(stored["attrs"])
         for dim, size in stored["dims"].items():
             file.createDimension(dim, size)
-        for name, entry in stored["variables"].items():
-            variable = file.createVariable(name, entry["dtype"], entry["dims"])
+        for key, entry in stored["variables"].items():
+            variable = file.createVariable(key, entry["dtype"], entry["dims"])
             variable.setncatts(entry["attrs"])
             variable[...] = entry["values"]
+    return path
+
+
+def test_version_1_files_on_ages_invert_and_name_the_true_leader(tmp_path):
+    """They hold cosines of period 4, of which "early" comes one step before "late"."""
+    with xcwt.open_dataset(write_fixture("format_1_ages_transform", tmp_path / "w.nc")) as w:
+        for method in ("direct", "lstsq"):
+            np.testing.assert_allclose(w.cwt.inverse(method=method), np.sin(np.pi * w.age / 2), atol=1e-9)
+        with pytest.warns(UserWarning, match="opposite sign"):
+            w.cwt.phase()
+    with xcwt.open_dataset(write_fixture("format_1_ages_coherence", tmp_path / "c.nc")) as old:
+        early, late = (
+            np.cos(np.pi * (old.age - steps) / 2).rename(name) for steps, name in ((1, "early"), (0, "late"))
+        )
+        with warnings.catch_warnings(action="ignore"):
+            new = xcwt.coherence(early, late, periods=[3, 4], surrogates=1)
+        for pair in (old, new):
+            (key,) = pair.cwt.plot(Figure().add_subplot()).axes.texts
+            assert f"{'↑' if pair.phase[1, 6] > 0 else '↓'} early leads" in key.get_text()
+        assert old.phase[1, 6] < 0 < new.phase[1, 6]
+
+
+def test_a_version_2_file_still_opens(tmp_path):
+    with xcwt.open_dataset(write_fixture("format_2_transform", tmp_path / "w.nc")) as w:
+        np.testing.assert_allclose(w.cwt.inverse(method="lstsq"), np.sin(np.pi * w.age / 2), atol=1e-9)
+        assert np.angle(w.coef[1, 5] / w.coef[1, 6]) == pytest.approx(np.pi / 2, abs=0.1)  # it grows with time
+
+
+def test_a_version_1_file_still_opens(tmp_path):
+    write_fixture("format_1", tmp_path / "old.nc")
     with xcwt.open_dataset(tmp_path / "old.nc") as w:
         for method in ("direct", "lstsq"):
             back = w.cwt.inverse(method=method)

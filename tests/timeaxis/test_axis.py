@@ -178,7 +178,7 @@ def test_nat_rows(lazy):
         (pd.date_range("2000", periods=60).insert(9, pd.Timestamp("2000-01-09 12:00")), "unevenly.*2000-01-09 12"),
         (STARTS.insert(9, pd.Timestamp("1981-09-15")), "unevenly.*1981-09-15"),
         (pd.date_range("2000", periods=50, freq="s").insert(50, pd.Timestamp("2200")), "half.*2200-01-01.*stray"),
-        (STARTS[STARTS.month.isin([6, 7, 8])], "half"),
+        (STARTS[:20].append(STARTS[-20:]), "half"),
         (np.append(np.arange(50.0), 1e30), "half|unevenly"),
         (["2000-01", "2000-02"], "to_datetime"),
     ],

@@ -333,9 +333,9 @@ def pair_by_series(a: Array, b: Array, spec: Spec, whole_ladder: bool) -> tuple[
     return in_joint_chunks(a), in_joint_chunks(b)
 
 
-def coherence(a: Array, b: Array, spec: Spec) -> Coherence:
-    """Return the coherence of a pair from `pair_by_series`."""
-    function = partial(coherences.coherence, spec=spec)
+def coherence(a: Array, b: Array, spec: Spec, delay: float) -> Coherence:
+    """Return the coherence of a pair from `pair_by_series`, with `b` delayed by so many steps."""
+    function = partial(coherences.coherence, spec=spec, delay=delay)
     stacked: Array
     if is_lazy(a) or is_lazy(b):
         inputs = [(a, "*t"), (b, "*t")]

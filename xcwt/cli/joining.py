@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import cftime
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
@@ -13,6 +14,8 @@ from dask.base import tokenize
 from ..chunked import plan
 from ..core import checks
 from ..labelled import stations
+from ..timeaxis import dates
+from ..timeaxis.intervals import is_interval
 
 Patches = dict[Hashable, tuple[int, ...]]  # Dask's chunks along each dimension but time
 
@@ -37,7 +40,34 @@ def join(pieces: Sequence[Piece], time: Hashable, stamps: Hashable | None) -> xr
     lazy = [_read_lazily(piece, first, time, patches) for piece in matched]
     if len(lazy) == 1:
         return lazy[0]
+    lazy = _on_one_kind_of_dates(_with_common_intervals(lazy), time)
     return xr.concat(lazy, time, coords="minimal", compat="override", join="exact")
+
+
+def _with_common_intervals(pieces: list[xr.DataArray]) -> list[xr.DataArray]:
+    names = {name for da in pieces for name in da.coords if is_interval(name)}
+    if all(name in da.coords for name in names for da in pieces):
+        return pieces
+    checks.warn("only some of the files have usable time bounds, so the stamps alone say what each row stands for")
+    return [da.drop_vars(names, errors="ignore") for da in pieces]
+
+
+def _on_one_kind_of_dates(pieces: list[xr.DataArray], time: Hashable) -> list[xr.DataArray]:
+    """xarray decodes dates beyond 1678 to 2262 as cftime's, and the others as NumPy's."""
+    along_time = [coord for da in pieces for coord in da.coords.variables.values() if coord.dims == (time,)]
+    firsts = (coord.values[0] for coord in along_time if coord.dtype == object and coord.size)
+    model = next((first for first in firsts if isinstance(first, cftime.datetime)), None)
+    if model is None:
+        return pieces
+
+    def converted(coord: xr.Variable) -> xr.Variable:
+        stamps = np.array([dates.on_calendar(stamp, model.calendar) for stamp in coord.values])
+        return xr.Variable(coord.dims, stamps, coord.attrs, coord.encoding)
+
+    def numpy_dates(da: xr.DataArray) -> dict[Hashable, xr.Variable]:
+        return {name: c for name, c in da.coords.variables.items() if c.dims == (time,) and c.dtype.kind == "M"}
+
+    return [da.assign_coords({name: converted(coord) for name, coord in numpy_dates(da).items()}) for da in pieces]
 
 
 def _patches(da: xr.DataArray, time: Hashable, length: int) -> Patches:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..files.reading import open_dataset
+from ..files.reading import open_dataset, with_intervals
 from ..labelled import metadata
 from ..labelled.recipe import ATTRIBUTE
 from ..timeaxis import dimension
+from ..timeaxis.intervals import is_interval
 from . import extras, joining
 
 _MOST_LISTED = 12  # names in a message, which must stay one readable line
@@ -42,6 +43,8 @@ def open_variable(patterns: Sequence[str], name: str | None, dim: str | None) ->
     """Return one variable of the files that the arguments name. The first file decides which, if `name` does not."""
     paths = expand(patterns)
     files = [open_dataset(path, None, {}) for path in paths]
+    if any(is_interval(name) for ds in files for name in ds.coords):  # then every piece needs them
+        files = [with_intervals(ds, always=True) for ds in files]
     chosen = _choose_variable(files[0], paths[0], name, dim)
     pieces = []
     for ds, path in zip(files, paths, strict=True):

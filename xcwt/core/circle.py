@@ -101,6 +101,14 @@ class Circle:
         """The record's part of the series with this spectrum, which is overwritten."""
         return scipy.fft.irfft(spectrum, self.size, overwrite_x=True)[..., : self.length]
 
+    def delayed(self, x: np.ndarray, steps: float) -> np.ndarray:
+        """Return the band-limited signal through each series, so many steps later."""
+        if self.boundary == "zero":
+            response = self.of_kernel(np.sinc(np.arange(1 - self.length, self.length) - steps))
+        else:
+            response = self.sample(lambda omega: np.exp(-1j * omega * steps))
+        return np.ascontiguousarray(self.irfft(self.rfft(x) * response[: self.real_bins]))
+
     def of_kernel(self, taps: np.ndarray) -> np.ndarray:
         """The response of a centred kernel at every bin."""
         if self.boundary == "zero":  # longer lags reach only zeros, and here would wrap round on to the record

@@ -32,6 +32,7 @@ class Spec:
     synthesis: str = "single"  # "single" or "double": the integral that the residuals complete
     single_precision: bool = False
     descending: bool = False  # arrays run backwards in time
+    delay: float = 0.0  # steps, under one, by which the series are delayed before they are filtered
 
     def __dask_tokenize__(self) -> str:
         return repr(self)

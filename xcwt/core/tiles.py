@@ -55,7 +55,7 @@ def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _T
     for span in np.unique(spans[has_values]):
         time = slice(*divmod(int(span), base))
         span_length = time.stop - time.start
-        bank = bank_for(replace(spec, length=span_length, descending=False))
+        bank = bank_for(replace(spec, length=span_length, descending=False, delay=0.0))
         members = np.flatnonzero(spans == span)
         series_a_tile = max(size // (span_length * spec.real_dtype.itemsize), 1)
         tile_count = max(round(members.size / series_a_tile), 1)

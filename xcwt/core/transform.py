@@ -36,7 +36,9 @@ def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator
         if spec.single_precision and not _fits_single(clean.values, tile.bank.engine.gains):
             in_double = replace(tile.bank.spec, single_precision=False)
             tile = replace(tile, bank=bank_for(in_double))
-        yield tile, clean, Series(clean.values, tile.bank.circle)
+        circle = tile.bank.circle
+        values = circle.delayed(clean.values, spec.delay) if spec.delay else clean.values
+        yield tile, clean, Series(values, circle)
 
 
 def _fits_single(values: np.ndarray, gains: np.ndarray) -> bool:

@@ -18,8 +18,7 @@ from ..core import checks
 from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
 from ..labelled import recipe, stations
-from ..timeaxis import dates, dimension, units
-from ..timeaxis.axis import END_STAMPED
+from ..timeaxis import calendars, dates, dimension, intervals, units
 from ..timeaxis.dimension import RAGGED_BY
 from . import classic, masking, storage
 from .destination import PathLike, is_zarr
@@ -171,6 +170,7 @@ def _join_records(variable: xr.Variable) -> None:
 
 def _decode_input(raw: xr.Dataset, decoders: dict[str, Any]) -> xr.Dataset:
     timed = decoders.get("decode_times", True)
+    raw = _in_cf_spelling(raw) if timed else raw
     monthly = _month_counts(raw) if timed else {}
     if timed and decoders.get("decode_timedelta") is None:
         # xarray before 2026.4 makes a timedelta of anything in "days" or "hours", and can overflow as it does.
@@ -186,6 +186,16 @@ def _decode_input(raw: xr.Dataset, decoders: dict[str, Any]) -> xr.Dataset:
     elif unpack is False:
         return ds
     return ds.assign({name: masking.masked(variable) for name, variable in variables.items()})
+
+
+def _in_cf_spelling(raw: xr.Dataset) -> xr.Dataset:
+    """Mend the loose calendars and reference dates that cftime would refuse."""
+    raw = raw.copy()
+    for name, variable in raw.variables.items():
+        if variable.size and variable.dtype.kind in "iuf" and calendars.in_cf_spelling(variable.attrs, 0):
+            last = float(variable[(-1,) * variable.ndim].values)
+            raw.variables[name].attrs.update(calendars.in_cf_spelling(variable.attrs, last))
+    return raw
 
 
 def _as_complex(pairs: xr.Variable) -> xr.Variable:
@@ -211,7 +221,7 @@ def _month_counts(raw: xr.Dataset) -> dict[Hashable, xr.Variable]:
     """Variables in "months since" or "years since", and their bounds: as dates or, failing that, as numbers."""
     found: dict[Hashable, xr.Variable] = {}
     for name, variable in raw.variables.items():
-        since = dates.SINCE.fullmatch(str(variable.attrs.get("units", "")))
+        since = calendars.SINCE.fullmatch(str(variable.attrs.get("units", "")))
         if since is None or units.canonical(since[1]) not in ("months", "years"):
             continue
         for member in {name, variable.attrs.get("bounds", name)} & raw.variables.keys():
@@ -235,10 +245,19 @@ def _tidy(ds: xr.Dataset) -> xr.Dataset:
         if (dim := variable.attrs.get("sample_dimension")) in ds.dims:
             for ragged in (v for v in ds.variables.values() if dim in v.dims):
                 ragged.encoding[RAGGED_BY] = name
-        bounds = ds.variables.get(variable.attrs.get("bounds", variable.encoding.get("bounds")))
-        if name in ds.dims and bounds is not None and variable.dtype.kind in "MO" and bounds.shape[1:] == (2,):
-            variable.encoding[END_STAMPED] = _closes(variable.values, bounds.values)
-    return ds.set_coords(attached & ds.variables.keys())
+    return with_intervals(ds.set_coords(attached & ds.variables.keys()))
+
+
+def with_intervals(ds: xr.Dataset, always: bool = False) -> xr.Dataset:
+    """Return a Dataset with its time bounds as coordinates, where they say more than the stamps do, or `always`."""
+    for name, coord in list(ds.coords.variables.items()):
+        bounds_name = coord.attrs.get("bounds", coord.encoding.get("bounds"))
+        bounds = ds.variables.get(bounds_name) if isinstance(bounds_name, str) else None
+        if bounds is not None and coord.ndim == 1 and dimension.is_time(name, coord):
+            found = intervals.from_bounds(name, coord, bounds, always)
+            # Those that are there already know better whether the stamps have been moved since.
+            ds = ds.assign_coords({key: variable for key, variable in found.items() if key not in ds.variables})
+    return ds
 
 
 def _labels_stations(ds: xr.Dataset, name: Hashable) -> bool:
@@ -252,8 +271,3 @@ def _labels_stations(ds: xr.Dataset, name: Hashable) -> bool:
     return any(
         dim in da.dims and da.ndim > 1 and dim not in dimension.time_dimensions(da) for da in ds.data_vars.values()
     )
-
-
-def _closes(stamps: np.ndarray, bounds: np.ndarray) -> bool:
-    """Whether each stamp is the end of its interval, as CESM writes January's mean on 1 February."""
-    return bounds.dtype == stamps.dtype and bool((stamps == bounds[:, 1]).all() and (stamps != bounds[:, 0]).all())

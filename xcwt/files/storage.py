@@ -18,11 +18,13 @@ from ..chunked.plan import scale_chunks
 from ..labelled import attributes
 from ..labelled.kinds import part_names
 from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
+from ..labelled.recipe import ATTRIBUTE, Recipe
 from ..timeaxis import units
 from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
+_KNOWN_NEEDS = {"ages"}
 VERSION_ATTRIBUTE = "xcwt_format_version"
 LAYOUT_ATTRIBUTE = "xcwt_layout"
 
@@ -54,6 +56,7 @@ class TimeLayout(TypedDict):
 class Layout(TypedDict):
     """How to undo `encode`. A file holds it as JSON, in `LAYOUT_ATTRIBUTE`."""
 
+    needs: NotRequired[list[str]]  # in version 2: what a reader must understand
     coords: list[Hashable]
     stacked: dict[Hashable, Sequence[Hashable]]  # the levels of each MultiIndex, by dimension
     variables: dict[str, VariableLayout]
@@ -105,7 +108,9 @@ def encode(ds: xr.Dataset, time: Hashable | None) -> Encoded:
 
     attrs = _plain_attrs(_DATASET, ds.attrs, ds.variables, layout)
     attrs["Conventions"] = "CF-1.11"
-    attrs[VERSION_ATTRIBUTE] = np.int32(FORMAT_VERSION)
+    if ATTRIBUTE in ds.attrs and Recipe.from_attrs(ds.attrs).options.ages:
+        layout["needs"] = ["ages"]
+    attrs[VERSION_ATTRIBUTE] = np.int32(FORMAT_VERSION if "needs" in layout else 1)
     attrs[LAYOUT_ATTRIBUTE] = json.dumps(layout)
     return Encoded(xr.Dataset(flat, attrs=attrs), streamed)
 
@@ -239,15 +244,19 @@ def decode(stored: xr.Dataset, decode_times: bool = True) -> xr.Dataset:
 
 
 def _read_layout(stored: xr.Dataset) -> Layout:
-    version = stored.attrs[VERSION_ATTRIBUTE]
-    if str(version) != str(FORMAT_VERSION):
+    version = str(stored.attrs[VERSION_ATTRIBUTE])
+    if version not in ("1", str(FORMAT_VERSION)):
         raise ValueError(
             f"the file has format version {version}, and this xcwt reads up to {FORMAT_VERSION}; upgrade xcwt"
         )
     try:
-        return json.loads(stored.attrs[LAYOUT_ATTRIBUTE])
+        layout: Layout = json.loads(stored.attrs[LAYOUT_ATTRIBUTE])
     except (KeyError, ValueError, TypeError):
         raise ValueError(f"the file's {LAYOUT_ATTRIBUTE!r} attribute is absent or damaged; write it again") from None
+    needs = set(layout.get("needs", ()))
+    if version != "1" and not (needs and needs <= _KNOWN_NEEDS):
+        raise ValueError(f"the file has format version {version}, in a form that this xcwt does not know; upgrade xcwt")
+    return layout
 
 
 def _restore(parts: list[xr.Variable], entry: VariableLayout) -> xr.Variable:

@@ -27,7 +27,7 @@ def coherence(
             f"{spec.mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'"
         )
 
-    found = mapping.coherence(pair.a, pair.b, spec)
+    found = mapping.coherence(pair.a, pair.b, spec, pair.checked.delay)
     lag1_a = mapping.moments(pair.a, spec).lag1
     lag1_b = mapping.moments(pair.b, spec).lag1
     threshold = mapping.coherence_threshold(lag1_a, lag1_b, spec, level, surrogates, seed).astype(spec.real_dtype)

@@ -35,7 +35,7 @@ def _product(pair: Pair) -> Array:
     """Wa conj(Wb) in double precision, since a product of two values in single may not fit there."""
     spec = pair.checked.spec
     coef_a = mapping.coefficients(pair.a, spec)
-    coef_b = mapping.coefficients(pair.b, spec)
+    coef_b = mapping.coefficients(pair.b, pair.spec_of_b)
     double = np.result_type(spec.coef_dtype, float)
     return coef_a.astype(double, copy=False) * coef_b.conj()
 

@@ -20,8 +20,8 @@ from .variables import Dims, missing_in, ordered_variable, presence
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
     """Return the result of ``da.cwt``."""
     (da,), renamed = metadata.without_clashes(values.numeric(da))
-    axis, own_unit = inputs.axis_for(da, metadata.new_name(dim, renamed), options)
-    checked = resolve(options, axis, inputs.is_single(da), own_unit)
+    axis = inputs.axis_for(da, metadata.new_name(dim, renamed), options)
+    checked = resolve(options, axis, inputs.is_single(da))
     spec = checked.spec
     if da.chunks is None:
         series_count = da.size // da.sizes[axis.dim]

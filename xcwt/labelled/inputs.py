@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,15 +14,11 @@ from ..chunked.bounded import Join, large_joins
 from ..chunked.mapping import Array, by_series, is_lazy, meta_of
 from ..core import gaps
 from ..core.spec import Spec
-from ..timeaxis import dates, units
-from ..timeaxis.axis import Clock, TimeAxis, read_axis
+from ..timeaxis.axis import TimeAxis, completed_bounds, read_axis, read_rows
+from ..timeaxis.intervals import is_interval
 from .options import Options
 from .values import Screen
 from .variables import Dims
-
-# An uneven axis' typical step may fall just short of a month or a day. With this margin, 28 days count as a month.
-_STEP_MARGIN = 1.1
-_NO_UNIT = Clock(step=1, step_unit="", default_unit="")
 
 
 def is_single(da: xr.DataArray) -> bool:
@@ -30,48 +26,9 @@ def is_single(da: xr.DataArray) -> bool:
     return da.dtype.kind == "f" and da.dtype.itemsize <= np.dtype(np.float32).itemsize
 
 
-class InputAxis(NamedTuple):
-    """The time axis of an input, under the options."""
-
-    axis: TimeAxis
-    own_unit: str  # if `dt` overrides the step, the unit that the axis would have had; else ""
-
-
-def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> InputAxis:
+def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> TimeAxis:
     """Return the time axis, whose step `options.dt` may override."""
-    if options.dt is None:
-        return InputAxis(read_axis(da, dim), own_unit="")
-    axis = read_axis(da, dim, overridden=True)
-    if axis.coord is None:
-        return InputAxis(axis, own_unit="")
-    try:
-        clock = read_axis(da, dim).clock
-    except ValueError:  # an axis that cannot be read is the usual reason for dt
-        clock = _rough_clock(da, axis)
-    assert clock is not None
-    overridden = replace(clock, kind="overridden")
-    return InputAxis(replace(axis, clock=overridden), own_unit=clock.default_unit)
-
-
-def _rough_clock(da: xr.DataArray, axis: TimeAxis) -> Clock:
-    """The unit of an uneven axis, from its typical step."""
-    index = da[axis.coord].to_index()
-    stamps = dates.read_dates(index[~index.isna()], {}) if dates.is_dated(index) else None
-    if stamps is not None:
-        steps = np.diff(np.unique(stamps.seconds))
-        step = float(np.median(steps)) if np.ptp(stamps.seconds) else 0.0
-        unit = units.default_unit(_STEP_MARGIN * step)
-        return Clock(step=step, step_unit="seconds", default_unit=unit, calendar=stamps.calendar)
-    if index.dtype.kind not in "iuf":
-        return _NO_UNIT
-
-    # Numbers have their unit in their attributes, so read an even stand-in that has the same attributes.
-    even_coord = (axis.dim, [0.0, 1.0], da[axis.coord].attrs)
-    stand_in = da.isel({axis.dim: slice(2)}).assign_coords({axis.coord: even_coord})
-    try:
-        return read_axis(stand_in, axis.coord).clock or _NO_UNIT
-    except ValueError:
-        return _NO_UNIT
+    return read_axis(da, dim) if options.dt is None else read_rows(da, dim)
 
 
 @dataclass(frozen=True)
@@ -128,6 +85,8 @@ def coords_on_grid(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
     for name, coord in along_time.items():
         if name == axis.coord:
             new = xr.Variable([axis.dim], axis.stamps)
+        elif is_interval(name) and coord.ndim == 1:
+            new = xr.Variable([axis.dim], completed_bounds(coord, axis))
         else:
             new = coord.to_base_variable().isel({axis.dim: axis.rows})
             new = _blanked(new, absent)

@@ -151,7 +151,7 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     ]
     return _OptionLabels(
         scale_coords=ladder.set_xindex("period").coords,
-        options=RecordedOptions.from_spec(spec),
+        options=RecordedOptions.from_spec(spec, checked.ages, checked.delay),
         arguments=", ".join(arguments),
     )
 

@@ -59,6 +59,8 @@ class CheckedOptions:
     year_days: float
     periods: tuple[float, ...]  # in `units`
     refuse_gaps: bool
+    ages: bool  # whether time runs against the coordinate's numbers
+    delay: float = 0.0  # for a pair: the steps by which the second is delayed, to meet the first's times
 
 
 @dataclass(frozen=True)
@@ -74,15 +76,15 @@ class _Step:
         return 2 * self.dt
 
 
-def resolve(options: Options, axis: TimeAxis, single_precision: bool, fallback_unit: str = "") -> CheckedOptions:
-    """Check the options for an axis. `fallback_unit` is the axis' own, where `dt` overrides its step."""
+def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> CheckedOptions:
+    """Check the options for an axis."""
     mother = mother_of(as_wavelet(options.wavelet))
     norm = _norm(options.norm)
     method = checks.choice("method", options.method, METHODS)
     degree = checks.integer("degree", options.degree, 1, _MAX_DEGREE)
     if degree != _DEFAULT_DEGREE and method not in ("spline", "atrous"):
         raise ValueError(f"degree={degree} conflicts with method={method!r}; it is for 'spline' and 'atrous'")
-    step = _step(options, axis, fallback_unit)
+    step = _step(options, axis)
     scales, periods = _scales(options, mother, norm, axis.length, step)
     spec = Spec(
         mother=mother,
@@ -113,6 +115,7 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool, fallback_u
         year_days=step.year_days,
         periods=tuple(periods.tolist()),
         refuse_gaps=gaps == "raise",
+        ages=axis.is_age,
     )
 
 
@@ -139,11 +142,11 @@ def _synthesis(synthesis: str | None, mother: Mother) -> str:
     return chosen
 
 
-def _step(options: Options, axis: TimeAxis, fallback_unit: str) -> _Step:
+def _step(options: Options, axis: TimeAxis) -> _Step:
     """The step from `dt` or else from the axis. Its unit is "1" if neither they nor `units` name one."""
-    clock = axis.clock
-    year_days = time_units.YEAR_DAYS[clock.calendar if clock else "standard"]
-    own_unit = fallback_unit if options.dt is not None or clock is None else clock.default_unit
+    timeline = axis.timeline
+    year_days = time_units.YEAR_DAYS[timeline.calendar if timeline else "standard"]
+    own_unit = timeline.default_unit if timeline else ""
     units = own_unit if options.units in (None, own_unit) else time_units.known(options.units)
 
     if options.dt is not None:
@@ -155,15 +158,15 @@ def _step(options: Options, axis: TimeAxis, fallback_unit: str) -> _Step:
         units = units or "1"
         return _Step(time_units.duration("dt", options.dt, units, year_days), units, year_days)
 
-    if clock is None:
+    if timeline is None:
         if options.units is not None:
             raise ValueError(f"{axis.dim!r} has no coordinate, so units={options.units!r} needs the step too; pass dt=")
         return _Step(1.0, "1", year_days)
-    if not clock.step_unit or clock.step_unit == units:  # bare numbers are in the unit that the caller names
-        return _Step(clock.step, units or "1", year_days)
-    if time_units.canonical(clock.step_unit) is None:
-        raise ValueError(f"cannot convert the axis' unit {clock.step_unit!r} to units={units!r}; pass dt= as well")
-    return _Step(time_units.convert(clock.step, clock.step_unit, units, year_days), units, year_days)
+    if not timeline.step_unit or timeline.step_unit == units:  # bare numbers are in the unit that the caller names
+        return _Step(timeline.step, units or "1", year_days)
+    if time_units.canonical(timeline.step_unit) is None:
+        raise ValueError(f"cannot convert the axis' unit {timeline.step_unit!r} to units={units!r}; pass dt= as well")
+    return _Step(time_units.convert(timeline.step, timeline.step_unit, units, year_days), units, year_days)
 
 
 def _scales(

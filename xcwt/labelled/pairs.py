@@ -15,8 +15,8 @@ from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
 from ..core.spec import Spec
 from ..timeaxis.axis import TimeAxis
-from ..timeaxis.matching import common_rows
-from . import inputs, metadata, stations, values
+from ..timeaxis.matching import Pairing, pair_axes
+from . import direction, inputs, metadata, stations, values
 from .options import CheckedOptions, Options, resolve
 from .recipe import InputRecord
 from .variables import Dims, ordered_variable, presence
@@ -37,6 +37,12 @@ class Pair:
     sources: tuple[InputRecord, InputRecord]
     grid: dict[str, str]  # the `grid_mapping` attribute, if there is one
     inputs: tuple[xr.DataArray, xr.DataArray]
+    pairing: Pairing
+
+    @property
+    def spec_of_b(self) -> Spec:
+        """The Spec that gives b's coefficients at a's times."""
+        return replace(self.checked.spec, delay=self.checked.delay)
 
     @property
     def label(self) -> str:
@@ -58,9 +64,13 @@ class Pair:
         variables = {**variables, **presence(missing, self.dims, self.order, **self.grid)}
         metadata.note_files(variables.values(), self.inputs)
         time = self.dims[-1]
-        return metadata.assemble(
+        ds = metadata.assemble(
             kind, variables, self.coords, self.checked, time, self.sources, call=kind, own_arguments=arguments
         )
+        ds.attrs["history"] = metadata.history(ds.attrs["history"], self.pairing.description)
+        if any(axis.is_age for axis in self.pairing.axes) and not self.checked.spec.mother.is_real:
+            direction.warn_of_sign()
+        return ds
 
 
 def pair_of(a: xr.DataArray, b: xr.DataArray, keywords: Keywords, whole_ladder: bool) -> Pair:
@@ -71,14 +81,16 @@ def pair_of(a: xr.DataArray, b: xr.DataArray, keywords: Keywords, whole_ladder: 
     options = _options(keywords)
     (a, b), renamed = metadata.without_clashes(values.numeric(a), values.numeric(b))
     dim = metadata.new_name(keywords.get("dim"), renamed)
-    axis_a, own_unit = inputs.axis_for(a, _dim_for(a, b, dim), options)
-    axis_b = inputs.axis_for(b, _dim_for(b, a, dim), options).axis
+    own_axes = (inputs.axis_for(a, _dim_for(a, b, dim), options), inputs.axis_for(b, _dim_for(b, a, dim), options))
+    pairing = pair_axes(a, b, *own_axes)
+    axis_a, axis_b = pairing.axes
+    rows_a, rows_b = pairing.rows
     time = axis_a.dim
 
-    rows_a, rows_b = common_rows(a, b, axis_a, axis_b)
     common_length = len(range(axis_a.length)[rows_a])
     single_precision = inputs.is_single(a) and inputs.is_single(b)
-    checked = resolve(options, replace(axis_a, length=common_length), single_precision, own_unit)
+    checked = resolve(options, replace(axis_a, length=common_length), single_precision)
+    checked = replace(checked, delay=pairing.late)
     spec = checked.spec
 
     b = _with_stations_matched(a, b, time, axis_b.dim)
@@ -112,6 +124,7 @@ def pair_of(a: xr.DataArray, b: xr.DataArray, keywords: Keywords, whole_ladder: 
         sources=(metadata.record_of(a, renamed), metadata.record_of(b, renamed)),
         grid=metadata.grid_mapping([a, b], coords),
         inputs=(a, b),
+        pairing=pairing,
     )
 
 

@@ -24,6 +24,7 @@ KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
 _PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
+_ABSENT_IF_UNSET = ("ages", "delay")
 
 # A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
@@ -138,14 +139,16 @@ class RecordedOptions:
     single_precision: bool
     descending: bool
     weights: tuple[float, ...] | None  # of Re(coef) in the single-integral inverse; None under synthesis="double"
+    ages: bool = False  # whether time runs against the coordinate's numbers
+    delay: float = 0.0  # for a pair: the steps by which the second was delayed, to meet the first's times
 
     @classmethod
-    def from_spec(cls, spec: Spec) -> RecordedOptions:
+    def from_spec(cls, spec: Spec, ages: bool, delay: float) -> RecordedOptions:
         """Record a Spec."""
         wavelet = _record_wavelet(spec.mother)
         weights = tuple(spec.single_weights.tolist()) if spec.synthesis == "single" else None
         plain = {name: getattr(spec, name) for name in _PLAIN}
-        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, **plain)
+        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, ages=ages, delay=delay, **plain)
 
     def to_spec(self) -> Spec:
         """Return the Spec again."""
@@ -159,7 +162,8 @@ class RecordedOptions:
         scales = tuple(data["scales"])
         plain = {name: data[name] for name in _PLAIN}
         weights = tuple(data["weights"]) if "weights" in data else None
-        return cls(wavelet=wavelet, scales=scales, weights=weights, **plain)
+        optional = {name: data[name] for name in _ABSENT_IF_UNSET if name in data}
+        return cls(wavelet=wavelet, scales=scales, weights=weights, **plain, **optional)
 
     @cached_property
     def json_text(self) -> str:
@@ -168,6 +172,7 @@ class RecordedOptions:
         data.update({name: getattr(self, name) for name in _PLAIN})
         if self.weights is not None:
             data["weights"] = self.weights
+        data.update({name: getattr(self, name) for name in _ABSENT_IF_UNSET if getattr(self, name)})
         return json.dumps(data)
 
 

@@ -171,7 +171,8 @@ class Result:
         has_direction = index.dtype.kind in "iufMm" or isinstance(index, xr.CFTimeIndex)
         if not has_direction or not index.is_unique:
             return True
-        if self.recipe.options.descending:
+        numbers_fall = self.recipe.options.descending != self.recipe.options.ages
+        if numbers_fall:
             return not index.is_monotonic_increasing
         return not index.is_monotonic_decreasing
 

@@ -13,7 +13,7 @@ from ..core import checks
 from ..stats import reductions
 from ..stats.reliability import MAX_MISSING
 from ..timeaxis import units
-from . import kinds
+from . import direction, kinds
 from .result import Result
 
 WITH_TIME_AND_SCALE = tuple(name for name, kind in kinds.TABLE.items() if kind.main.has_time and kind.main.has_scale)
@@ -61,6 +61,7 @@ def phase(ds: xr.Dataset) -> xr.DataArray:
     coef = result.variable("coef")
     if coef.dtype.kind != "c":
         raise ValueError("the coefficients are real, and so have no phase; use a complex wavelet such as 'morlet'")
+    direction.note_phase(result)
     real_dtype = np.finfo(coef.dtype).dtype
     values = elementwise(np.angle, coef, dtype=real_dtype)
     long_name = f"wavelet phase of {result.recipe.sources[0].label}"

@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..labelled import direction
 from ..labelled.result import Result
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names and units are text, never markup
@@ -55,4 +56,6 @@ def arrow_key(result: Result) -> str:
     second = source_b.name or "b"
     if first == second:
         first, second = "first", "second"
+    if direction.runs_against_time(result):
+        first, second = second, first
     return f"→ in phase     ← anti-phase     ↑ {first} leads by 90°     ↓ {second} leads by 90°"

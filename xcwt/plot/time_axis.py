@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from ..labelled.result import Result
-from ..timeaxis import dates, dimension, units
+from ..timeaxis import dimension, units
+from ..timeaxis.axis import dates_in
 from .labels import with_unit
 
 _MAX_COLUMNS = 2400  # about the pixels across a printed page
@@ -50,7 +51,7 @@ def _from_coordinate(coord: xr.DataArray, index: pd.Index) -> TimeAxis | None:
     if isinstance(index, pd.DatetimeIndex) and index.year.min() > 0:  # matplotlib's dates begin in year 1
         wall_clock = index.tz_localize(None)
         return TimeAxis(wall_clock.values.astype("M8[us]"), "Time")
-    if stamps := dates.read_dates(index, coord.attrs):  # matplotlib knows no other calendar, so these become numbers
+    if stamps := dates_in(coord.name, index, coord.variable):  # as numbers: matplotlib knows no other calendar
         year_seconds = units.YEAR_DAYS[stamps.calendar] * units.DAY
         if np.ptp(stamps.seconds) > _MOST_YEARS_IN_DAYS * year_seconds:
             years = _EPOCH_YEAR + (stamps.epoch + stamps.seconds) / year_seconds

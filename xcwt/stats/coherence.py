@@ -123,8 +123,8 @@ def _zero_outside(coef: np.ndarray, outside: np.ndarray) -> np.ndarray:
 
 
 @serial_blas
-def coherence(a: np.ndarray, b: np.ndarray, spec: Spec) -> np.ndarray:
-    """Return squared coherence and phase, (2, scale, ..., time), of raw series that broadcast."""
+def coherence(a: np.ndarray, b: np.ndarray, spec: Spec, delay: float) -> np.ndarray:
+    """Return squared coherence and phase, (2, scale, ..., time), of raw series that broadcast. `delay` is b's."""
     shape = np.broadcast_shapes(a.shape, b.shape)
     length = shape[-1]
     scale_count = len(spec.scales)
@@ -140,7 +140,7 @@ def coherence(a: np.ndarray, b: np.ndarray, spec: Spec) -> np.ndarray:
     for start in range(0, usable.size, pairs_at_once):
         pairs = usable[start : start + pairs_at_once]
         coef_a = side_a.coefficients(pairs, in_energy_norm)
-        coef_b = side_b.coefficients(pairs, in_energy_norm)
+        coef_b = side_b.coefficients(pairs, replace(in_energy_norm, delay=delay))
         outside = np.isnan(coef_a[0]) | np.isnan(coef_b[0])  # of either record, which is the same at every scale
         in_time = np.empty((PRODUCTS, scale_count, pairs.size, length))
         for j, width in enumerate(time_widths(spec)):

@@ -7,9 +7,12 @@ from collections.abc import Callable, Hashable
 import pandas as pd
 import xarray as xr
 
-from .dates import SINCE, is_dated
+from .calendars import SINCE
+from .dates import is_dated
+from .intervals import is_interval
 
 _NAMES = ("time", "t", "date", "year", "age")
+_SAMPLE = 64  # values: enough to find one that is not missing, and so to tell dates from text
 RAGGED_BY = "xcwt_ragged"  # in a variable's encoding: the variable that counts each station's rows
 RAGGED = "put the stations on one shared time axis first, as in the manual's page on station tables"
 
@@ -17,7 +20,7 @@ RAGGED = "put the stations on one shared time axis first, as in the manual's pag
 def _dated(name: Hashable, coord: xr.Variable) -> bool:
     if coord.dtype.kind in "iuf":
         return SINCE.fullmatch(str(coord.attrs.get("units", ""))) is not None
-    return coord.dtype.kind == "M" or (coord.dtype.kind == "O" and is_dated(pd.Index(coord.values.ravel()[:64])))
+    return coord.dtype.kind == "M" or (coord.dtype.kind == "O" and is_dated(pd.Index(coord.values.ravel()[:_SAMPLE])))
 
 
 def _elapsed(name: Hashable, coord: xr.Variable) -> bool:
@@ -32,17 +35,24 @@ def _named(name: Hashable, coord: xr.Variable | None = None) -> bool:
     return str(name).lower() in _NAMES
 
 
+def is_time(name: Hashable, coord: xr.Variable) -> bool:
+    """Return whether a coordinate's type, attributes or name say that it holds times."""
+    return _dated(name, coord) or _elapsed(name, coord) or _marked(name, coord) or _named(name)
+
+
 def stamps_of(da: xr.DataArray, dim: Hashable) -> Hashable | None:
     """Return the name of the coordinate that gives the times along `dim`, if one does."""
     coords = da.coords.variables
     own = coords.get(dim)
-    if own is not None and (_dated(dim, own) or _elapsed(dim, own) or _marked(dim, own) or _named(dim)):
+    if own is not None and is_time(dim, own):
         return dim
     # A dimension such as "obs" or "record" may have its dates in another coordinate.
-    others = [name for name, coord in coords.items() if coord.dims == (dim,) and name != dim]
-    for test in (_dated, _marked):
-        found = [name for name in others if test(name, coords[name]) and (own is None or own.dtype.kind in "iu")]
-        found = [name for name in found if len(found) == 1 or _named(name)]
+    others = [name for name, coord in coords.items() if coord.dims == (dim,) and name != dim and not is_interval(name)]
+    counts_rows = own is None or own.dtype.kind in "iu"
+    for test in (_dated, _marked) if counts_rows else ():
+        found = [name for name in others if test(name, coords[name])]
+        if len(found) > 1:
+            found = [name for name in found if _named(name)]
         if len(found) == 1 and (own is None or _named(found[0]) or _marked(found[0], coords[found[0]])):
             return found[0]
     if own is None:
@@ -81,11 +91,9 @@ def find(da: xr.DataArray, dim: Hashable | None) -> tuple[Hashable, Hashable | N
     found = [dim] if dim is not None else time_dimensions(da) or list(da.dims)
     stamps = stamps_of(da, found[0]) if len(found) == 1 else None
     for name, coord in coords.items():
-        if (
-            "instance_dimension" in coord.attrs
-            or "sample_dimension" in coord.attrs
-            or (coord.ndim > 1 and stamps is None and (_marked(name, coord) or _dated(name, coord)))
-        ):
+        declared = "instance_dimension" in coord.attrs or "sample_dimension" in coord.attrs
+        times_for_each_series = coord.ndim > 1 and stamps is None and (_marked(name, coord) or _dated(name, coord))
+        if declared or times_for_each_series:
             raise ValueError(
                 f"{name!r}{coord.dims} makes this a ragged array, with times of its own for each series; {RAGGED}"
             )

@@ -5,13 +5,14 @@ from __future__ import annotations
 import datetime
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..core import checks
 
-DAY = 86400
+MINUTE, HOUR, DAY = 60, 3600, 86400  # in seconds
 YEAR_DAYS = {
     "standard": 365.2425,
     "proleptic_gregorian": 365.2425,
@@ -21,24 +22,30 @@ YEAR_DAYS = {
     "360_day": 360.0,
 }
 
-# Name: (size, whether that is in years and not in seconds, other spellings).
-_UNITS: dict[str, tuple[Fraction | int, bool, str]] = {
-    "nanoseconds": (Fraction(1, 10**9), False, "nanosecond ns nsec"),
-    "microseconds": (Fraction(1, 10**6), False, "microsecond us \u00b5s \u03bcs usec"),
-    "milliseconds": (Fraction(1, 1000), False, "millisecond ms msec msecs millisec"),
-    "seconds": (1, False, "second s sec secs"),
-    "minutes": (60, False, "minute min mins"),
-    "hours": (3600, False, "hour h hr hrs"),
-    "days": (DAY, False, "day d dy"),
-    "weeks": (7 * DAY, False, "week w wk wks"),
-    "months": (Fraction(1, 12), True, "month mo mos mon mons mth mths"),
-    "years": (1, True, "year y yr yrs a annum"),
-    "decades": (10, True, "decade"),
-    "centuries": (100, True, "century"),
-    "kyr": (1000, True, "kyrs ky ka kyear kyears kiloyear kiloyears millennium millennia"),
-    "Myr": (10**6, True, "myr myrs my ma"),
+
+class _Unit(NamedTuple):
+    size: Fraction | int
+    in_years: bool  # whether `size` counts years, and not seconds
+    spellings: str
+
+
+_UNITS = {
+    "nanoseconds": _Unit(Fraction(1, 10**9), False, "nanosecond ns nsec"),
+    "microseconds": _Unit(Fraction(1, 10**6), False, "microsecond us \u00b5s \u03bcs usec"),
+    "milliseconds": _Unit(Fraction(1, 1000), False, "millisecond ms msec msecs millisec"),
+    "seconds": _Unit(1, False, "second s sec secs"),
+    "minutes": _Unit(MINUTE, False, "minute min mins"),
+    "hours": _Unit(HOUR, False, "hour h hr hrs"),
+    "days": _Unit(DAY, False, "day d dy"),
+    "weeks": _Unit(7 * DAY, False, "week w wk wks"),
+    "months": _Unit(Fraction(1, 12), True, "month mo mos mon mons mth mths"),
+    "years": _Unit(1, True, "year y yr yrs a annum"),
+    "decades": _Unit(10, True, "decade"),
+    "centuries": _Unit(100, True, "century"),
+    "kyr": _Unit(1000, True, "kyrs ky ka kyear kyears kiloyear kiloyears millennium millennia"),
+    "Myr": _Unit(10**6, True, "myr myrs my ma"),
 }
-_SPELLINGS = {spelling: name for name, (_, _, others) in _UNITS.items() for spelling in [name, *others.split()]}
+_SPELLINGS = {spelling: name for name, unit in _UNITS.items() for spelling in [name, *unit.spellings.split()]}
 _READ_BY_UDUNITS = {"second", "s", "sec", "ms", "minute", "min", "hour", "h", "hr", "day", "d", "month", "year", "yr"}
 _IN_YEARS = {"decades": "10 years", "centuries": "100 years"}  # UDUNITS has no name for these
 _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)[\s-]*(.*?)\s*", re.IGNORECASE)
@@ -89,7 +96,7 @@ def convert(value: float, source: str, target: str, year_days: float) -> float:
 
 def default_unit(seconds: float) -> str:
     """Return the unit for a step that is not counted in months."""
-    for unit, least in (("years", 30 * DAY), ("days", DAY), ("hours", 60)):
+    for unit, least in (("years", 30 * DAY), ("days", DAY), ("hours", MINUTE)):
         if seconds >= least:
             return unit
     return "seconds"
@@ -123,15 +130,17 @@ def duration(name: str, value: object, units: str, year_days: float) -> float:
 
 def bounds(name: str, pair: object, units: str, year_days: float) -> tuple[float | None, float | None]:
     """Return a (shortest, longest) pair of durations as numbers. None leaves that end open."""
-    ends = list(np.asarray(pair, dtype=object)) if np.ndim(np.asarray(pair, dtype=object)) == 1 else []
-    if len(ends) != 2:
+    given = np.asarray(pair, dtype=object)
+    if given.shape != (2,):
         raise ValueError(f"{name} must be a pair (shortest, longest), got {pair!r}")
-    low, high = (
-        None
-        if end is None or (isinstance(end, int | float) and end == open_end)
-        else duration(name, end, units, year_days)
-        for end, open_end in zip(ends, (0 if name != "period_range" else None, np.inf), strict=True)
-    )
+    ends = list(given)
+
+    def read(end: object, open_end: float | None) -> float | None:
+        is_open = end is None or (isinstance(end, int | float) and end == open_end)
+        return None if is_open else duration(name, end, units, year_days)
+
+    low = read(ends[0], None if name == "period_range" else 0)  # a band may start at 0, but a ladder cannot
+    high = read(ends[1], np.inf)
     if low is not None and high is not None and low > high:
         raise ValueError(f"{name} must be (shortest, longest), but {ends[0]!r} is longer than {ends[1]!r}; swap them")
     return low, high
