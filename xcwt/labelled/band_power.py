@@ -47,7 +47,7 @@ def band_power(ds: xr.Dataset, periods: Band, level: float, lag1: Lag1, formulas
         f"band_power(periods={(shortest, longest)}, level={level}, "
         f"lag1={red_noise.describe_lag1(lag1)}, formulas={formulas!r})"
     )
-    return red_noise.summary(result, "band", call, power, threshold)
+    return result.derived("band", call, power, threshold)
 
 
 def _weighted_power(result: Result, inside: np.ndarray, weights: np.ndarray) -> xr.Variable:

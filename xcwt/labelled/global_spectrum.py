@@ -50,7 +50,7 @@ def global_spectrum(ds: xr.Dataset, level: float, lag1: Lag1, reliable_only: boo
         f"global_spectrum(level={level}, lag1={red_noise.describe_lag1(lag1)}, "
         f"reliable_only={reliable_only}, formulas={formulas!r})"
     )
-    return red_noise.summary(result, "spectrum", call, power, threshold)
+    return result.derived("spectrum", call, power, threshold)
 
 
 def _total_and_count(result: Result, reliable_only: bool) -> tuple[xr.Variable, xr.Variable]:

@@ -1,4 +1,4 @@
-"""What the tests against red noise share: the noise, the labels of a threshold, and the way to a summary."""
+"""What the tests against red noise share: the noise, the labels of a threshold, and the series behind lazy sums."""
 
 from __future__ import annotations
 
@@ -13,9 +13,7 @@ from ..chunked import mapping
 from ..core import checks
 from ..core.spec import Spec
 from ..stats import noise
-from . import metadata
 from .arguments import Lag1
-from .recipe import ATTRIBUTE, with_kind
 from .result import Result
 from .statistics import elementwise, squared_units
 from .variables import missing_in, ordered_variable
@@ -99,17 +97,6 @@ def unedited_series(result: Result) -> xr.Variable | None:
     if fresh_mask.data.name != missing.data.name:
         return None
     return xr.Variable(dims, series)
-
-
-def summary(result: Result, kind: str, call: str, power: xr.DataArray, threshold: xr.DataArray) -> xr.Dataset:
-    """Return a result of this kind, from a sum of the transform's power and its threshold."""
-    attrs = dict(result.ds.attrs)
-    attrs[ATTRIBUTE] = with_kind(attrs[ATTRIBUTE], kind)
-    attrs["history"] = metadata.history(attrs.get("history"), call)
-    variables = {power.name: power.variable, threshold.name: threshold.variable}
-    ds = xr.Dataset(variables, power.coords, attrs)
-    metadata.note_files([ds.variables[name] for name in ds.data_vars], [result.ds["coef"]])
-    return ds
 
 
 def describe_lag1(lag1: Lag1) -> str:

@@ -14,7 +14,7 @@ from ..timeaxis import units
 from . import metadata, stations
 from .arguments import Band
 from .kinds import COMPLEX_PARTS, TABLE
-from .recipe import KINDS, Recipe
+from .recipe import ATTRIBUTE, KINDS, Recipe, with_kind
 from .variables import Dims
 
 RESIDUALS = ("lowpass", "highpass")
@@ -197,7 +197,11 @@ class Result:
     def label(
         self, variable: xr.Variable, name: Hashable, drop: tuple[Hashable, ...] = (), **attrs: str
     ) -> xr.DataArray:
-        """Return a DataArray with the coordinates that apply to it, and its dimensions in the result's order."""
+        """Return a DataArray with the coordinates that apply to it, and its dimensions in the result's order.
+
+        `drop` names coordinates to leave out even so, such as a scalar `period` that a sum over scales would keep.
+        Attributes that describe a new quantity have a `long_name`, and then gain the result's `grid_mapping`.
+        """
         main = self.ds.variables.get(self._kind.main.name, variable)  # not `self.main`: a threshold can do without it
         order = [dim for dim in main.dims if dim in variable.dims]
         variable = variable.transpose(..., *order)
@@ -207,6 +211,15 @@ class Result:
         gone = [key for key, coord in self.ds.coords.variables.items() if key in drop or not dims >= set(coord.dims)]
         coords = self.ds.coords.to_dataset().drop_vars(gone).coords
         return xr.DataArray(variable.data, coords, variable.dims, name, attrs)
+
+    def derived(self, kind: str, call: str, *arrays: xr.DataArray) -> xr.Dataset:
+        """Return a result of another kind, from arrays that `label` made. `call` goes into its history."""
+        attrs = dict(self.ds.attrs)
+        attrs[ATTRIBUTE] = with_kind(attrs[ATTRIBUTE], kind)
+        attrs["history"] = metadata.history(attrs.get("history"), call)
+        ds = xr.Dataset({array.name: array.variable for array in arrays}, arrays[0].coords, attrs)
+        metadata.note_files([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
+        return ds
 
 
 def _has_unjoined_parts(ds: xr.Dataset) -> bool:

@@ -78,7 +78,8 @@ class _Code:
         return codes + np.array(seconds) / units.DAY
 
 
-# Longer codes come before those that they begin with. To add a spelling, add it here.
+# Longer codes come before those that they begin with. Where the digits fit two codes, the one with a recent year
+# wins, whatever this order; so a new code may capture an old one's early model years. Test those.
 _CODES = (
     _Code((_MONTH, _DAY, _HOUR, _MINUTE, _SECOND)),
     _Code((_MONTH, _DAY, _HOUR, _MINUTE)),
@@ -110,8 +111,12 @@ def read_codes(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any], cal
     candidates = [declared] if declared is not None else []
     if declared is not None or _may_be_digits(attrs):
         plausible = [code for code in _CODES if _is_plausible(code, values)]
-        # 1703070100 is in 1703, although it would also do for the year 17 with minutes.
-        candidates += sorted(plausible, key=lambda code: code.split(values[:1])["year"][0] < _RECENT_YEARS[0])
+
+        def has_early_year(code: _Code) -> bool:
+            """1703070100 is in 1703, although it would also do for the year 17 with minutes."""
+            return bool(code.split(values[:1])["year"][0] < _RECENT_YEARS[0])
+
+        candidates += sorted(plausible, key=has_early_year)
     for code in candidates:
         if (dates := _decode(code, values, calendar)) is not None:
             dates.calendar_is_guessed = "calendar" not in attrs
