@@ -300,3 +300,96 @@ def test_the_real_end_stamped_file(data_dir, tmp_path):
     corrected = da.assign_coords(time=da.time.copy(data=ds.time_bnds.values[:ROWS, 0]))
     for other in (round_trip(da, tmp_path), da.convert_calendar("standard"), corrected):
         assert lead(da, other) == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("freq", ["MS", "ME", "QE-NOV", "YS-APR", "YS-OCT", "YE", "6MS"])
+@pytest.mark.parametrize("hours", [0, 12])
+def test_dates_against_their_own_decimal_years(freq, hours):
+    stamps = pd.date_range("1800", periods=ROWS, freq=freq) + hours * DAY / 24
+    time, attrs = spelled(stamps, "decimal")
+    values = signal(np.arange(ROWS))
+    assert lead(series(values, stamps), series(values, time, **attrs)[3:]) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("start", "months", "freq"),
+    [
+        (1, 3, "QS"),
+        (1, 6, "6MS"),
+        (1, 12, "YS"),
+        (1, 12, "YE"),
+        (7, 12, "YS-JUL"),
+        (10, 12, "YS-OCT"),
+        (10, 12, "YE-SEP"),
+    ],
+)
+def test_resampled_against_coarsened(start, months, freq):
+    stamps = pd.date_range(f"1900-{start}", periods=60 * months, freq="MS")
+    monthly = series(signal(np.arange(stamps.size) / months), stamps)
+    assert lead(monthly.resample(time=freq).mean(), monthly.coarsen(time=months).mean()) == pytest.approx(0, abs=1e-9)
+
+
+def test_two_readings_that_differ_are_warned_of():
+    monthly = series(signal(np.arange(720) / 12), pd.date_range("1900-07", periods=720, freq="MS"))
+    with pytest.warns(UserWarning, match="two ways"):
+        assert lead(monthly.resample(time="YE-JUN").mean(), monthly.coarsen(time=12).mean()) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("middle", [1904.5, 1905, 1905.5])
+def test_decades_stamped_in_their_middle(middle):
+    values = signal(np.arange(95))
+    starts = series(values, pd.date_range("1900", periods=95, freq="10YS", unit="s"))
+    assert lead(starts, series(values, middle + 10 * np.arange(95), units="years")) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_winter_is_not_paired_with_one_that_it_does_not_touch(tmp_path):
+    decembers = pd.date_range("1800", periods=ROWS, freq="YS-DEC")
+    winters = series(signal(np.arange(ROWS)), decembers + 45 * DAY)
+    winters = through_a_file(winters, tmp_path, (decembers, decembers + 90 * DAY))
+    with pytest.warns(UserWarning, match="partly overlap"):
+        assert lead(series(winters.values, decembers), winters) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("freq", ["D", "MS", "h"])
+def test_the_same_instants_in_two_time_zones(freq):
+    stamps, values = pd.date_range("2001", periods=ROWS, freq=freq, tz="UTC"), signal(np.arange(ROWS))
+    assert lead(series(values, stamps), series(values, stamps.tz_convert("America/New_York"))) == pytest.approx(0)
+
+
+def test_daily_instants_meet_at_their_own_times(tmp_path):
+    def snapshots(hour):
+        stamps = EDGES["days"][:-1] + hour * DAY / 24
+        return through_a_file(series(signal(np.arange(ROWS) + hour / 24), stamps), tmp_path, (stamps, stamps))
+
+    assert lead(snapshots(0), snapshots(18)) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "is_age"),
+    [
+        *(("time", {"units": units}, True) for units in ("ybp", "kya", "Mya", "Ga", "1000 years BP", "kyr BP1950")),
+        *((name, {}, True) for name in ("IceAge", "gasage", "time_ka", "ka", "ageBP", "age_b2k")),
+        *(("time", attrs, True) for attrs in ({"long_name": "time (ka)"}, {"standard_name": "age"}, {"units": "BCE"})),
+        ("year", {"long_name": "age (yr BP)"}, True),
+        ("year", {"long_name": "calendar year from age model"}, False),
+        ("year", {"long_name": "Year (negative = BC)"}, False),
+        ("year", {"long_name": "year before harvest"}, False),
+        ("time", {"long_name": "Year of the Little Ice Age reconstruction"}, False),
+        ("time", {"units": "kyr"}, False),
+        ("stage", {}, False),
+        ("depth", {"units": "m", "long_name": "depth of age"}, False),
+    ],
+)
+def test_which_axes_are_ages(name, attrs, is_age):
+    numbers = 1000 + np.arange(ROWS)
+    a, b = (xr.DataArray(signal(numbers - shift), {name: (name, numbers, attrs)}, name) for shift in (0, 2))
+    assert lead(a, b) == pytest.approx(-2 if is_age else 2, abs=0.15)
+
+
+def test_a_stated_present_and_doubtful_negative_ages():
+    years = 1900 - np.arange(ROWS)
+    stated = ages(years, "yr b2k")
+    stated.age.attrs.update(units="years BP", long_name="years before present (present = 2000)")
+    assert lead(stated, ages(years, "yr BP")) == pytest.approx(0)
+    with pytest.warns(UserWarning, match="lies in the future"):
+        series(noise(140), np.arange(-140, 0), units="years BP").cwt()

@@ -276,3 +276,9 @@ def test_dates_of_two_kinds_in_one_axis(tmp_path):
     w = series(noise(48), stamps).cwt()
     w.cwt.to_netcdf(tmp_path / "w.nc")
     assert w.period[0] == pytest.approx(1 / 6) and isinstance(w.indexes["time"], xr.CFTimeIndex)
+
+
+def test_a_last_partial_year_is_the_row_that_is_named():
+    stamps = pd.date_range("1950", periods=40, freq="YS-OCT").append(pd.DatetimeIndex(["1990-03-01"]))
+    with pytest.raises(ValueError, match=r"1990-03-01.*row 40"):
+        series(noise(41), stamps).cwt()

@@ -223,7 +223,8 @@ class DecimalYears(Dates):
         self.seconds = np.interp(values, self._years, self._year_starts)
 
     def months(self) -> np.ndarray:
-        months = np.arange(12 * self._years[0], 12 * self._years[-1] + 1)
+        years = np.unique(self._years[np.searchsorted(self._year_starts, self.seconds, side="right") - 1])
+        months = (12 * years[:, None] + np.arange(12)).ravel()
         return months[np.searchsorted(self.month_starts(months), self.seconds, side="right") - 1]
 
     def month_starts(self, months: np.ndarray) -> np.ndarray:

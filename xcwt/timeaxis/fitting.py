@@ -22,7 +22,8 @@ _ROUND_STEPS = (units.DAY, units.HOUR, units.MINUTE, 1)
 _WHOLE_MONTHS = 1e-6  # how near, as a share, a step must be to a whole number of months
 _MONTH_SLACK = 0.02  # of a month: decimal years are rounded, perhaps to just before the month that they mean
 _FOUR_DECIMALS = units.HOUR  # about the last digit of a decimal year that has so many
-_LONGEST_DATED_STEP = 17 / 365  # years: up to half a month, decimal years are likely to come from dates
+_LONGEST_FIXED_STEP = 17 * units.DAY  # a longer step in decimal years is meant as a share of a year
+_NOMINAL = 0.005  # of half a month: the last bit of a year in float32 is 0.003
 
 
 def fit_dates(dates: Dates, order: np.ndarray, scheme: str | None = None) -> Fit:
@@ -84,9 +85,10 @@ def in_months(timeline: Timeline, first: float) -> Timeline:
 def _fit_decimal_years(
     values: np.ndarray, order: np.ndarray, attrs: Mapping[Any, Any], era: Era, calendar: str | None
 ) -> Fit | None:
-    """Days and hours as decimal years are uneven numbers, since a leap year's are smaller."""
-    shortest = regular.short_step(np.diff(values[order]))
-    if shortest > _LONGEST_DATED_STEP or values.min() < 1 or values.max() >= 9999:
+    """Dates as decimal years are uneven numbers, since months differ, and a leap year's days are smaller."""
+    twelfths = 12 * values
+    are_nominal = np.abs(2 * twelfths - np.round(2 * twelfths)).max() < _NOMINAL  # starts or middles of equal months
+    if are_nominal or values.min() < 1 or values.max() >= 9999:
         return None
     stated = calendars.calendar_of(attrs) if "calendar" in attrs else calendar
     for name in [stated] if stated else ["proleptic_gregorian", "noleap"]:
@@ -99,15 +101,16 @@ def _fit_decimal_years(
 
 
 def _fit_rounded_dates(dates: DecimalYears, order: np.ndarray) -> Fit | None:
-    """The grid, if it is of whole days, of a whole share of a day, or of parts of years."""
+    """The grid, if it is of whole days, of a whole share of a day, or of dates that follow the calendar."""
     with contextlib.suppress(regular.UnevenError):
         fit = _fit_elapsed(dates, order)
         step = fit.grid.step
-        if step % units.MINUTE == 0 and (step % units.DAY == 0 or units.DAY % step == 0):
+        is_round = step % units.MINUTE == 0 and (step % units.DAY == 0 or units.DAY % step == 0)
+        if is_round and step <= _LONGEST_FIXED_STEP:
             return fit
     half_day = units.DAY / 2
     rounded = np.round(dates.seconds / half_day) * half_day
     if np.abs(rounded - dates.seconds).max() > _FOUR_DECIMALS:
         return None
     dates.seconds = rounded
-    return fit_year_parts(dates, order)
+    return fit_months(dates, order) or fit_year_parts(dates, order)

@@ -8,7 +8,6 @@ through arithmetic, selection and saving. They note where in them the stamps sat
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
 
 import cftime
 import numpy as np
@@ -48,6 +47,8 @@ class _Rows:
         self.are_dates = dates.is_dated(self.columns[0])
         comparable = known.any() and len({_kind(column) for column in self.columns}) == 1 and _kind(self.columns[0])
         stamp, start, end = map(self._numbers, self.columns) if comparable else np.empty((3, 0))
+        self.are_instants = bool(stamp.size and (stamp == start).all() and (start == end).all())
+        self.shortest_step = np.diff(np.sort(stamp)).min(initial=np.inf)
         self.lasts = start != end  # some models begin with an instant
         self.before = (stamp - start)[self.lasts]
         self.widths = (end - start)[self.lasts]
@@ -80,16 +81,22 @@ def from_bounds(
     values = np.sort(bounds.values, axis=1) if not pd.isna(bounds.values).any() else bounds.values
     starts, ends = (xr.Variable(stamps.dims, values[:, side]) for side in (0, 1))
     rows = _Rows(stamps, starts, ends)
-    if not rows.positions.size or rows.positions.min() < -_OUTSIDE or rows.positions.max() > 1 + _OUTSIDE:
+    if rows.are_instants:
+        # Without bounds, only rows a day or more apart would be taken for intervals.
+        if not (always or (rows.are_dates and rows.shortest_step >= units.DAY)):
+            return {}
+    elif not _lie_within(rows.positions, -_OUTSIDE, 1 + _OUTSIDE) or (not always and _stamps_tell_as_much(rows)):
         return {}
-    if not always and _stamps_tell_as_much(rows):
-        return {}
-    shared: dict[str, Any] = {_POSITION: np.array([rows.positions.min(), rows.positions.max()])}
+    shared = {} if rows.are_instants else {_POSITION: np.array([rows.positions.min(), rows.positions.max()])}
     for variable, side in ((starts, "start"), (ends, "end")):
         variable.attrs = {"long_name": f"{side} of the interval that each row stands for", **shared}
         variable.encoding = {key: stamps.encoding[key] for key in ("units", "calendar") if key in stamps.encoding}
         variable.encoding |= {"dtype": "float64"} if variable.encoding else {}
     return {f"{name}_{_START}": starts, f"{name}_{_END}": ends}
+
+
+def _lie_within(positions: np.ndarray, least: float, greatest: float) -> bool:
+    return bool(positions.size and least <= positions.min() and positions.max() <= greatest)
 
 
 def _stamps_tell_as_much(rows: _Rows) -> bool:
@@ -117,7 +124,9 @@ def extent(coords: xr.Coordinates, name: Hashable) -> tuple[float, float] | None
     if key is None:
         return None
     rows = _Rows(stamps, along[key], along[key.removesuffix(_START) + _END])
+    if rows.are_instants:
+        return 0.0, 0.0
     least, greatest = along[key].attrs.get(_POSITION, (0, 1))
-    if not rows.positions.size or rows.positions.min() < least - _MOVED or rows.positions.max() > greatest + _MOVED:
+    if not _lie_within(rows.positions, least - _MOVED, greatest + _MOVED):
         return None
     return -float(np.median(rows.before)), float(np.median(rows.widths - rows.before))

@@ -6,6 +6,7 @@ import contextlib
 import math
 from dataclasses import dataclass, replace
 
+import pandas as pd
 import xarray as xr
 
 from ..core import checks
@@ -17,6 +18,7 @@ from .regular import MAX_SPREAD, TOLERANCE
 from .timeline import Timeline
 
 _ROUNDING = 1e-6  # of a step
+_SAME_INSTANTS = 0.75  # of the rows: two zones that differ only in summer share fewer
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class _Offset:
 
 def pair_axes(a: xr.DataArray, b: xr.DataArray, first: TimeAxis, second: TimeAxis) -> Pairing:
     """Return which rows of two inputs stand for the same times."""
+    second = _in_the_zone_of(a, first, b, second)
     first, second = _in_the_light_of(a, first, second), _in_the_light_of(b, second, first)
     if first.timeline is None or second.timeline is None or first.overridden:
         offset = _row_for_row(a, b, first, second)
@@ -77,6 +80,23 @@ def _slice(axis: TimeAxis, start: int, stop: int, leader: TimeAxis) -> slice:
 def _first_stamp(x: xr.DataArray, axis: TimeAxis, rows: slice) -> str:
     stamps = axis.stamps if axis.stamps is not None else x[axis.coord].to_index()
     return f"{stamps[rows][0]} {x[axis.coord].attrs.get('units', '')}".strip()
+
+
+def _in_the_zone_of(a: xr.DataArray, first: TimeAxis, b: xr.DataArray, second: TimeAxis) -> TimeAxis:
+    """Days and months go by the wall clock. If b has a's very instants in another zone, it goes by a's clock."""
+    if first.coord is None or second.coord is None or second.overridden:
+        return second
+    ours, theirs = a[first.coord].to_index(), b[second.coord].to_index()
+    if not (isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex)):
+        return second
+    if ours.tz is None or theirs.tz is None or ours.tz == theirs.tz:
+        return second
+    converted = theirs.tz_convert(ours.tz)
+    shared = converted.isin(ours).sum()
+    in_common_span = ((ours.min() <= converted) & (converted <= ours.max())).sum()
+    if not shared or shared < _SAME_INSTANTS * in_common_span:
+        return second
+    return read_axis(b.assign_coords({second.coord: (second.dim, converted)}), second.coord)
 
 
 def _in_the_light_of(x: xr.DataArray, axis: TimeAxis, other: TimeAxis) -> TimeAxis:
@@ -150,9 +170,9 @@ def _in_real_time(one: Timeline, two: Timeline, length: int) -> _Offset:
         return _Offset(cells.rows_apart(one, two), how)
     if one.calendar != two.calendar and not {one.calendar, two.calendar} <= set(calendars.GREGORIAN):
         raise ValueError(f"a and b have different calendars, {one.calendar} and {two.calendar}; use convert_calendar")
-    if one.step % units.DAY:
+    if one.step % units.DAY or (one.has_instants and two.has_instants):
         return _between_instants(one, two, _middle(one), _middle(two))
-    if one.step == units.DAY or one.interval or two.interval:
+    if one.step == units.DAY or any(timeline.interval and not timeline.has_instants for timeline in (one, two)):
         return _Offset(cells.rows_apart(one, two), how)
     # Nothing says whether a week's stamp opens it or closes it, so only a small offset can be trusted.
     return _between_instants(one, two, cells.day_of(one) * units.DAY, cells.day_of(two) * units.DAY, most=MAX_SPREAD)

@@ -15,6 +15,7 @@ from .timeline import Fit, MonthPlace, Timeline
 _SHORTEST_MONTHLY_STEP = 20 * units.DAY  # stamps may sit anywhere in their months, so some steps are short
 _SAME_LENGTH = 1e-3  # steps within this share of a mean month or year, such as 365 days, are meant as one
 _DRIFT = 0.1  # of a month
+_MOSTLY = 0.8  # of the steps
 
 
 def fit_months(dates: Dates, order: np.ndarray) -> Fit | None:
@@ -40,6 +41,7 @@ def fit_months(dates: Dates, order: np.ndarray) -> Fit | None:
         return None
     step = int(grid.step)
     timeline = Timeline("months", grid.start, step, "months", "years", dates.calendar, month_place=place)
+    timeline = replace(timeline, jitter=grid.jitter)
     return Fit(grid, timeline, lambda rows, steps: months.new_stamps(rows, steps * step, anchors))
 
 
@@ -65,9 +67,11 @@ def _by_month_number(months: Slots, usual_size: int) -> Grid | None:
     if not jumps.all():
         return None
     size = int(np.gcd.reduce(jumps))
-    wanders = size <= regular.MAX_SPREAD * usual_size  # as a yearly visit in June or July does
-    if wanders and jumps.size + 1 >= regular.FEW_ROWS and regular.on_grid(months.places, usual_size) is not None:
-        return None
+    if size < usual_size and jumps.size + 1 >= regular.FEW_ROWS:
+        wanders = regular.on_grid(months.places, usual_size) is not None  # as a yearly visit in June or July does
+        has_a_stray = (jumps % usual_size == 0).mean() >= _MOSTLY  # which the error should then name
+        if has_a_stray or (wanders and size <= regular.MAX_SPREAD * usual_size):
+            return None
     start = months.numbers[0] + float(np.median(months.places - months.numbers))
     return Grid((months.numbers - months.numbers[0]) / size, start, size)
 

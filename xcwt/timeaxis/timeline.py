@@ -41,6 +41,11 @@ class Timeline:
     interval: tuple[float, float] | None = None
 
     @property
+    def has_instants(self) -> bool:
+        """Whether bounds say that each row is an instant."""
+        return self.interval == (0, 0)
+
+    @property
     def stride(self) -> float:
         """The step, in `measure`."""
         return 1.0 if self.measure == "parts" else self.step
