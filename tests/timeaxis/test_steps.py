@@ -181,6 +181,8 @@ def test_one_impossible_date_is_named(attrs):
 def test_numbers_that_only_look_like_codes():
     age = xr.DataArray(noise(300), {"age": np.arange(120005, 150005, 100)})
     assert step_of(age, None) == 100
+    for start, step, units in ((1950, 0.5, "years"), (150000, 50, "")):
+        assert step_of(series(noise(59), np.delete(start + step * np.arange(60), 3), units=units), None) == step
     assert series(noise(300), 2451001 + np.arange(300)).cwt().period.units == "1"
     assert series(noise(98), np.delete(1901 + np.arange(100), [7, 50])).cwt().missing.sum() == 2
 

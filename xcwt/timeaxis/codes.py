@@ -68,6 +68,14 @@ class _Code:
         inside = [(field.lowest <= parts[field.name]) & (parts[field.name] <= field.highest) for field in self.fields]
         return np.all([parts["year"] >= 1, parts["year"] <= 9999, *inside], axis=0)
 
+    def could_spell(self, number: int) -> bool:
+        """As `valid`, for one number and without NumPy's overhead."""
+        for field in reversed(self.fields):
+            number, part = divmod(number, 10**field.digits)
+            if not field.lowest <= part <= field.highest:
+                return False
+        return 1 <= number <= 9999
+
     def spell(self, stamps: np.ndarray, fractions: bool) -> np.ndarray:
         codes = np.array([stamp.year for stamp in stamps])
         for field in self.fields:
@@ -128,7 +136,9 @@ def read_codes(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any], cal
 
 def _is_plausible(code: _Code, values: np.ndarray) -> bool:
     """Whether numbers that nothing declares to be dates are more likely this code than a plain count."""
-    if not code.valid(code.split(values[[0, -1]])).all():  # quickly, since most axes are no code
+    if not (
+        code.could_spell(int(values[0])) and code.could_spell(int(values[-1]))
+    ):  # quickly, since most axes are no code
         return False
     if code.fields[-1] is not _DAY and (values % 1).any():
         return False
@@ -262,6 +272,8 @@ def refuse_undecoded(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any
 
 def _counts_within_years(digits: np.ndarray, counter: _Counter) -> bool:
     if np.abs(digits - digits.round()).max() > _FLOAT32_DIGIT:
+        return False
+    if np.diff(np.sort(digits.round())).min() != 1:  # then 1950.5 is half a year, and not its 50th week
         return False
     year, count = np.divmod(digits.round(), counter.base)
     if count.max() > counter.most or not np.ptp(year) or count.max() - count.min() < 2:
