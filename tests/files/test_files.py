@@ -16,6 +16,7 @@ from reference import error
 from samples import CopyOfMorlet, field, noise, nothing_computed, series
 
 import xcwt
+from xcwt.files import zarr_versions
 from xcwt.labelled import recipe
 
 
@@ -353,3 +354,13 @@ def test_udunits_reads_the_periods_in_a_file(tmp_path, unit, years):
         assert cf_units.Unit(plain.frequency.units).convert(1, "years-1") == pytest.approx(1 / years)
     with xcwt.open_dataset(tmp_path / "w.nc") as back:
         xr.testing.assert_identical(back, w)
+
+
+def test_a_store_without_its_chunks_of_zeros_is_whole_or_refused(tmp_path, monkeypatch):
+    w = field(20)[:, 1:].cwt()
+    (save(w, tmp_path / "w.zarr") / "missing" / "0.0.0").unlink()
+    with xcwt.open_dataset(tmp_path / "w.zarr") as back:
+        xr.testing.assert_identical(back, w)
+    monkeypatch.setattr(zarr_versions, "_has_zarr_2", lambda: True)
+    with pytest.raises(ImportError, match=r"misread 'missing'.*zarr>=3"):
+        xcwt.open_dataset(tmp_path / "w.zarr")

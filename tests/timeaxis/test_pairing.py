@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import noise, series
+from samples import noise, nothing_computed, series
 from spellings import dates, parts_of_years, spelled
 
 import xcwt
@@ -157,6 +157,12 @@ def test_intervals_survive_or_yield_to_corrected_stamps(end_stamped, change):
     assert da.time_interval_start[0] == plain.time[0]
     for other in (da, plain):
         assert lead(other, change(da)) == pytest.approx(0, abs=0.1)
+
+
+def test_intervals_of_a_lazy_file_compute_nothing(end_stamped, tmp_path):
+    with nothing_computed(), xcwt.open_dataset(tmp_path / "in.nc", chunks={"time": 50}) as ds:
+        pair = xcwt.cross(ds.x.drop_isel(time=[7]), end_stamped[1])
+    assert "from a's 1700-02-01 00:00:00 with b's 1700-01-01" in pair.history
 
 
 def test_stamps_that_are_moved_on_purpose_give_a_lag(tmp_path):

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..files.reading import open_dataset, with_intervals
+from ..files.decoding import with_intervals
+from ..files.reading import open_dataset
 from ..labelled import metadata
 from ..labelled.recipe import ATTRIBUTE
 from ..timeaxis import dimension

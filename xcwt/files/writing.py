@@ -16,8 +16,8 @@ from ..labelled.result import time_of
 from . import lineage, storage
 from .destination import Destination, PathLike
 from .netcdf_lock import LOCK
-from .reading import require_zarr
 from .streaming import store
+from .zarr_versions import require_zarr
 
 # The size of a file's chunks, for data in memory. Larger ones mean fewer writes, but more to read for one station.
 _EAGER_CHUNK_BYTES = 4 * 2**20

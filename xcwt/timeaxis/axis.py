@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.spec import MAX_LENGTH
-from . import calendars, codes, dimension, fitting, intervals, refusals, regular, units
+from . import calendars, codes, counters, dimension, fitting, intervals, refusals, regular, units
 from .dates import Dates, is_dated, of_one_kind, read_dates
 from .eras import Era, era_of
 from .timeline import Filler, Fit, Timeline
@@ -68,7 +68,7 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, like: Timeline | No
             fit = fitting.fit_timedeltas(stamps, times, order)
         else:
             if not era.is_age:
-                codes.refuse_undecoded(name, np.asarray(stamps), coord.attrs)
+                counters.refuse_undecoded(name, np.asarray(stamps), coord.attrs)
             fit = fitting.fit_numbers(times, order, coord.attrs, era, like.calendar if like else None)
     except regular.UnevenError as error:
         raise refuse.uneven(error.row) from None

@@ -17,10 +17,12 @@ from . import calendars, units
 from .dates import CfDates, Dates
 
 _NO_UNIT = ("", "1", "none", "date", "-", "unitless")
-_RECENT_YEARS = (1000, 3000)  # an undeclared code with such years is taken for dates even if it steps evenly
+RECENT_YEARS = (1000, 3000)  # an undeclared code with such years is taken for dates even if it steps evenly
 _OBSERVED_YEARS = (1600, 2200)  # narrower for YYYYDDD, since Julian day numbers would pass for the year 2400
 _ROWS_TO_SEE_JUMPS = 13  # a monthly code jumps at the turn of the year
 _SMALLEST_CODE = 101  # January of year 1
+_TOO_MANY_DIGITS = 10**14  # the longest code goes down to seconds
+_MOSTLY = 0.9  # of the rows
 _CALENDARS_TO_TRY = ("proleptic_gregorian", "all_leap", "360_day")  # the first that has all the dates serves
 
 
@@ -103,13 +105,14 @@ def _description(attrs: Mapping[Any, Any]) -> str:
     return re.sub(r"yyyy(doy|jjj)", "yyyyddd", text.lower()).replace("hhmi", "hhmm").replace("hhnn", "hhmm")
 
 
-def _may_be_digits(attrs: Mapping[Any, Any]) -> bool:
+def may_be_digits(attrs: Mapping[Any, Any]) -> bool:
+    """Return whether the attributes allow numbers to be a code: they give no unit, or speak of "yy"."""
     return str(attrs.get("units", "")).strip().lower() in _NO_UNIT or "yy" in _description(attrs)
 
 
 def read_codes(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any], calendar: str | None) -> Dates | None:
     """Return the dates that digits spell; None if they spell none. `calendar` serves if the attributes give none."""
-    if values.min() < _SMALLEST_CODE or values.max() >= 10**14:
+    if values.min() < _SMALLEST_CODE or values.max() >= _TOO_MANY_DIGITS:
         return None
     text = _description(attrs)
     declared = next((code for code in _CODES if code.letters.lower() in text or code.directives.lower() in text), None)
@@ -117,12 +120,12 @@ def read_codes(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any], cal
         calendar = calendars.calendar_of(attrs)
     # Attributes often name a shorter code than the digits are in, so a declared code is only tried first.
     candidates = [declared] if declared is not None else []
-    if declared is not None or _may_be_digits(attrs):
+    if declared is not None or may_be_digits(attrs):
         plausible = [code for code in _CODES if _is_plausible(code, values)]
 
         def has_early_year(code: _Code) -> bool:
             """1703070100 is in 1703, although it would also do for the year 17 with minutes."""
-            return bool(code.split(values[:1])["year"][0] < _RECENT_YEARS[0])
+            return bool(code.split(values[:1])["year"][0] < RECENT_YEARS[0])
 
         candidates += sorted(plausible, key=has_early_year)
     for code in candidates:
@@ -146,7 +149,7 @@ def _is_plausible(code: _Code, values: np.ndarray) -> bool:
     last = parts[code.fields[-1].name]
     if np.ptp(parts["year"]) and last.min() == 1 and 1 < last.max() <= code.could_be_another_count_up_to:
         return False
-    earliest, latest = _OBSERVED_YEARS if _DAY_OF_YEAR in code.fields else _RECENT_YEARS
+    earliest, latest = _OBSERVED_YEARS if _DAY_OF_YEAR in code.fields else RECENT_YEARS
     if earliest <= parts["year"].min() and parts["year"].max() < latest:
         return True
     # A model's year 1 looks like a plain count, unless the numbers jump as only dates do.
@@ -209,76 +212,12 @@ def _undecodable(name: Hashable, values: np.ndarray, code: _Code, calendar: str 
     )
 
 
-@dataclass(frozen=True)
-class _Counter:
-    """A year, and then a count within it that we do not decode."""
-
-    base: int  # what the year is multiplied by
-    most: int  # the highest count
-    what: str
-    start: str  # Python for the start of `count` in `year`
-
-
-_JANUARY = "(year - 1970).astype('M8[Y]')"
-_COUNTERS = (
-    _Counter(10, 4, "quarter", f"{_JANUARY} + (3 * (count - 1)).astype('m8[M]')"),
-    _Counter(100, 4, "quarter", f"{_JANUARY} + (3 * (count - 1)).astype('m8[M]')"),
-    *(
-        counter
-        for base in (100, 1000)
-        for counter in (
-            _Counter(base, 12, "month", f"{_JANUARY} + (count - 1).astype('m8[M]')"),
-            _Counter(base, 23, "16-day period", f"{_JANUARY} + (16 * (count - 1)).astype('m8[D]')"),
-            _Counter(base, 24, "half-month", "year + (count - 1) / 24"),
-            _Counter(base, 36, "dekad", "year + (count - 1) / 36"),
-            _Counter(base, 46, "8-day period", f"{_JANUARY} + (8 * (count - 1)).astype('m8[D]')"),
-            _Counter(base, 52, "week", "year + (count - 1) / 52"),
-            _Counter(base, 53, "ISO week", "[pd.Timestamp.fromisocalendar(y, w, 1) for y, w in zip(year, count)]"),
-            _Counter(base, 72, "pentad of a month", "year + (count - 1) / 72"),
-            _Counter(base, 73, "pentad", "year + (count - 1) / 73"),
-        )
-    ),
-    _Counter(1000, 366, "day", f"{_JANUARY} + (count - 1).astype('m8[D]')"),
-)
-_FLOAT32_DIGIT = 0.1  # how far the last digit of YYYY.DDD may be off in single precision
-_MOSTLY = 0.9  # of the rows: if so many are dates, the others are mistakes
-
-
-def refuse_undecoded(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any]) -> None:
-    """Raise if numbers that `read_codes` could not read are a code all the same: their jumps are then no gaps."""
-    is_year = str(attrs.get("units", name)).strip().lower().startswith(("year", "yr"))
-    steps = np.diff(np.sort(values))
-    if not (_may_be_digits(attrs) or is_year) or steps.max() < 2 * steps.min():
+def refuse_stray_codes(name: Hashable, values: np.ndarray) -> None:
+    """Raise if nearly all of some whole numbers spell dates, so that the others are mistakes."""
+    if np.abs(values).max() >= _TOO_MANY_DIGITS:
         return
-    whole = not (values % 1).any()
-    for code in _CODES if whole and not is_year and np.abs(values).max() < 10**14 else ():
+    for code in _CODES:
         parts = code.split(values)
         recent = (_OBSERVED_YEARS[0] <= parts["year"]) & (parts["year"] < _OBSERVED_YEARS[1])
         if (code.valid(parts) & recent).mean() >= _MOSTLY and _decode(code, values, None) is None:
             raise _undecodable(name, values, code, None)
-    for counter in _COUNTERS:
-        # YYYY.MM is a code too.
-        digits = values if whole else values * counter.base
-        if (not whole or not is_year) and _counts_within_years(digits, counter):
-            scale = "" if whole else f" * {counter.base}"
-            unit = ", {'units': 'years'}" if counter.start.startswith("year +") else ""
-            row = int(np.argsort(values)[steps.argmax() + 1])
-            raise ValueError(
-                f"{name!r} jumps to {values[row]} (row {row}) as a code of year and {counter.what} would; "
-                f"if it is one, convert it: year, count = divmod((da[{name!r}].values{scale}).round().astype(int), "
-                f"{counter.base}); da[{name!r}] = (da[{name!r}].dims, {counter.start}{unit})"
-            )
-
-
-def _counts_within_years(digits: np.ndarray, counter: _Counter) -> bool:
-    if np.abs(digits - digits.round()).max() > _FLOAT32_DIGIT:
-        return False
-    if np.diff(np.sort(digits.round())).min() != 1:  # then 1950.5 is half a year, and not its 50th week
-        return False
-    year, count = np.divmod(digits.round(), counter.base)
-    if count.max() > counter.most or not np.ptp(year) or count.max() - count.min() < 2:
-        return False
-    recent = _RECENT_YEARS[0] <= year.min() and year.max() < _RECENT_YEARS[1]
-    early = counter.base > 10 and year.max() < _RECENT_YEARS[0]
-    # Other years are two digits, or a model's. It takes several to tell them from gaps in a plain count.
-    return bool(recent or (early and np.unique(year).size > 2 and count.min() >= 1))

@@ -34,14 +34,18 @@ def _sample(size: int) -> np.ndarray:
     return np.unique(np.linspace(0, size - 1, _SAMPLE).round().astype(int))
 
 
+def _as_index(variable: xr.Variable) -> pd.Index:
+    if variable.chunks is not None:  # labels, which are not worth a cluster's while
+        variable = variable.compute(scheduler="synchronous")
+    return xr.IndexVariable("row", variable.data).to_index()
+
+
 class _Rows:
     """Some rows' stamps and intervals on one scale: seconds for dates and timedeltas, or else the numbers."""
 
     def __init__(self, stamps: xr.Variable, starts: xr.Variable, ends: xr.Variable) -> None:
         rows = _sample(stamps.size)
-        columns = [
-            xr.IndexVariable("row", variable[rows].compute().data).to_index() for variable in (stamps, starts, ends)
-        ]
+        columns = [_as_index(variable[rows]) for variable in (stamps, starts, ends)]
         known = np.all([~column.isna() for column in columns], axis=0)
         self.columns = [column[known] for column in columns]
         self.are_dates = dates.is_dated(self.columns[0])
