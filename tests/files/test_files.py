@@ -364,3 +364,11 @@ def test_a_store_without_its_chunks_of_zeros_is_whole_or_refused(tmp_path, monke
     monkeypatch.setattr(zarr_versions, "_has_zarr_2", lambda: True)
     with pytest.raises(ImportError, match=r"misread 'missing'.*zarr>=3"):
         xcwt.open_dataset(tmp_path / "w.zarr")
+
+
+def test_from_zarr_to_netcdf(tmp_path):
+    w = field(20, "float32").cwt()
+    with xcwt.open_dataset(save(w, tmp_path / "w.zarr")) as stored:
+        save(stored.load(), tmp_path / "w.nc")
+    with xcwt.open_dataset(tmp_path / "w.nc") as back:
+        xr.testing.assert_identical(back, w)

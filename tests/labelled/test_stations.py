@@ -15,6 +15,7 @@ LABELS = {
     "bytes": {"name": ("station", np.array([b"A ", b"B ", b"C "]), ROLE)},
     "numbers": {"wmo": ("station", [7, 3, 5], ROLE)},
     "plain numbers": {"station_id": ("station", [7, 3, 5])},
+    "ECA&D": {"STAID": ("station", [7, 3, 5])},
     "text": {"name": ("station", ["A", "B", "C"])},
     "index": {"station": ["A", "B", "C"]},
 }

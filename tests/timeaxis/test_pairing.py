@@ -1,5 +1,6 @@
 """Two records meet in real time: a signal is in phase with itself, and a delayed copy has its true lag."""
 
+import contextlib
 import tempfile
 from pathlib import Path
 
@@ -399,3 +400,15 @@ def test_a_stated_present_and_doubtful_negative_ages():
     assert lead(stated, ages(years, "yr BP")) == pytest.approx(0)
     with pytest.warns(UserWarning, match="lies in the future"):
         series(noise(140), np.arange(-140, 0), units="years BP").cwt()
+
+
+@pytest.mark.parametrize("month", [0, 2, 6, 11])
+def test_one_month_of_each_year_from_end_stamped_data(month, tmp_path):
+    edges = dates("1700", 12 * 60 + 1, "MS", "noleap")
+    values = signal(np.arange(12 * 60) / 12)
+    ends = through_a_file(series(values, edges[1:]), tmp_path, (edges[:-1], edges[1:]))
+    for stamps in (edges[:-1], edges[:-1] + 14 * DAY):
+        for every in (3, 12):
+            assert lead(ends[month::every], series(values, stamps)[month::every]) == pytest.approx(0, abs=1e-9)
+    with pytest.warns(UserWarning, match="partly overlap") if month not in (0, 6) else contextlib.nullcontext():
+        assert lead(ends[month::12], series(values[month::12], edges[:-1:12])) == pytest.approx(0, abs=1e-9)

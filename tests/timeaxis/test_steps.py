@@ -282,5 +282,5 @@ def test_dates_of_two_kinds_in_one_axis(tmp_path):
 
 def test_a_last_partial_year_is_the_row_that_is_named():
     stamps = pd.date_range("1950", periods=40, freq="YS-OCT").append(pd.DatetimeIndex(["1990-03-01"]))
-    with pytest.raises(ValueError, match=r"1990-03-01.*row 40"):
+    with pytest.raises(ValueError, match=r"1990-03-01.*row 40.*drop the end row"):
         series(noise(41), stamps).cwt()

@@ -92,7 +92,8 @@ def _to_netcdf(flat: xr.Dataset, streamed: list[Hashable], path: Path, time: Has
             variable = flat.variables[name]
             fill = np.nan if data.dtype.kind == "f" else None
             dims = tuple(map(str, variable.dims))
-            stored = file.createVariable(str(name), data.dtype, dims, chunksizes=chunks or None, fill_value=fill)
+            native = data.dtype.newbyteorder("=")  # Zarr spells the byte order out, which netCDF4 warns of
+            stored = file.createVariable(str(name), native, dims, chunksizes=chunks or None, fill_value=fill)
             stored.setncatts(variable.attrs)
     store(path, {str(name): chunked.data for name, chunked in arrays.items()})
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 _SHOWN = 3  # names in a message
 _IDENTIFIER = re.compile(
-    r"(.*_)?(ids?|wmo|wban|usaf)|(station|stn|site|gauge)_?(id|no|num|number|code)?", re.IGNORECASE
+    r"(.*_)?(ids?|wmo|wban|usaf)|(station|stat?|stn|site|gauge)_?(id|no|num|number|code)?", re.IGNORECASE
 )
 _PLACES = {"lat": "lat", "latitude": "lat", "lon": "lon", "longitude": "lon"}
 # Places that agree this much better once sorted are the same places in another order, even if one was revised.

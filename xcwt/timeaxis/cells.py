@@ -37,10 +37,9 @@ def cell_of(timeline: Timeline) -> Cell:
     if timeline.interval is not None and not timeline.has_instants:
         start, end = (first + step * side for side in timeline.interval)
         closes = abs(timeline.interval[1]) < _AT_THE_END and timeline.month_place != "end"
-        label = first - step if closes else first
         if timeline.measure == "months":
             start, end = _whole_months(start, end, step)
-        return Cell((start + end) / 2, label)
+        return Cell((start + end) / 2, start if closes else first)
     if timeline.measure == "months":
         return _cell_of_months(timeline)
     if timeline.measure == "parts":
@@ -99,6 +98,8 @@ def _as_a_middle(timeline: Timeline, start: int) -> tuple[tuple[float, int], ...
 def rows_apart(one: Timeline, two: Timeline) -> int:
     """Return by how many rows the second timeline begins later. It warns where their intervals leave a doubt."""
     first, second, step = cell_of(one), cell_of(two), one.stride
+    if one.measure == "months" and (rows := _same_month_of_each_cycle(one, two)) is not None:
+        return rows
     matches = []
     for (middle_one, doubt_one), (middle_two, doubt_two) in product(first.readings, second.readings):
         steps = (middle_two - middle_one) / step
@@ -124,6 +125,22 @@ def rows_apart(one: Timeline, two: Timeline) -> int:
             "includes that offset; average both over the same intervals"
         )
     return rows
+
+
+def _same_month_of_each_cycle(one: Timeline, two: Timeline) -> int | None:
+    """The rows between two records of one month in every season or year, such as Marches; None for other records."""
+    months, edges = [], 0
+    for timeline in (one, two):
+        if timeline.interval is None:
+            months.append(math.floor(timeline.first))
+            edges += timeline.month_place != "inside"
+        elif (timeline.interval[1] - timeline.interval[0]) * timeline.step <= 1 + _NEAR_A_BOUNDARY:
+            months.append(math.floor(cell_of(timeline).middle))
+        else:
+            return None
+    rows, rest = divmod(months[1] - months[0], round(one.step))
+    open_and_close = edges == 2  # the first and the last day of one month mark different intervals
+    return None if rest or open_and_close or one.step == 1 else rows
 
 
 def _by_label(timeline: Timeline, first: float, second: float) -> int:

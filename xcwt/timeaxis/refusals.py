@@ -68,9 +68,11 @@ class Refusals:
 
     def uneven(self, row: int) -> ValueError:
         """Return the error for stamps that leave the grid at this sorted row."""
+        at_an_end = row in (1, self.order.size - 1)
+        first_remedy = "drop the end row if it is only part of a season or year" if at_an_end else "correct that stamp"
         return ValueError(
             f"{self.name!r} is unevenly spaced, first from {self._at(row - 1)} to {self._at(row)}; "
-            "correct that stamp, or resample or interpolate the record to an even step"
+            f"{first_remedy}, or resample or interpolate the record to an even step"
         )
 
     def mostly_absent(self, fit: Fit) -> None:
