@@ -186,7 +186,7 @@ class _Store:
             return
         # Raised out here, so that its traceback keeps no file alive.
         raise OSError(
-            f"joining {held.policy.input_bytes / 1e9:.3g} GB of input along time needs up to three times as much space "
+            f"joining {held.policy.input_bytes / 1e9:.3g} GB of input along time can take three times as much space "
             f"in the temporary directory {held.policy.place} ({reason}); free some, or choose another with "
             "dask.config.set(temporary_directory=...) or the variable DASK_TEMPORARY_DIRECTORY"
         )
