@@ -20,7 +20,7 @@ def parts_of_years(scheme, years, start=2001):
     days = pd.date_range(str(start), str(start + years))
     if scheme in PARTS_OF_MONTHS:
         return days[days.day.isin(PARTS_OF_MONTHS[scheme])]
-    return days[(days.dayofyear - 1) % COMPOSITES[scheme] == 0]
+    return days[(days.day_of_year - 1) % COMPOSITES[scheme] == 0]
 
 
 def digits(stamps, form):
