@@ -23,7 +23,7 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.optimization import cull
 
 from . import spill
-from .plan import chunk_limit
+from .plan import chunk_limit, meta_of
 
 _CHUNKS_IN_MEMORY = 2  # times Dask's `array.chunk-size`: enough that a result which is used at once never spills
 
@@ -67,7 +67,7 @@ def bounded(arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> list[d
     layers: dict[str, Layer] = {first: layer, **{name: MaterializedLayer({}) for name in others}}
     graph = HighLevelGraph(layers, {first: set(), **{name: {first} for name in others}})
     return [
-        dask.array.Array(graph, name, x.chunks, meta=np.empty((0,) * x.ndim, x.dtype))
+        dask.array.Array(graph, name, x.chunks, meta=meta_of(x.ndim, x.dtype))
         for name, x in zip(layer.names, arrays, strict=True)
     ]
 

@@ -18,6 +18,7 @@ from ..stats import coherence as coherences
 from ..stats import reductions, reliability, surrogates
 from . import plan
 from .bounded import Join, bounded, large_joins
+from .plan import meta_of
 
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
@@ -56,11 +57,6 @@ class Coherence(NamedTuple):
 def is_lazy(x: object) -> TypeIs[dask.array.Array]:
     """Return whether an array is Dask's."""
     return isinstance(x, dask.array.Array)
-
-
-def meta_of(ndim: int, dtype: DTypeLike) -> np.ndarray:
-    """Return the empty array that tells Dask what a function returns, so that it need not call it to find out."""
-    return np.empty((0,) * ndim, dtype)
 
 
 def _blockwise(

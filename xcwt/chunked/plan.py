@@ -8,6 +8,7 @@ import dask
 import dask.array
 import numpy as np
 from dask.utils import parse_bytes
+from numpy.typing import DTypeLike
 
 # Each chunk of scales prepares its series again, so more scales repeat less work. Fewer waste less on a selection.
 SCALES_PER_CHUNK = 16
@@ -16,6 +17,11 @@ SCALES_PER_CHUNK = 16
 _MOST_PIECES = 20_000
 
 Chunks = tuple[tuple[int, ...], ...]
+
+
+def meta_of(ndim: int, dtype: DTypeLike) -> np.ndarray:
+    """Return the empty array that tells Dask what a function returns, so that it need not call it to find out."""
+    return np.empty((0,) * ndim, dtype)
 
 
 def chunk_limit() -> int:

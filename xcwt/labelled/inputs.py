@@ -11,10 +11,12 @@ import numpy as np
 import xarray as xr
 
 from ..chunked.bounded import Join, large_joins
-from ..chunked.mapping import Array, by_series, is_lazy, meta_of
+from ..chunked.mapping import Array, by_series, is_lazy
+from ..chunked.plan import meta_of
 from ..core import gaps
 from ..core.spec import Spec
 from ..timeaxis.axis import TimeAxis, completed_bounds, read_axis, read_rows
+from ..timeaxis.dates import encoding_for_new_stamps
 from ..timeaxis.intervals import is_interval
 from .options import Options
 from .values import Screen
@@ -91,7 +93,7 @@ def coords_on_grid(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
             new = coord.to_base_variable().isel({axis.dim: axis.rows})
             new = _blanked(new, absent)
         new.attrs = dict(coord.attrs)
-        new.encoding = _encoding_on_grid(coord)
+        new.encoding = encoding_for_new_stamps(coord.encoding)
         moved[name] = new
     return coords.drop_vars(along_time).assign_coords(moved).coords
 
@@ -106,14 +108,6 @@ def _blanked(coord: xr.Variable, absent: xr.Variable) -> xr.Variable:
     if kind == "U" or (kind == "O" and isinstance(coord.values.flat[0], str)):
         return coord.where(~absent, "")
     return coord.where(~absent)
-
-
-def _encoding_on_grid(coord: xr.Variable) -> dict[str, str]:
-    """The input's storage type may be unable to hold the new stamps, or NaN."""
-    if "units" not in coord.encoding:
-        return {}
-    kept = {key: value for key, value in coord.encoding.items() if key in ("units", "calendar")}
-    return {**kept, "dtype": "float64"}
 
 
 def _without_gaps(

@@ -55,7 +55,8 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, like: Timeline | No
     _check_length(dim, dated.size)
 
     era = _era(name, coord, stamps)
-    dates = dates_in(name, stamps, coord, like.calendar if like else None)
+    calendar = like.calendar if like else None
+    dates = _dates(name, stamps, coord, era, calendar)
     times = dates.seconds if dates else _numbers(name, stamps)
     order = np.argsort(times, kind="stable")
     refuse = refusals.Refusals(name, stamps, dated, order)
@@ -69,7 +70,7 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, like: Timeline | No
         else:
             if not era.is_age:
                 counters.refuse_undecoded(name, np.asarray(stamps), coord.attrs)
-            fit = fitting.fit_numbers(times, order, coord.attrs, era, like.calendar if like else None)
+            fit = fitting.fit_numbers(times, order, coord.attrs, era, calendar)
     except regular.UnevenError as error:
         raise refuse.uneven(error.row) from None
     refuse.mostly_absent(fit)
@@ -104,10 +105,14 @@ def read_rows(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
     return TimeAxis(dim, name, index.size, timeline, falling != is_age, is_age, overridden=True)
 
 
-def dates_in(name: Hashable, stamps: pd.Index, coord: xr.Variable, calendar: str | None = None) -> Dates | None:
+def dates_in(name: Hashable, stamps: pd.Index, coord: xr.Variable) -> Dates | None:
     """Return the dates that valid stamps hold or encode; None if they are plain numbers."""
+    return _dates(name, stamps, coord, _era(name, coord, stamps), calendar=None)
+
+
+def _dates(name: Hashable, stamps: pd.Index, coord: xr.Variable, era: Era, calendar: str | None) -> Dates | None:
     dates = read_dates(stamps, coord.attrs)
-    if dates is not None or stamps.dtype.kind not in "iuf" or _era(name, coord, stamps).is_age:
+    if dates is not None or stamps.dtype.kind not in "iuf" or era.is_age:
         return dates
     return codes.read_codes(name, np.asarray(stamps), coord.attrs, calendar)
 

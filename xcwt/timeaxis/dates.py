@@ -31,6 +31,14 @@ def in_utc(index: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray(index if index.tz is None else index.tz_convert(None))
 
 
+def encoding_for_new_stamps(encoding: Mapping[Any, Any]) -> dict[str, str]:
+    """Return how to store other stamps beside a coordinate's. Its own type may be unable to hold them, or NaN."""
+    if "units" not in encoding:
+        return {}
+    kept = {key: value for key, value in encoding.items() if key in ("units", "calendar")}
+    return {**kept, "dtype": "float64"}
+
+
 class Dates(ABC):
     """Valid stamps of one calendar."""
 

@@ -94,8 +94,7 @@ def from_bounds(
     shared = {} if rows.are_instants else {_POSITION: np.array([rows.positions.min(), rows.positions.max()])}
     for variable, side in ((starts, "start"), (ends, "end")):
         variable.attrs = {"long_name": f"{side} of the interval that each row stands for", **shared}
-        variable.encoding = {key: stamps.encoding[key] for key in ("units", "calendar") if key in stamps.encoding}
-        variable.encoding |= {"dtype": "float64"} if variable.encoding else {}
+        variable.encoding = dates.encoding_for_new_stamps(stamps.encoding)
     return {f"{name}_{_START}": starts, f"{name}_{_END}": ends}
 
 

@@ -202,19 +202,17 @@ def _between_numbers(one: Timeline, two: Timeline, ratio: float) -> _Offset:
     """`ratio` turns the second's unit into the first's."""
     first, second = _middle(one), _middle(two) * ratio
     eras = [one.era or Era(""), two.era or Era("")]
-    zeros = [era.zero for era in eras]
+    zero_one, zero_two = (era.zero for era in eras)
     if eras[0].is_age != eras[1].is_age:
-        zeros = [BEFORE_PRESENT if era.is_age and era.zero is None else era.zero for era in eras]
-    converted = zeros[0] is not None and zeros[1] is not None and zeros[0] != zeros[1]
-    if converted and zeros[0] is not None and zeros[1] is not None:
-        second += units.convert(zeros[1] - zeros[0], "years", one.step_unit or two.step_unit or "years", one.year_days)
+        zero_one, zero_two = (BEFORE_PRESENT if era.is_age and era.zero is None else era.zero for era in eras)
+    if zero_one is not None and zero_two is not None and zero_one != zero_two:
+        second += units.convert(zero_two - zero_one, "years", one.step_unit or two.step_unit or "years", one.year_days)
+        offset = _between_instants(one, two, first, second)
+        return replace(offset, how=f"{offset.how}, with a's zero in {zero_one:g} CE and b's in {zero_two:g} CE")
     # Days may be stamped at their start or in their middle. Ages, hours and known intervals leave no such doubt.
     is_subdaily = one.seconds is not None and one.seconds < units.DAY
-    are_instants = converted or is_subdaily or any(era.is_age for era in eras) or (one.interval and two.interval)
-    offset = _between_instants(one, two, first, second, most=1 if are_instants else MAX_SPREAD)
-    if not converted:
-        return offset
-    return replace(offset, how=f"{offset.how}, with a's zero in {zeros[0]:g} CE and b's in {zeros[1]:g} CE")
+    are_instants = is_subdaily or any(era.is_age for era in eras) or (one.interval and two.interval)
+    return _between_instants(one, two, first, second, most=1 if are_instants else MAX_SPREAD)
 
 
 def _on_one_measure(one: Timeline, two: Timeline) -> tuple[Timeline, Timeline]:
