@@ -363,6 +363,12 @@ def test_the_same_instants_in_two_time_zones(freq):
     assert lead(series(values, stamps), series(values, stamps.tz_convert("America/New_York"))) == pytest.approx(0)
 
 
+@pytest.mark.parametrize("hours", [100, 5000])
+def test_hourly_instants_need_no_coordinates_however_many(hours, tmp_path):
+    stamps = pd.date_range("2001", periods=hours, freq="h")
+    assert list(through_a_file(series(noise(hours), stamps), tmp_path, (stamps, stamps)).coords) == ["time"]
+
+
 def test_daily_instants_meet_at_their_own_times(tmp_path):
     def snapshots(hour):
         stamps = EDGES["days"][:-1] + hour * DAY / 24

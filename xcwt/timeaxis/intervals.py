@@ -52,7 +52,7 @@ class _Rows:
         comparable = known.any() and len({_kind(column) for column in self.columns}) == 1 and _kind(self.columns[0])
         stamp, start, end = map(self._numbers, self.columns) if comparable else np.empty((3, 0))
         self.are_instants = bool(stamp.size and (stamp == start).all() and (start == end).all())
-        self.shortest_step = np.diff(np.sort(stamp)).min(initial=np.inf)
+        self.mean_step = np.ptp(stamp) / (stamps.size - 1) if stamp.size > 1 else np.inf  # of all rows, not the sample
         self.lasts = start != end  # some models begin with an instant
         self.before = (stamp - start)[self.lasts]
         self.widths = (end - start)[self.lasts]
@@ -87,7 +87,7 @@ def from_bounds(
     rows = _Rows(stamps, starts, ends)
     if rows.are_instants:
         # Without bounds, only rows a day or more apart would be taken for intervals.
-        if not (always or (rows.are_dates and rows.shortest_step >= units.DAY)):
+        if not (always or (rows.are_dates and rows.mean_step >= units.DAY)):
             return {}
     elif not _lie_within(rows.positions, -_OUTSIDE, 1 + _OUTSIDE) or (not always and _stamps_tell_as_much(rows)):
         return {}
