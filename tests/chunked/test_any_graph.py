@@ -223,6 +223,13 @@ def test_a_spilled_result_comes_back_as_it_was(value, tmp_path, spilled):
         np.testing.assert_equal(held.load(), value)
 
 
+def test_what_a_failed_job_left_in_memory_does_not_fail_the_next(tmp_path):
+    (tmp_path / "file").touch()
+    left_over = spill.hold(noise(999), spill.Policy(2**30, str(tmp_path / "file"), 0, 0))
+    held = spill.hold(noise(999, 1), spill.Policy(0, str(tmp_path), 0, 0))
+    np.testing.assert_array_equal([left_over.load(), held.load()], [noise(999), noise(999, 1)])
+
+
 def test_a_result_that_cannot_be_pickled_stays_in_memory(tmp_path):
     value = [threading.Lock(), noise(999)]
     assert spill.hold(value, spill.Policy(0, str(tmp_path), 0, 0)).load() is value

@@ -149,7 +149,8 @@ class _Store:
             self._bytes += size
         with self._writing:  # threads that outrun the disk wait here
             while (oldest := self._over_budget(held.policy.budget)) is not None:
-                self._spill(oldest)
+                # To the folder of the job that needs the room: the oldest may be left from one whose folder failed.
+                self._spill(oldest, held.policy)
 
     def touch(self, held: Held) -> None:
         """Note that a result is in use."""
@@ -170,14 +171,14 @@ class _Store:
                     return held
         return None
 
-    def _spill(self, held: Held) -> None:
+    def _spill(self, held: Held, policy: Policy) -> None:
         buffers: list[pickle.PickleBuffer] = []
         try:
             header = pickle.dumps(held.state, protocol=5, buffer_callback=buffers.append)
         except (pickle.PicklingError, TypeError, AttributeError):
             return  # threads may pass objects that no pickle can hold; those stay in memory
         try:
-            on_disk = self._write([memoryview(header), *(buffer.raw() for buffer in buffers)], held.policy)
+            on_disk = self._write([memoryview(header), *(buffer.raw() for buffer in buffers)], policy)
         except OSError as error:
             reason = error.strerror
         else:
@@ -186,8 +187,8 @@ class _Store:
             return
         # Raised out here, so that its traceback keeps no file alive.
         raise OSError(
-            f"joining {held.policy.input_bytes / 1e9:.3g} GB of input along time can take three times as much space "
-            f"in the temporary directory {held.policy.place} ({reason}); free some, or choose another with "
+            f"joining {policy.input_bytes / 1e9:.3g} GB of input along time can take three times as much space "
+            f"in the temporary directory {policy.place} ({reason}); free some, or choose another with "
             "dask.config.set(temporary_directory=...) or the variable DASK_TEMPORARY_DIRECTORY"
         )
 
