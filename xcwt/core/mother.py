@@ -227,13 +227,15 @@ class Mother:
         mean = self.spectrum(np.zeros(1))[0]
         return self.spectrum(u) - mean * np.exp(-((_MEAN_NARROWING * u / self.centre) ** 2))
 
+    def real_part_response(self, u: np.ndarray) -> np.ndarray:
+        """The response of Re(coef), which is the mean of that at u and the conjugate of that at -u."""
+        return (np.conj(self._without_mean(u)) + self._without_mean(-u)) / 2
+
     @cached_property
     def single_constant(self) -> float | None:
         """The constant of the single-integral inverse (Shensa eq. 4.16); None if the wavelet has no such inverse."""
         u, weights = self.rule
-        # The inverse sums Re(coef), whose response is the mean of that at u and the conjugate of that at -u.
-        both_sides = np.conj(self._without_mean(u)) + self._without_mean(-u)
-        terms = weights / u * both_sides / 2
+        terms = weights / u * self.real_part_response(u)  # the inverse sums Re(coef)
         total = math.sqrt(2 * np.pi) * complex(terms.sum())
         keeps_phase = abs(total.imag) <= _MAX_IMAGINARY * abs(total)
         uncancelled = abs(total) > _MIN_UNCANCELLED * np.abs(terms).sum()
