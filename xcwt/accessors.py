@@ -137,7 +137,7 @@ class ResultAccessor:
         Parameters
         ----------
         periods : (shortest, longest), optional
-            Keep this band, both ends included.
+            Keep this band, both ends included. It warns if the scales do not cover it, or are too coarse.
         where : xarray.DataArray of bool, optional
             Keep the coefficients where this holds.
         residuals : bool, optional
@@ -157,7 +157,11 @@ class ResultAccessor:
         return inverse(self._ds, periods, where, residuals, method)
 
     def power(self, rectify: bool = False) -> xr.DataArray:
-        """Return the squared modulus of the coefficients; divided by scale if `rectify` (Liu et al. 2007)."""
+        """Return the squared modulus of the coefficients.
+
+        `rectify` gives sinusoids of equal amplitude equal peaks: it is the energy norm's power over scale (Liu et al.
+        2007). Under ``norm="amplitude"`` the peaks are equal already, and the values stay as they are.
+        """
         from .labelled import statistics
 
         return statistics.power(self._ds, rectify)
@@ -233,7 +237,8 @@ class ResultAccessor:
         Parameters
         ----------
         periods : (shortest, longest)
-            The band, both ends included.
+            The band, both ends included. It warns if the scales do not cover it. Scales that are too coarse to
+            add up to a variance give a warning, or a ValueError if the error can be over a quarter.
         level, lag1, formulas
             As for `significance`.
         """

@@ -53,7 +53,7 @@ def analyses(da):
         "entropy": w.cwt.entropy(),
         "significant": w.cwt.significant(),
         "spectrum": w.cwt.global_spectrum(),
-        "band": w.cwt.band_power((0.3, 2)),
+        "band": da.cwt(voices=3, period_range=(0.5, 2)).cwt.band_power((0.5, 2)),
         "cross": xcwt.cross(index, da, **options),
         "coherence": xcwt.coherence(da, index, surrogates=2, **options).drop_vars("phase"),  # which wraps round
     }

@@ -54,7 +54,7 @@ def test_a_clean_input_gives_files_without_cf_errors(tmp_path):
         .assign_coords(crs=((), np.int32(0), {"grid_mapping_name": "latitude_longitude"}))
         .assign_attrs(grid_mapping="crs")
     )
-    w = da.cwt(voices=2)
+    w = da.cwt(voices=3)
     for result in (
         w,
         w.cwt.global_spectrum(),

@@ -76,7 +76,8 @@ def test_time_axes(time, label, start):
 def test_a_long_record_is_averaged_into_columns():
     w = series(noise(48_000)).cwt(voices=1)
     np.testing.assert_allclose(w.cwt.plot().get_array(), w.cwt.power().coarsen(time=20).mean())
-    assert not w.cwt.plot.summary().axes[0].lines
+    with pytest.warns(UserWarning, match="too coarse"):
+        assert not w.cwt.plot.summary().axes[0].lines
 
 
 def test_users_text_is_not_markup():

@@ -19,6 +19,7 @@ from ..labelled import attributes
 from ..labelled.kinds import part_names
 from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
 from ..labelled.recipe import ATTRIBUTE, Recipe
+from ..labelled.scale_axis import selectable_by_period
 from ..timeaxis import units
 from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
@@ -311,7 +312,7 @@ def _decode_times(variable: xr.Variable, entry: TimeLayout) -> xr.Variable:
 
 
 def with_indexes(ds: xr.Dataset) -> xr.Dataset:
-    """Restore the indexes that no file can hold: that of `period`, and MultiIndexes."""
+    """Restore the indexes that no file can hold: MultiIndexes, and that of `period` if xarray needs it."""
     ds = ds.copy()
     layout: Layout = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}"))  # a result that xarray wrote has none
     stacked = layout.get("stacked", {})
@@ -322,6 +323,4 @@ def with_indexes(ds: xr.Dataset) -> xr.Dataset:
     for dim, levels in stacked.items():
         if all(level in ds.coords for level in levels):
             ds = ds.set_index({dim: levels})
-    if "period" in ds.coords and ds["period"].dims == ("scale",) and "period" not in ds.xindexes:
-        ds = ds.set_xindex("period")
-    return ds
+    return selectable_by_period(ds)

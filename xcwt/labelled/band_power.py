@@ -6,25 +6,23 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from . import red_noise
+from . import bands, red_noise
 from .arguments import Band, Lag1
-from .metadata import SCALE_COORDS
 from .result import Result
+from .scale_axis import SCALE_COORDS
 from .statistics import elementwise, squared_units
 
 
-def band_power(ds: xr.Dataset, periods: Band, level: float, lag1: Lag1, formulas: str) -> xr.Dataset:
+def band_power(
+    ds: xr.Dataset, periods: Band, level: float, lag1: Lag1, formulas: str, refuse_coarse: bool = True
+) -> xr.Dataset:
     """Return the variance of a band through time, with its threshold."""
     result = Result(ds, "band_power()")
     level = red_noise.check_level(level)
-    # The band's scales, smallest first: `inside` indexes the Dataset's, and `rows` those of the whole transform.
-    inside = np.flatnonzero(result.band(periods))
-    inside = inside[np.argsort(result.rows[inside])]
-    rows = result.rows[inside]
+    found = bands.scales_in(result, periods, refuse_coarse=refuse_coarse)
+    inside, rows = found.inside, found.rows
     spec = result.recipe.spec
     background = red_noise.background_of(result, lag1)
-    if (np.diff(rows) > 1).any():
-        raise ValueError(f"some scales inside {periods!r} were cut, so their variance would be lost; use all of them")
 
     model = red_noise.noise_model(spec, rows, formulas, averaged=True)
     widths = spec.widths[rows]
@@ -36,10 +34,8 @@ def band_power(ds: xr.Dataset, periods: Band, level: float, lag1: Lag1, formulas
 
     limits = elementwise(limit, background.variance, background.lag1, dtype=float)
 
-    band_periods = np.atleast_1d(ds["period"].values)[inside].tolist()
-    shortest, longest = band_periods[0], band_periods[-1]
-    unit = "" if result.recipe.units == "1" else f" {result.recipe.units}"
-    band = f"at periods of {shortest:.3g} to {longest:.3g}{unit}"
+    shortest, longest = found.periods[[0, -1]].tolist()
+    band = found.text
     long_name = f"variance of {result.recipe.sources[0].label} {band}"
     power = result.label(values, "power", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
     threshold = red_noise.label_threshold(result, limits, f"variance {band}", level, drop=SCALE_COORDS)

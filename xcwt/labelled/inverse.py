@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks
+from . import bands
 from .arguments import Band, Mask
 from .metadata import OUR_COORDS
 from .result import RESIDUALS, Result
@@ -34,8 +35,9 @@ def inverse(
     if coef.dtype.kind not in "fc":
         raise TypeError(f"'coef' has the dtype {coef.dtype}; to keep some coefficients, pass the mask as where=")
     mask = None if where is None else _mask(result, where, coef)
+    is_single_integral = weights is not None and method == "direct"
     if periods is not None:
-        inside = np.flatnonzero(result.band(periods))
+        inside = bands.scales_to_invert(result, periods, "single" if is_single_integral else "double", residuals).inside
         rows = rows[inside]
         coef = coef.isel(scale=inside, missing_dims="ignore")
         if mask is not None:
@@ -44,7 +46,7 @@ def inverse(
         coef = coef.where(mask, 0)
     lowpass, highpass = (result.variable(name) if residuals else xr.zeros_like(missing, float) for name in RESIDUALS)
 
-    if weights is not None and method == "direct":
+    if is_single_integral:
         values = _single_integral(result, coef, np.array(weights)[rows])
         values = values + lowpass.fillna(0) + highpass.fillna(0)
     else:

@@ -17,8 +17,8 @@ from ..timeaxis.units import reciprocal_of
 from . import kinds
 from .options import CheckedOptions
 from .recipe import ATTRIBUTE, InputRecord, Recipe, RecordedOptions
+from .scale_axis import SCALE_COORDS, SCALE_LONG_NAME, selectable_by_period
 
-SCALE_COORDS = ("scale", "period", "frequency")
 OUR_COORDS = (*SCALE_COORDS, "coi")
 # Every name that a result may use, in memory or in a file.
 OURS = frozenset([*OUR_COORDS, *kinds.VARIABLE_NAMES, *itertools.chain(*kinds.COMPLEX_PARTS)])
@@ -138,7 +138,7 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     periods = np.array(checked.periods)
     ladder = xr.Dataset(
         coords={
-            "scale": ("scale", spec.steps * checked.dt, {"long_name": "wavelet scale", "units": units}),
+            "scale": ("scale", spec.steps * checked.dt, {"long_name": SCALE_LONG_NAME, "units": units}),
             "period": ("scale", periods, {"long_name": "period", "units": units}),
             "frequency": ("scale", 1 / periods, {"long_name": "frequency", "units": reciprocal_of(units)}),
         }
@@ -150,7 +150,7 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
         f"units={units!r}",
     ]
     return _OptionLabels(
-        scale_coords=ladder.set_xindex("period").coords,
+        scale_coords=selectable_by_period(ladder).coords,
         options=RecordedOptions.from_spec(spec, checked.ages, checked.delay),
         arguments=", ".join(arguments),
     )
@@ -194,11 +194,11 @@ def assemble(
     """
     cached = _option_labels(checked)
     labels = {name: _without_dangling(coord, coords) for name, coord in coords.variables.items()}
-    # Results may share the cached scale and period: a Dataset copies attributes, and an index cannot be changed.
-    # Frequency is no index, so each result needs its own values.
-    labels.update(cached.scale_coords.variables)
-    frequency = labels["frequency"]
-    labels["frequency"] = frequency.copy(deep=False, data=frequency.values.copy())
+    # Results may share a cached index: a Dataset copies attributes, and an index cannot be changed.
+    # Of the other coordinates, each result needs its own values.
+    for name, coord in cached.scale_coords.variables.items():
+        is_index = isinstance(coord, xr.IndexVariable)
+        labels[name] = coord if is_index else coord.copy(deep=False, data=coord.values.copy())
     coi_attrs = {"long_name": "cone of influence: longest period free of edge effects", "units": checked.units}
     labels["coi"] = xr.Variable([dim], _cone(checked), coi_attrs)
     indexes = {**coords.xindexes, **cached.scale_coords.xindexes}

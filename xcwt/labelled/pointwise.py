@@ -32,6 +32,6 @@ def significance(ds: xr.Dataset, level: float, lag1: Lag1, formulas: str) -> xr.
 def significant(ds: xr.Dataset, level: float, lag1: Lag1, formulas: str) -> xr.DataArray:
     """Return where power is above its threshold, and reliable."""
     result = Result(ds, "significant()")
-    above = power(ds).variable > significance(ds, level, lag1, formulas).variable
+    above = power(result.ds).variable > significance(result.ds, level, lag1, formulas).variable
     long_name = f"power is reliable and above its {100 * level:g}% red-noise level"
     return result.label(above & reliable_mask(result, MAX_MISSING), "significant", long_name=long_name, units="1")

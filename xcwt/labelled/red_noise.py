@@ -38,7 +38,7 @@ def background_of(result: Result, lag1: Lag1) -> Background:
         return Background(variance, result.variable("lag1"))
     if not isinstance(lag1, xr.DataArray):
         return Background(variance, xr.Variable([], checks.number("lag1", lag1, -1, 1)))
-    if {"scale", result.dim} & set(lag1.dims):
+    if {"scale", result.scale_dim, result.dim} & set(lag1.dims):
         raise ValueError(f"lag1 has one value for each series, so it cannot have the dimensions {list(lag1.dims)}")
     per_series = result.aligned("lag1", lag1)
     return Background(variance, elementwise(_checked_lag1, per_series, dtype=float))

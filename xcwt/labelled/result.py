@@ -10,15 +10,14 @@ import numpy as np
 import xarray as xr
 
 from ..chunked.mapping import Array
-from ..timeaxis import units
-from . import metadata, stations
-from .arguments import Band
+from . import metadata, scale_axis, stations
 from .kinds import COMPLEX_PARTS, TABLE
 from .recipe import ATTRIBUTE, KINDS, Recipe, with_kind
 from .variables import Dims
 
 RESIDUALS = ("lowpass", "highpass")
-_SCALE_TOLERANCE = 1e-6  # relative; wide enough for scales that have passed through single precision
+_ARGUMENT = "xcwt argument"  # a name for one, which none of its coordinates has
+SCALE_TOLERANCE = 1e-6  # relative; wide enough for scales that have passed through single precision
 
 
 class Cube(NamedTuple):
@@ -36,10 +35,14 @@ class Window(NamedTuple):
 
 
 class Result:
-    """Checks that a Dataset still holds what a method needs, and says what to do if it does not."""
+    """Checks that a Dataset still holds what a method needs, and says what to do if it does not.
+
+    The user may have given the scales' dimension another name, `scale_dim`. In `ds`, and in every variable that
+    goes in or out, it is "scale" all the same: `aligned` takes the user's name off, and `label` puts it back.
+    """
 
     def __init__(self, ds: xr.Dataset, action: str, kinds: tuple[str, ...] = ("transform",)) -> None:
-        self.ds = ds
+        self._given = ds
         self.action = action  # what the user asked for, as messages call it
         self.recipe = Recipe.from_attrs(ds.attrs)
         if self.recipe.kind not in kinds:
@@ -47,29 +50,56 @@ class Result:
         if _has_unjoined_parts(ds):
             raise ValueError(f"{action} needs the file's complex values joined; open it with xcwt.open_dataset(path)")
         self._kind = TABLE[self.recipe.kind]
+        self.scale_dim = "scale" if "scale" in ds.dims else scale_axis.scale_dim(ds, self._other_dims())
+        self.ds = scale_axis.with_usual_names(ds, self.scale_dim)
+
+    def _other_dims(self) -> set[Hashable]:
+        """The dimensions of time and of the series: those of the variables without scale, or else the inputs'."""
+        variables = self._given.variables
+        names = [name for name, expected in self._kind.variables.items() if not expected.has_scale]
+        holders = [variables[name].dims for name in names if name in variables]
+        holders = holders or [source.dims for source in self.recipe.sources]
+        return {self.dim}.union(*holders)
 
     @cached_property
     def dim(self) -> Hashable:
         """The time dimension, which may have been renamed or selected away."""
-        coi = self.ds.variables.get("coi")
+        coi = self._given.variables.get("coi")
         return coi.dims[0] if coi is not None and coi.ndim == 1 else self.recipe.dim
+
+    @cached_property
+    def row_of_each(self) -> xr.Variable:
+        """Which of the transform's scales each value has. After a pointwise selection it varies by series or time."""
+        if "scale" not in self.ds.coords:
+            raise ValueError(f"{self.action} needs the coordinate 'scale', which is gone; select without drop=True")
+        coord = self.ds.variables["scale"]
+        have = coord.values.astype(float)
+        known = self.recipe.scales
+        midpoints = np.sqrt(known[1:] * known[:-1])
+        rows = np.searchsorted(midpoints, have)  # of the nearest known scale, by ratio
+        if not np.allclose(have, known[rows], rtol=SCALE_TOLERANCE, atol=0):
+            raise self._other_scales()
+        return xr.Variable(coord.dims, rows)
+
+    def _other_scales(self) -> ValueError:
+        return ValueError(
+            f"{self.action} needs the scales that the transform made, but they were changed or repeated; "
+            "select them with w.sel(period=slice(lo, hi)), or transform again with periods="
+        )
 
     @cached_property
     def rows(self) -> np.ndarray:
         """Which of the transform's scales the Dataset has, in its own order."""
-        if "scale" not in self.ds.coords:
-            raise ValueError(f"{self.action} needs the coordinate 'scale', which is gone; select without drop=True")
-        have = np.atleast_1d(self.ds["scale"].values).astype(float)
-        known = self.recipe.scales
-        midpoints = np.sqrt(known[1:] * known[:-1])
-        rows = np.searchsorted(midpoints, have)  # of the nearest known scale, by ratio
-        changed = not np.allclose(have, known[rows], rtol=_SCALE_TOLERANCE, atol=0)
-        repeated = np.unique(rows).size < rows.size
-        if changed or repeated:
+        dims = self.row_of_each.dims
+        if dims not in ((), ("scale",)):
             raise ValueError(
-                f"{self.action} needs the scales that the transform made, but they were changed or repeated; "
-                "select them with w.sel(period=slice(lo, hi)), or transform again with periods="
+                f"{self.action} needs the same scales for every series and time, but they vary along {list(dims)}; "
+                "call it before you select, as in w.cwt.significant().sel(period=...) or "
+                "w.cwt.inverse(where=w.period == ...)"
             )
+        rows = np.atleast_1d(self.row_of_each.values)
+        if np.unique(rows).size < rows.size:
+            raise self._other_scales()
         if not rows.size:
             raise ValueError(f"{self.action} needs at least one scale, but none is selected; widen the selection")
         return rows
@@ -130,20 +160,6 @@ class Result:
             variable = variable.compute()  # it may still be in its file
         return Cube(variable.set_dims(dims).data, dims)
 
-    def band(self, periods: Band) -> np.ndarray:
-        """Return which of `rows` have a period in a band, both ends included."""
-        low, high = units.bounds("periods", periods, self.recipe.units, self.recipe.year_days)
-        if "period" not in self.ds.coords:
-            raise ValueError(f"{self.action} needs the coordinate 'period', which is gone; keep it when you select")
-        have = np.atleast_1d(self.ds["period"].values)
-        inside = (have >= (low or 0)) & (have <= (high or np.inf))
-        if not inside.any():
-            raise ValueError(
-                f"no scale has a period in {periods!r}; they run from {have.min():.4g} to {have.max():.4g}, "
-                f"in {self.recipe.units!r}"
-            )
-        return inside
-
     def window(self) -> Window:
         """Return where the Dataset lies in the whole record. Its times must be unbroken and in order."""
         length = self.recipe.options.length
@@ -178,21 +194,28 @@ class Result:
 
     def aligned(self, name: str, other: xr.DataArray) -> xr.Variable:
         """Return an argument's values, whose labels must be the Dataset's."""
+        other = self._along_scale(name, other)
         for dim in set(other.dims) & set(self.ds.dims):
             if dim not in ("scale", self.dim):
                 other = stations.in_order_of(self.ds.coords, other, dim, f"the result and {name}", spare=True)
-            own = self.ds.indexes.get(dim)
-            theirs = other.indexes.get(dim)
-            if own is not None and theirs is not None and not own.equals(theirs):
-                covers = theirs.is_unique and own.isin(theirs).all()
-                if not covers:
-                    raise ValueError(
-                        f"{name} does not cover the result's {dim!r}; build it on the result's coordinates"
-                    )
-                other = other.isel({dim: theirs.get_indexer(own)})
-            elif other.sizes[dim] != self.ds.sizes[dim]:
-                raise ValueError(f"{name} has {other.sizes[dim]} values along {dim!r}, not {self.ds.sizes[dim]}")
+            other = _at_labels_of(self.ds, name, other, dim)
         return other.variable
+
+    def _along_scale(self, name: str, other: xr.DataArray) -> xr.DataArray:
+        """An argument with its scales' dimension called "scale", whether it had the result's name or a third."""
+        if self.scale_dim != "scale" and self.scale_dim in other.dims:
+            dim = self.scale_dim
+        else:
+            dim = scale_axis.scale_dim(other, self._other_dims())
+        if dim == "scale":
+            return other
+        has_scales = scale_axis.scale_name(other) in other.coords
+        shared = self.ds.variables.get(dim)  # such as `period`
+        if not has_scales and shared is not None and shared.dims == ("scale",):
+            if dim in other.coords:  # after `swap_dims`, an older xarray's index still names the former dimension
+                other = other.assign_coords({dim: other[dim].values})
+            other = _at_labels_of(xr.Dataset(coords={dim: shared.values}), name, other, dim)
+        return scale_axis.with_usual_names(other.to_dataset(name=_ARGUMENT), dim)[_ARGUMENT]
 
     def label(
         self, variable: xr.Variable, name: Hashable, drop: tuple[Hashable, ...] = (), **attrs: str
@@ -207,10 +230,13 @@ class Result:
         variable = variable.transpose(..., *order)
         if "long_name" in attrs and "grid_mapping" in main.attrs:
             attrs["grid_mapping"] = main.attrs["grid_mapping"]
-        dims = set(variable.dims)
-        gone = [key for key, coord in self.ds.coords.variables.items() if key in drop or not dims >= set(coord.dims)]
-        coords = self.ds.coords.to_dataset().drop_vars(gone).coords
-        return xr.DataArray(variable.data, coords, variable.dims, name, attrs)
+        dims = [self.scale_dim if dim == "scale" else dim for dim in variable.dims]
+        if "scale" in drop:
+            drop = (*drop, scale_axis.scale_name(self._given))
+        given = self._given.coords
+        gone = [key for key, coord in given.variables.items() if key in drop or not set(coord.dims) <= set(dims)]
+        coords = given.to_dataset().drop_vars(gone).coords
+        return xr.DataArray(variable.data, coords, dims, name, attrs)
 
     def derived(self, kind: str, call: str, *arrays: xr.DataArray) -> xr.Dataset:
         """Return a result of another kind, from arrays that `label` made. `call` goes into its history."""
@@ -220,6 +246,20 @@ class Result:
         ds = xr.Dataset({array.name: array.variable for array in arrays}, arrays[0].coords, attrs)
         metadata.note_files([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
         return ds
+
+
+def _at_labels_of(ds: xr.Dataset, name: str, other: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """The argument `name` at the Dataset's labels along `dim`; as it stands if either has none."""
+    own = ds.indexes.get(dim)
+    theirs = other.indexes.get(dim)
+    if own is not None and theirs is not None and not own.equals(theirs):
+        covers = theirs.is_unique and own.isin(theirs).all()
+        if not covers:
+            raise ValueError(f"{name} does not cover the result's {dim!r}; build it on the result's coordinates")
+        return other.isel({dim: theirs.get_indexer(own)})
+    if other.sizes[dim] != ds.sizes[dim]:
+        raise ValueError(f"{name} has {other.sizes[dim]} values along {dim!r}, not {ds.sizes[dim]}")
+    return other
 
 
 def _has_unjoined_parts(ds: xr.Dataset) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from ..chunked import mapping
 from ..core import checks
+from ..core.scales import exponent
 from ..stats import reductions
 from ..stats.reliability import MAX_MISSING
 from ..timeaxis import units
@@ -41,17 +43,40 @@ def squared_units(result: Result) -> str:
     return units.product(unit, unit)
 
 
+class Rectifier(NamedTuple):
+    """What gives sinusoids of equal amplitude equal peaks of power (Liu et al. 2007)."""
+
+    divisor: xr.Variable  # of power; it has the dimensions of the coordinate `scale`
+    units: str  # of power once it is divided
+
+
+def rectifier(result: Result) -> Rectifier:
+    """Return how to rectify a transform's power, under its norm."""
+    recipe = result.recipe
+    norm = recipe.options.norm
+    unit = squared_units(result)
+    if norm == "amplitude":  # its peaks are equal as they stand
+        divisors = np.ones_like(recipe.scales)
+    else:
+        # Back to the energy norm, and then over scale. `spec.gains` would need a user's wavelet to be at hand.
+        power_gains = np.array(recipe.options.scales) ** (1 - 2 * exponent(norm))
+        divisors = power_gains * recipe.scales
+        if recipe.units != "1":
+            unit = f"{unit} / {recipe.units}"
+    rows = result.row_of_each
+    return Rectifier(xr.Variable(rows.dims, divisors[rows.values]), unit)
+
+
 def power(ds: xr.Dataset, rectify: bool = False) -> xr.DataArray:
-    """Return |coef|^2, divided by scale if `rectify`."""
+    """Return |coef|^2, rectified if `rectify`."""
     result = Result(ds, "power()")
     values = elementwise(reductions.wide_power, result.variable("coef"), dtype=float)
     long_name = f"wavelet power of {result.recipe.sources[0].label}"
     unit = squared_units(result)
     if rectify:
-        values = values / result.per_scale(result.recipe.scales[result.rows])
+        divisor, unit = rectifier(result)
+        values = values / divisor
         long_name = f"rectified {long_name}"
-        if result.recipe.units != "1":
-            unit = f"{unit} / {result.recipe.units}"
     return result.label(values, "power", long_name=long_name, units=unit)
 
 

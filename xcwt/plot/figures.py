@@ -46,7 +46,7 @@ class Plot:
         level, lag1 : float, optional
             For a transform's contour; 0.95 and the series' own by default. A pair has its threshold already.
         rectify : bool
-            Show a transform's power divided by scale.
+            Show a transform's rectified power, as ``w.cwt.power(rectify=True)`` gives it.
         add_colorbar : bool
         cbar_kwargs : dict, optional
             For `Figure.colorbar`.

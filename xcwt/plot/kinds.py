@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..labelled.result import Result
+from ..labelled.statistics import rectifier, squared_units
 from ..stats.reductions import wide_power
 from .labels import with_unit
 from .time_axis import Columns
@@ -51,12 +52,11 @@ def _transform(result: Result, coef: np.ndarray, columns: Columns, options: Powe
     level = _DEFAULT_LEVEL if options.level is None else options.level
     threshold = ds.cwt.significance(level, options.lag1).values
     power = np.array([columns.mean(wide_power(row)) for row in coef])
-    first_time = ds.isel({result.dim: slice(1)})  # enough to learn the unit from
-    unit = first_time.cwt.power(options.rectify).attrs["units"]
     excess = _excess(power, threshold)  # the threshold is on power that is not rectified
     if options.rectify:
-        return Quantity(power / ds["scale"].values[:, None], with_unit("Rectified power", unit), excess)
-    return Quantity(power, with_unit("Power", unit), excess)
+        divisor, unit = rectifier(result)
+        return Quantity(power / divisor.values[:, None], with_unit("Rectified power", unit), excess)
+    return Quantity(power, with_unit("Power", squared_units(result)), excess)
 
 
 def _cross(result: Result, cross: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from ..labelled import statistics
+from ..labelled import periods, statistics
 from ..labelled.result import Result
 from ..stats.reliability import MAX_MISSING
 from .kinds import PowerOptions, Quantity, quantity_of
@@ -21,7 +21,7 @@ class Picture:
     """The arrays behind a scalogram, with a row for each scale and a column for each run of times."""
 
     result: Result  # of one series, in memory, with its scales in order
-    periods: np.ndarray
+    periods: np.ndarray  # the coordinate as it stands
     time: TimeAxis
     columns: Columns
     unreliable: np.ndarray  # (scale, column); True in the cone of influence and near gaps
@@ -32,11 +32,10 @@ class Picture:
         """Return the picture of a result, which must be of one of `kinds`."""
         checks.require("matplotlib", "plot")
         result = _one_series(ds, kinds)
-        periods = result.ds["period"].values
         time = time_axis(result)
         columns = Columns.of(time.times)
         unreliable = ~statistics.reliable_mask(result, MAX_MISSING, columns.stride).values
-        return cls(result, periods, time, columns, unreliable, quantity_of(result, columns, options))
+        return cls(result, periods.labels(result), time, columns, unreliable, quantity_of(result, columns, options))
 
 
 def _one_series(ds: xr.Dataset, kinds: tuple[str, ...]) -> Result:
@@ -51,7 +50,7 @@ def _one_series(ds: xr.Dataset, kinds: tuple[str, ...]) -> Result:
         )
     if drawn.sizes.get("scale", 0) < 2 or drawn.sizes.get(result.dim, 0) < 2:
         raise ValueError("plot() needs at least two scales and two times; for a line, use w.cwt.power().plot()")
-    ds = ds.squeeze(other_dims)
+    ds = result.ds.squeeze(other_dims)
     in_order = (np.diff(result.rows) > 0).all()
     if not in_order:
         ds = ds.isel(scale=np.argsort(result.rows))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..labelled.periods import unit_of_labels
 from . import labels
 from .labels import PLAIN
 from .picture import Picture
@@ -66,7 +67,7 @@ def draw(ax: Axes, picture: Picture, mesh_kwargs: dict[str, Any]) -> QuadMesh:
         _draw_arrow_key(ax, picture)
     if picture.unreliable.any():
         _draw_veil(ax, picture, time_edges, period_edges)
-    _set_period_axis(ax, period_edges, picture.result.recipe.units)
+    _set_period_axis(ax, period_edges, unit_of_labels(picture.result))
     ax.set_xlim(time_edges[0], time_edges[-1])
     ax.set_xlabel(picture.time.label, **PLAIN)
     return mesh

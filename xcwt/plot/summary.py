@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
+from ..labelled.band_power import band_power
 from . import labels, scalogram
 from .labels import PLAIN, with_unit
 from .picture import Picture
@@ -48,8 +49,11 @@ class Curves:
         if periods is None:
             excess = (spectrum["power"] / spectrum["threshold"]).fillna(0)
             peak = float(w["period"][int(excess.argmax("scale"))])
-            periods = (peak / 2, peak * 2)  # an octave each side
-        band = w.cwt.band_power(periods, level, lag1)
+            # An octave each side, as far as the scales go.
+            shortest = max(peak / 2, float(w["period"].min()))
+            longest = min(peak * 2, float(w["period"].max()))
+            periods = (shortest, longest)
+        band = band_power(w, periods, level, lag1, "auto", refuse_coarse=False)  # the other panels are still right
         series = w.cwt.inverse(method="auto")  # a result does not hold its input
         return cls(series, spectrum, band, level)
 
