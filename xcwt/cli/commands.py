@@ -101,7 +101,7 @@ def band(
     def band_power(w: xr.Dataset) -> xr.Dataset:
         return w.cwt.band_power(period_band, red_noise.level, red_noise.lag1, formulas=red_noise.formulas)
 
-    _transform_and_save(inputs, out, var, forward, run, derive=band_power)
+    _transform_and_save(inputs, out, var, forward, run, derive=band_power, band=period_band)
 
 
 @xcwt.command()
@@ -168,7 +168,7 @@ def plot(
     checks.require("matplotlib", "plot")
     from . import drawing
 
-    w = drawing.result_to_draw(inputs, var, selection, forward)
+    w = drawing.result_to_draw(inputs, var, selection, forward, figure.period_band)
     drawn = drawing.draw(w, figure)
     with destination.replacing() as new:
         drawn.savefig(new, format=file_format, dpi=figure.dpi)
@@ -181,12 +181,13 @@ def _transform_and_save(
     forward: ForwardOptions,
     run: RunOptions,
     derive: Callable[[xr.Dataset], xr.Dataset],
+    band: Band | None = None,
 ) -> None:
-    """Transform one variable, and save what `derive` makes of the lazy result."""
+    """Transform one variable, over any `band`, and save what `derive` makes of the lazy result."""
     with job.start(inputs, out, run) as save:
         from ..labelled.result import time_of
-        from . import extras, opening
+        from . import extras, ladder, opening
 
         opened = opening.open_variable(inputs, var, forward.dim)
-        result = derive(opened.da.cwt(**forward.keywords()))
+        result = derive(ladder.transform(opened.da, forward, band))
         save(extras.add(result, opened.da, opened.extras), time_of(result))
