@@ -1,4 +1,18 @@
-"""How often each test rejects pure red noise. The tests run a small version of this."""
+"""How often each test rejects pure red noise, over a grid of lengths, colours and gaps. The tests run a part of it.
+
+`python benchmarks/calibration.py [WORD...]` runs the cells whose description has all the words, and lists each.
+"""
+
+import itertools
+import os
+import sys
+import warnings
+import zlib
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -7,66 +21,204 @@ from scipy.signal import lfilter
 
 import xcwt
 
-LEVELS = (0.95, 0.99)
+LENGTHS = (40, 150, 1000, 16000)
+LAGS = (0.0, 0.5, 0.9)
+MASKS = ("none", "long", "20%", "50%", "season", "second", "span", "real")
+SERIES = {40: 4000, 150: 3000, 1000: 1500, 16000: 600}  # in a cell, and half as many pairs
+VALUES_AT_ONCE = 400_000
+VOICES = 3  # the fewest on which a band can be integrated
+MOST, LEAST, LONG = 7.5, 1.0, 1000  # percent; the lower bound holds from that length
+ERRORS = 3.5  # standard errors beyond a bound: among the grid's 50,000 rates, chance alone gives a few at 3
 
 
-def red_noise(seed, series, samples, lag1, gaps):
-    """With `gaps`, each series loses up to a tenth at its start, and six runs of 1 to 30 samples."""
-    rng = np.random.default_rng(seed)
-    x = lfilter([1], [1, -lag1], rng.standard_normal((series, samples + 200)))[:, 200:]
-    for row in x if gaps else ():
-        row[: rng.integers(samples // 10)] = np.nan
-        for start in rng.integers(samples, size=6):
-            row[start : start + rng.integers(1, 31)] = np.nan
-    return xr.DataArray(x, dims=("series", "time"))
+def real_masks():
+    """The gaps of daily temperature and rain at three Canadian stations, or None without the file."""
+    path = Path(os.environ.get("XCWT_TEST_DATA", "")) / "ahccd_stations_noleap.nc"
+    if not path.exists():
+        return None
+    with xr.open_dataset(path) as ds:
+        return np.concatenate([ds.tasmax.isnull().values, ds.pr.isnull().values])
 
 
-def rates(wavelet, gaps, series=1000, samples=1024, lag1=0.7, formulas="auto", levels=LEVELS):
-    """Percent rejected at each level, at periods of 4 to 64 steps, where reliable. Lag-1 is estimated."""
-    a, b = (red_noise(seed, series, samples, lag1, gaps) for seed in (1, 2))
-    options, middle = {"wavelet": wavelet, "period_range": (2, 128), "voices": 4}, {"period": slice(4, 64)}
-    w = a.cwt(**options)
-    reliable, found = w.cwt.reliable(), {}
+def gaps(name, rng, series, length):
+    """Where values are missing."""
+    time = np.arange(length)
+    if name == "real":  # stretches of the stations, each round one of its gaps
+        masks = real_masks()
+        stations, rows = np.nonzero(masks)
+        chosen = rng.integers(rows.size, size=series)
+        starts = np.clip(rows[chosen] - rng.integers(length, size=series), 0, masks.shape[1] - length)
+        missing = masks[stations[chosen, None], starts[:, None] + time]
+        return missing & (missing.mean(axis=1, keepdims=True) <= 0.5)
+    if name.endswith("%"):
+        return rng.random((series, length)) < float(name[:-1]) / 100
+    missing = {
+        "none": time < 0,
+        "long": abs(time - 0.45 * length) < length / 20,
+        "season": (time + 7) % 12 < 4,
+        "second": time % 2 == 1,
+        "span": time < length - max(length // 4, 20),
+    }
+    return np.broadcast_to(missing[name], (series, length))
 
-    def record(name, above, counted):
-        if "scale" in above.dims:
-            above, counted = above.sel(middle), counted.sel(middle)
-        found.setdefault(name, []).append(100 * float((above & counted).sum() / counted.sum()))
 
-    for level in levels:
-        record("pointwise", w.cwt.significant(level, formulas=formulas), reliable)
-        overall = w.cwt.global_spectrum(level, formulas=formulas)
-        record("global", overall.power > overall.threshold, overall.power.notnull())
-        band = w.cwt.band_power((8, 32), level, formulas=formulas)
-        record("band", band.power > band.threshold, reliable.sel(period=slice(8, 32)).all("scale"))
-        both = xcwt.cross(a, b, level=level, formulas=formulas, **options)
-        record("cross", abs(both.cross) > both.threshold, both.cwt.reliable())
-        if wavelet != "dog" and formulas == "auto":
-            both = xcwt.coherence(a[: series // 4], b[: series // 4], level=level, **options)
-            record("coherence", both.coherence > both.threshold, both.cwt.reliable())
+def red_noise(rng, lag1, missing):
+    shocks = rng.standard_normal(missing.shape)
+    shocks[:, 0] /= np.sqrt(1 - lag1**2)
+    return xr.DataArray(np.where(missing, np.nan, lfilter([1], [1, -lag1], shocks)), dims=("series", "time"))
+
+
+@dataclass(frozen=True)
+class Cell:
+    length: int
+    lag1: float
+    mask: str
+    wavelet: str = "morlet"
+    series: int = 0  # or else as in SERIES
+    level: float = 0.95
+
+    def __str__(self):
+        return f"{self.wavelet} n={self.length} lag1={self.lag1:g} gaps={self.mask}"
+
+
+class Rate(NamedTuple):
+    percent: float
+    error: float  # its standard error, from the scatter between series
+    cell: Cell
+    period: float
+
+    @property
+    def low(self):
+        return self.percent - ERRORS * self.error
+
+    @property
+    def high(self):
+        return self.percent + ERRORS * self.error
+
+    @property
+    def fails(self):
+        return self.low > MOST or (self.cell.length >= LONG and self.high < LEAST)
+
+    def __str__(self):
+        return f"{self.percent:.1f} ± {self.error:.1f} ({self.cell}, period {self.period:.3g})"
+
+
+def bands_of(w):
+    """Two octaves at a time, up the ladder."""
+    periods = w.period.values
+    return [(periods[j], periods[j + 2 * VOICES]) for j in range(0, periods.size - 2 * VOICES, 2 * VOICES)]
+
+
+def by_band(results, w):
+    """Join one outcome for each band, labelled by the band's shortest period."""
+    return xr.concat(results, "scale", coords="minimal").assign_coords(period=("scale", [lo for lo, _ in bands_of(w)]))
+
+
+def one_series(cell, a):
+    """Yield each test's name, where it rejects, and where it counts."""
+    w = a.cwt(wavelet=cell.wavelet, voices=VOICES)
+    reliable = {limit: w.cwt.reliable(limit) for limit in (0.1, 0.5)}
+    for limit, mask in reliable.items():
+        yield "pointwise", w.cwt.significant(cell.level, max_missing=limit), mask
+    given = {"lag1": cell.lag1, "formulas": "exact"}
+    yield "pointwise, lag-1 given", w.cwt.significant(cell.level, max_missing=0.5, **given), reliable[0.5]
+    # A period counts if the cone of influence leaves it a time, as on the default ladder of the series' own record.
+    on_ladder = w.cwt.reliable(1).any("time")
+    for name, options in (("global", {}), ("global", {"reliable_only": True}), ("global, lag-1 given", given)):
+        spectrum = w.cwt.global_spectrum(cell.level, **options)
+        yield name, spectrum.power > spectrum.threshold, spectrum.power.notnull() & on_ladder
+    bands = [w.cwt.band_power(band, cell.level) for band in bands_of(w)]
+    above = by_band([band.power > band.threshold for band in bands], w)
+    for mask in reliable.values():
+        yield "band", above, by_band([mask.sel(period=slice(*band)).all("scale") for band in bands_of(w)], w)
+
+
+def pairs(cell, a, b):
+    options = {"wavelet": cell.wavelet, "voices": VOICES, "level": cell.level}
+    for name in ("cross",) if cell.wavelet == "dog" else ("cross", "coherence"):
+        pair = getattr(xcwt, name)(a, b, **options)
+        above = abs(pair[name]) > pair.threshold
+        for limit in (0.1, 0.5):
+            mask = pair.cwt.reliable(limit)
+            yield name, pair.cwt.significant(max_missing=limit), mask
+            yield f"{name}, one threshold", above, mask
+
+
+def outcomes(cell, rng, series):
+    missing = gaps(cell.mask, rng, series, cell.length)
+    a = red_noise(rng, cell.lag1, missing)
+    yield from one_series(cell, a)
+    # Half of the pairs share their gaps, as at one station, and half pair a station with a complete index.
+    quarter = max(series // 4, 1)
+    for other in (missing[:quarter], np.zeros_like(missing[:quarter])):
+        yield from pairs(cell, red_noise(rng, cell.lag1, other), a[:quarter])
+
+
+def rates(cell, outcomes=outcomes):
+    """Each test's rate at each period. Lag-1 is estimated, unless the test's name says that it is given."""
+    rng = np.random.default_rng(zlib.crc32(str(cell).encode()))
+    total = cell.series or SERIES[cell.length]
+    batch = min(total, VALUES_AT_ONCE // cell.length)
+    counts = defaultdict(list)
+    for _ in range(total // batch):
+        for number, (name, above, counted) in enumerate(outcomes(cell, rng, batch)):
+            times = ["time"] if "time" in above.dims else []
+            sums = [mask.sum(times).transpose("scale", "series").values for mask in (above & counted, counted)]
+            counts[number, name, tuple(above.period.values)].append(sums)
+    found = defaultdict(list)
+    for (_, name, periods), batches in counts.items():
+        for period, rejected, tested in zip(periods, *np.concatenate(batches, axis=-1), strict=True):
+            if np.count_nonzero(tested) >= min(100, tested.size // 2):  # fewer series tell too little
+                found[name].append(Rate(*_with_error(rejected, tested), cell, period))
     return found
 
 
-def rows(formulas, tests, cases):
-    for wavelet in ("morlet", "paul", "dog", "morse"):
-        for gaps in cases:
-            found = rates(wavelet, gaps, formulas=formulas)
-            yield (
-                wavelet,
-                "yes" if gaps else "no",
-                *(" / ".join(f"{r:.1f}" for r in found.get(t, ())) or "n/a" for t in tests),
-            )
+def _with_error(rejected, tested):
+    share = rejected.sum() / tested.sum()
+    error = np.sqrt(((rejected - share * tested) ** 2).sum()) / tested.sum()
+    one_series = tested.max() / tested.sum()  # no scatter shows where nothing was rejected
+    return 100 * share, 100 * max(error, one_series / 2)
+
+
+def grid():
+    masks = [mask for mask in MASKS if mask != "real" or real_masks() is not None]
+    yield from itertools.starmap(Cell, itertools.product(LENGTHS, LAGS, masks))
+    part = itertools.product((40, 1000), (0.0, 0.9), ("none", "long", "50%", "season"), ("paul", "dog", "morse"))
+    yield from itertools.starmap(Cell, part)
+    yield from (Cell(16000, 0.9, "20%", wavelet) for wavelet in ("paul", "dog", "morse"))
+
+
+def summary(found):
+    """The worst rates are those that lie furthest out once their sampling error is allowed for."""
+    for name, every in found.items():
+        percents = [rate.percent for rate in every]
+        long = [rate for rate in every if rate.cell.length >= LONG]
+        highest = max(every, key=lambda rate: rate.low)
+        lowest = min(long, key=lambda rate: rate.high, default="")
+        usual = "{:.1f}, {:.1f}, {:.1f}".format(*np.percentile(percents, [5, 50, 95]))
+        yield name, len(every), usual, highest, lowest, sum(rate.fails for rate in every)
+
+
+def main(words):
+    warnings.simplefilter("error")
+    cells = [cell for cell in grid() if set(words) <= set(str(cell).split())]
+    found = defaultdict(list)
+    with ProcessPoolExecutor() as pool:
+        for cell, own in zip(cells, pool.map(rates, cells), strict=True):
+            for name, every in own.items():
+                found[name] += every
+                for rate in every:
+                    if rate.fails:
+                        print("Out of bounds:", name, rate, flush=True)
+            if words:
+                print(
+                    cell,
+                    *(f"{name} {min(own[name]).percent:.1f}-{max(own[name]).percent:.1f}" for name in own),
+                    sep="; ",
+                )
+    header = ("test", "rates", "5th, 50th, 95th centile", "highest", f"lowest, from {LONG:,} points", "out of bounds")
+    table(f"Percent of red noise rejected at the 95% level, in {len(cells)} cells", header, summary(found))
 
 
 if __name__ == "__main__":
-    tests = ("pointwise", "global", "band", "cross", "coherence")
-    for formulas, some, cases in (
-        ("auto", tests, (False, True)),
-        ("exact", tests[:4], (False,)),
-        ("torrence_compo", tests[:4], (False,)),
-    ):
-        table(
-            f"Percent rejected at 95% / 99%, formulas={formulas!r}",
-            ("wavelet", "gaps", *some),
-            rows(formulas, some, cases),
-        )
+    main(sys.argv[1:])

@@ -64,14 +64,16 @@ class TransformAccessor:
         dt : float or str, optional
             The step. It overrides the coordinate, and the rows are then taken as they stand.
         boundary : {"zero", "reflect", "periodic"}
-            How each series continues past its ends.
+            How each series continues past its ends. An axis that is not time, such as longitude, is a
+            circle under ``"periodic"``: it has no cone of influence, and its ladder reaches the circumference.
         detrend : {"mean", "linear", None}
             What to remove first. It goes into ``lowpass``, so the inverse restores it.
         norm : {"energy", "amplitude"} or float
             Torrence & Compo's norm; the one in which a sinusoid has its own amplitude; or
             Masuda's exponent p, which multiplies the first by (scale / dt) ** (1/2 - p).
-        gaps : {"bridge", "raise"}
-            What to do with missing values inside a series' record.
+        gaps : {"bridge", "linear", "raise"}
+            What to do with missing values inside a series' record: give them their conditional mean under the
+            series' own AR(1) fit; draw a straight line, under which the tests do not hold their rates; or refuse.
         method : {"fft", "direct", "spline", "atrous"}
             The algorithm. ``"fft"`` is exact, and the fastest.
         degree : int
@@ -82,7 +84,8 @@ class TransformAccessor:
         Returns
         -------
         xarray.Dataset
-            ``coef``, ``lowpass``, ``highpass``, ``missing``, ``present``, ``variance`` and ``lag1``,
+            ``coef``, ``lowpass``, ``highpass``, ``missing``, ``present``, ``variance``, ``lag1`` and what else
+            the tests need,
             with the coordinates ``scale``, ``period``, ``frequency`` and ``coi``.
 
         Raises
@@ -184,7 +187,7 @@ class ResultAccessor:
         Parameters
         ----------
         max_missing : float
-            Less than this share of the wavelet's energy may fall on inner gaps.
+            Inner gaps may remove less than this share of the power that is expected of the series' red noise.
         """
         from .labelled import statistics
 
@@ -192,6 +195,8 @@ class ResultAccessor:
 
     def significance(self, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto") -> xr.DataArray:
         """Return the power that red noise exceeds with probability ``1 - level``, for each scale and series.
+
+        It holds away from gaps and from the record's ends. `significant` allows for those at each time.
 
         Parameters
         ----------
@@ -201,17 +206,29 @@ class ResultAccessor:
             The noise's lag-1 autocorrelation. By default, each series' own.
         formulas : {"auto", "torrence_compo", "exact"}
             The published approximations, or the noise's spectrum integrated over the wavelet. ``"auto"``
-            is the former, except in the global and band tests of wavelets other than Morlet 6.
+            is the latter, except in the pointwise and band tests of Morlet 6 with a given `lag1`.
         """
         from .labelled import pointwise
 
         return pointwise.significance(self._ds, level, lag1, formulas)
 
-    def significant(self, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto") -> xr.DataArray:
-        """Return True where power is above `significance`, whose parameters these are, and `reliable`."""
+    def significant(
+        self, level: float | None = None, lag1: Lag1 = None, *, formulas: str = "auto", max_missing: float = 0.1
+    ) -> xr.DataArray:
+        """Return True where a coefficient is `reliable`, and above a threshold that allows for gaps and ends.
+
+        It tests a transform's power, or the result of a pair, which has its level already.
+
+        Parameters
+        ----------
+        level, lag1, formulas
+            As for `significance`. The level is 0.95 by default.
+        max_missing : float
+            As for `reliable`. The test holds its rate up to 0.5.
+        """
         from .labelled import pointwise
 
-        return pointwise.significant(self._ds, level, lag1, formulas)
+        return pointwise.significant(self._ds, level, lag1, formulas, max_missing)
 
     def global_spectrum(
         self, level: float = 0.95, lag1: Lag1 = None, reliable_only: bool = False, *, formulas: str = "auto"

@@ -11,11 +11,13 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import DTypeLike
 
+from ..core import gaps
 from ..core.inverse import synthesise
 from ..core.spec import Spec
 from ..core.transform import transform as transform_block
 from ..stats import coherence as coherences
-from ..stats import reductions, reliability, surrogates
+from ..stats import reductions
+from ..stats.window import Window
 from . import plan
 from .bounded import Join, bounded, large_joins
 from .plan import meta_of
@@ -35,6 +37,7 @@ class Moments(NamedTuple):
 
     variance: Array
     lag1: Array
+    edge_ratio: Array
 
 
 class Transform(NamedTuple):
@@ -43,8 +46,7 @@ class Transform(NamedTuple):
     coef: Array  # (scale, ..., time)
     lowpass: Array  # (..., time)
     highpass: Array
-    variance: Array  # (...)
-    lag1: Array
+    moments: Moments  # (...)
 
 
 class Coherence(NamedTuple):
@@ -59,7 +61,7 @@ def is_lazy(x: object) -> TypeIs[dask.array.Array]:
     return isinstance(x, dask.array.Array)
 
 
-def _blockwise(
+def blockwise(
     function: Callable[..., np.ndarray],
     name: str,
     index: str,
@@ -100,7 +102,8 @@ def _blockwise(
     )
 
 
-def _scale_chunks(spec: Spec, count: int) -> tuple[int, ...]:
+def scale_chunks(spec: Spec, count: int) -> tuple[int, ...]:
+    """Return the chunks of so many scales."""
     return plan.scale_chunks(count, bytes_per_scale=spec.length * spec.coef_dtype.itemsize)
 
 
@@ -108,12 +111,13 @@ def by_series(x: Array, spec: Spec, whole_ladder: bool = False, time: int = -1) 
     """Put the axis `time` last, and chunk for a transform whose chunks hold a few scales, or all of them."""
     if not is_lazy(x):
         return np.moveaxis(np.asarray(x), time, -1)
-    return _lazy_by_series(x, spec, whole_ladder, time)
+    return lazy_by_series(x, spec, whole_ladder, time)
 
 
-def _lazy_by_series(x: dask.array.Array, spec: Spec, whole_ladder: bool = False, time: int = -1) -> dask.array.Array:
+def lazy_by_series(x: dask.array.Array, spec: Spec, whole_ladder: bool = False, time: int = -1) -> dask.array.Array:
+    """`by_series` for a lazy array."""
     count = len(spec.scales)
-    scales_per_chunk = count if whole_ladder else max(_scale_chunks(spec, count))
+    scales_per_chunk = count if whole_ladder else max(scale_chunks(spec, count))
     bytes_per_value = max(scales_per_chunk * spec.coef_dtype.itemsize, _LEAST_BYTES_PER_VALUE)
     return plan.by_series(x, time % x.ndim, bytes_per_series=bytes_per_value * spec.length)
 
@@ -134,20 +138,22 @@ def _residuals(block: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _moments(block: np.ndarray, spec: Spec) -> np.ndarray:
-    """Variance and lag-1, (2, ..., 1). The last axis stands in for time, so that Dask maps block to block."""
+    """The fields of `Moments`, (3, ..., 1). The last axis stands in for time, so that Dask maps block to block."""
     return transform_block(block, spec, range(0), residuals=False).moments[..., None]
 
 
 def _unstack_moments(stacked: Array) -> Moments:
     # With the dots, a lone series gives an array and not a scalar.
-    return Moments(variance=stacked[0, ...], lag1=stacked[1, ...])
+    return Moments(*(stacked[k, ...] for k in range(len(Moments._fields))))
 
 
 def moments(x: Array, spec: Spec) -> Moments:
     """Return the moments of series that are chunked `by_series`."""
     stacked: Array
     if is_lazy(x):
-        stacked = _blockwise(partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=2, t=1)
+        stacked = blockwise(
+            partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=len(Moments._fields), t=1
+        )
     else:
         stacked = _moments(x, spec)
     return _unstack_moments(stacked[..., 0])
@@ -158,16 +164,16 @@ def coefficients(x: Array, spec: Spec) -> Array:
     rows = np.arange(len(spec.scales))
     if not is_lazy(x):
         return _coef(rows, x, spec)
-    return _lazy_coefficients(x, spec, _scale_chunks(spec, rows.size))
+    return _lazy_coefficients(x, spec, scale_chunks(spec, rows.size))
 
 
-def _coef_name(series_name: str, spec: Spec, scale_chunks: tuple[int, ...]) -> str:
+def _coef_name(series_name: str, spec: Spec, by_scale: tuple[int, ...]) -> str:
     """The name of lazy coefficients follows from these alone, which `series_behind` relies on."""
-    return _COEF_LAYER + tokenize(series_name, spec, scale_chunks)
+    return _COEF_LAYER + tokenize(series_name, spec, by_scale)
 
 
-def _lazy_coefficients(x: dask.array.Array, spec: Spec, scale_chunks: tuple[int, ...]) -> dask.array.Array:
-    rows = dask.array.from_array(np.arange(len(spec.scales)), (scale_chunks,))
+def _lazy_coefficients(x: dask.array.Array, spec: Spec, by_scale: tuple[int, ...]) -> dask.array.Array:
+    rows = dask.array.from_array(np.arange(len(spec.scales)), (by_scale,))
     axes = tuple(str(number) for number in range(x.ndim))
     return dask.array.blockwise(
         partial(_coef, spec=spec),
@@ -176,7 +182,7 @@ def _lazy_coefficients(x: dask.array.Array, spec: Spec, scale_chunks: tuple[int,
         ("scale",),
         x,
         axes,
-        name=_coef_name(x.name, spec, scale_chunks),
+        name=_coef_name(x.name, spec, by_scale),
         meta=meta_of(1 + x.ndim, spec.coef_dtype),
     )
 
@@ -188,7 +194,7 @@ def series_behind(coef: dask.array.Array, time: int, spec: Spec) -> dask.array.A
     in their order, has their name, then it is they.
     """
     graph = coef.dask
-    scale_chunks = coef.chunks[0]
+    by_scale = coef.chunks[0]
     # The series have no scale axis, and have time last.
     series_chunks = (*coef.chunks[1:time], *coef.chunks[time + 1 :], coef.chunks[time])
     # This transpose moves the last axis of fresh coefficients to `time`.
@@ -199,11 +205,11 @@ def series_behind(coef: dask.array.Array, time: int, spec: Spec) -> dask.array.A
     coef_layers = [layer for layer in graph.layers if layer.startswith(_COEF_LAYER)]
     for layer in coef_layers:
         for name in graph.dependencies[layer]:
-            if layer != _coef_name(name, spec, scale_chunks):
+            if layer != _coef_name(name, spec, by_scale):
                 continue
             meta = meta_of(len(series_chunks), spec.real_dtype)
             series = dask.array.Array(graph.cull_layers([name]), name, series_chunks, meta=meta)
-            fresh = _lazy_coefficients(series, spec, scale_chunks).transpose(order)
+            fresh = _lazy_coefficients(series, spec, by_scale).transpose(order)
             if fresh.name == coef.name:
                 return series
     return None
@@ -214,14 +220,14 @@ def transform(x: Array, spec: Spec) -> Transform:
     residuals: Array
     if is_lazy(x):  # each part has tasks of its own, so that one can be computed without the others
         coef = coefficients(x, spec)
-        residuals = _blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
-        variance, lag1 = moments(x, spec)
+        residuals = blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
+        own_moments = moments(x, spec)
     else:
         parts = transform_block(x, spec, spec.rows)
         coef = parts.coef
         residuals = parts.residuals
-        variance, lag1 = _unstack_moments(parts.moments)
-    return Transform(coef=coef, lowpass=residuals[0], highpass=residuals[1], variance=variance, lag1=lag1)
+        own_moments = _unstack_moments(parts.moments)
+    return Transform(coef=coef, lowpass=residuals[0], highpass=residuals[1], moments=own_moments)
 
 
 def _over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndarray:
@@ -235,7 +241,7 @@ def over_scales(coef: Array, weights: np.ndarray, squared: bool) -> Array:
         return reductions.over_scales(coef, weights, squared)
     lazy_weights = dask.array.from_array(weights, coef.chunks[:1])
     function = partial(_over_scales, squared=squared)
-    block_sums = _blockwise(function, "sum", "s*", float, (coef, "s*"), (lazy_weights, "s"), s=1)
+    block_sums = blockwise(function, "sum", "s*", float, (coef, "s*"), (lazy_weights, "s"), s=1)
     return block_sums.sum(axis=0)
 
 
@@ -255,7 +261,7 @@ def over_time(function: Callable[..., np.ndarray], *cubes: Array) -> Array:
     if not any(map(is_lazy, cubes)):
         return function(*cubes)
     inputs = [(dask.array.asarray(cube), "*t") for cube in cubes]
-    block_sums = _blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=2)
+    block_sums = blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=2)
     return block_sums.sum(axis=-2)
 
 
@@ -263,36 +269,49 @@ def series_over_time(series: dask.array.Array, spec: Spec, reliable_only: bool) 
     """Return the sum of power over time and its count, (scale, ..., 2), without the coefficients."""
     function = partial(reductions.series_over_time, spec=spec, reliable_only=reliable_only)
     # Time is one chunk, so the pair of sums can take its place.
-    return _blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(spec.scales), t=2)
+    return blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(spec.scales), t=2)
 
 
 def series_band_power(series: dask.array.Array, spec: Spec, rows: range, weights: np.ndarray) -> Array:
     """Return the weighted sum of power over the scales `rows`, without the coefficients."""
     function = partial(reductions.series_band_power, spec=spec, rows=rows, weights=weights)
-    return _blockwise(function, "band", "*t", float, (series, "*t"))
+    return blockwise(function, "band", "*t", float, (series, "*t"))
 
 
-def _reliable(
-    scales: np.ndarray, missing: np.ndarray, before: np.ndarray, after: np.ndarray, spec: Spec, max_missing: float
-) -> np.ndarray:
-    return reliability.reliable(missing, spec, scales, max_missing, before, after)
+def _span(missing: np.ndarray, circular: bool) -> np.ndarray:
+    return np.stack(gaps.span(missing, circular), axis=-1).astype(np.int32)
 
 
-def reliable(missing: Array, before: Array, after: Array, spec: Spec, scales: np.ndarray, max_missing: float) -> Array:
-    """Return where coefficients at these scales are free of ends and gaps, (scale, ..., time).
+def span(missing: Array, circular: bool) -> tuple[Array, Array]:
+    """Return the start and the stop of each record, (..., 1), from a mask that is chunked `by_series`."""
+    function = partial(_span, circular=circular)
+    both = blockwise(function, "span", "*t", np.int32, (missing, "*t"), t=2) if is_lazy(missing) else function(missing)
+    return both[..., :1], both[..., 1:]
 
-    `before` and `after` count, for each series, the rows beyond `missing` that are known to be present.
-    """
-    function = partial(_reliable, spec=spec, max_missing=max_missing)
-    if not is_lazy(missing):
-        return function(scales, missing, np.asarray(before), np.asarray(after))
-    (whole,) = bounded([_lazy_by_series(missing, spec)], large_joins(missing, -1))
-    series_chunks = whole.chunks[:-1]
-    before = dask.array.asarray(before).rechunk(series_chunks, method="tasks")
-    after = dask.array.asarray(after).rechunk(series_chunks, method="tasks")
-    lazy_scales = dask.array.from_array(scales, (_scale_chunks(spec, scales.size),))
-    inputs = [(lazy_scales, "s"), (whole, "*t"), (before, "*"), (after, "*")]
-    return _blockwise(function, "reliable", "s*t", bool, *inputs)
+
+def with_time(function: Callable[[np.ndarray], np.ndarray], numbers: Array, length: int) -> Array:
+    """Apply a function that gives each number a series of doubles."""
+    if not is_lazy(numbers):
+        return function(np.asarray(numbers))
+    return blockwise(function, "series", "*t", float, (numbers, "*"), t=length)
+
+
+def along_time(function: Callable[[np.ndarray], np.ndarray], series: Array, dtype: DTypeLike) -> Array:
+    """Apply a function from (series, time) to the same shape, to series that are chunked `by_series`."""
+    task = partial(_flattened, function)
+    return blockwise(task, "rows", "*t", dtype, (series, "*t")) if is_lazy(series) else task(series)
+
+
+def _flattened(function: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
+    return function(block.reshape(-1, block.shape[-1])).reshape(block.shape)
+
+
+def reduce_axis(function: np.ufunc, x: Array, axis: int) -> Array:
+    """Reduce by `np.fmin` or `np.fmax`, which pass over NaN without a warning."""
+    reduce = partial(function.reduce, initial=np.nan)
+    if not is_lazy(x):
+        return np.asarray(reduce(x, axis=axis))
+    return dask.array.reduction(x, reduce, reduce, axis=axis, dtype=x.dtype, meta=meta_of(x.ndim - 1, x.dtype))
 
 
 def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray, method: str) -> Array:
@@ -310,17 +329,17 @@ def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray
     cubes = [whole_coef, *(plane[None] for plane in whole_planes)]
     whole_coef, *plane_cubes = bounded(cubes, large_joins(lazy_coef, -1))
     plane_inputs = [(cube[0], "*t") for cube in plane_cubes]
-    return _blockwise(function, method, "*t", spec.real_dtype, (whole_coef, "s*t"), *plane_inputs)
+    return blockwise(function, method, "*t", spec.real_dtype, (whole_coef, "s*t"), *plane_inputs)
 
 
 def pair_by_series(a: Array, b: Array, spec: Spec, whole_ladder: bool) -> tuple[Array, Array]:
     """Chunk two arrays that broadcast, by the size of their joint output. If either is lazy, both will be."""
     if not (is_lazy(a) or is_lazy(b)):
         return a, b
-    a = _lazy_by_series(dask.array.asarray(a), spec, whole_ladder)
-    b = _lazy_by_series(dask.array.asarray(b), spec, whole_ladder)
+    a = lazy_by_series(dask.array.asarray(a), spec, whole_ladder)
+    b = lazy_by_series(dask.array.asarray(b), spec, whole_ladder)
     broadcast, _ = dask.array.broadcast_arrays(a, b)
-    joint_chunks = _lazy_by_series(broadcast, spec, whole_ladder).chunks
+    joint_chunks = lazy_by_series(broadcast, spec, whole_ladder).chunks
 
     def in_joint_chunks(x: dask.array.Array) -> dask.array.Array:
         chunks = [1 if size == 1 else sizes for size, sizes in zip(x.shape, joint_chunks, strict=True)]
@@ -329,32 +348,13 @@ def pair_by_series(a: Array, b: Array, spec: Spec, whole_ladder: bool) -> tuple[
     return in_joint_chunks(a), in_joint_chunks(b)
 
 
-def coherence(a: Array, b: Array, spec: Spec, delay: float) -> Coherence:
+def coherence(a: Array, b: Array, spec: Spec, delay: float, window: Window) -> Coherence:
     """Return the coherence of a pair from `pair_by_series`, with `b` delayed by so many steps."""
-    function = partial(coherences.coherence, spec=spec, delay=delay)
+    function = partial(coherences.coherence, spec=spec, delay=delay, window=window)
     stacked: Array
     if is_lazy(a) or is_lazy(b):
         inputs = [(a, "*t"), (b, "*t")]
-        stacked = _blockwise(function, "coherence", "ks*t", spec.real_dtype, *inputs, k=2, s=len(spec.scales))
+        stacked = blockwise(function, "coherence", "ks*t", spec.real_dtype, *inputs, k=2, s=len(spec.scales))
     else:
         stacked = function(a, b)
     return Coherence(squared=stacked[0], phase=stacked[1])
-
-
-def coherence_threshold(lag1_a: Array, lag1_b: Array, spec: Spec, level: float, count: int, seed: int) -> Array:
-    """Return the Monte Carlo threshold, (..., scale). One task simulates for the whole field.
-
-    It fills the entries that any series needs in a table over the two lag-1 values, whose axes are "i" and "j".
-    """
-    simulate = partial(surrogates.table, spec=spec, level=level, surrogates=count, seed=seed)
-    series_axes = tuple(range(lag1_a.ndim))
-    if not is_lazy(lag1_a) and not is_lazy(lag1_b):
-        needed = surrogates.nodes_needed(lag1_a, lag1_b).any(axis=series_axes)
-        return surrogates.look_up(lag1_a, lag1_b, simulate(np.asarray(needed)))
-
-    nodes = surrogates.NODES.size
-    pair = [(lag1_a, "*"), (lag1_b, "*")]
-    needed_by_each = _blockwise(surrogates.nodes_needed, "nodes", "*ij", bool, *pair, i=nodes, j=nodes)
-    needed_by_any = needed_by_each.any(axis=series_axes)
-    table = _blockwise(simulate, "surrogates", "*s", float, (needed_by_any, "*"), s=len(spec.scales))
-    return _blockwise(surrogates.look_up, "threshold", "*s", float, *pair, (table, "ijs"))

@@ -46,8 +46,10 @@ def draw(w: xr.Dataset, options: FigureOptions) -> Figure:
     if options.summary:
         figure = Figure(figsize=_SUMMARY_SIZE, layout="constrained")
         level = DEFAULT_LEVEL if options.level is None else options.level
-        w.cwt.plot.summary(options.period_band, level=level, lag1=options.lag1, fig=figure)
+        w.cwt.plot.summary(
+            options.period_band, level=level, lag1=options.lag1, max_missing=options.max_missing, fig=figure
+        )
     else:
         figure = Figure(figsize=_SCALOGRAM_SIZE, layout="constrained")
-        w.cwt.plot(figure.add_subplot(), level=options.level, lag1=options.lag1)
+        w.cwt.plot(figure.add_subplot(), level=options.level, lag1=options.lag1, max_missing=options.max_missing)
     return figure

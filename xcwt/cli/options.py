@@ -94,6 +94,7 @@ class FigureOptions:
     period_band: Band | None
     level: float | None  # None if not given, as the result of a pair refuses a level
     lag1: float | None
+    max_missing: float
     dpi: int
 
 
@@ -182,7 +183,7 @@ _forward = _stack(
     single("--boundary", metavar="zero|reflect|periodic"),
     single("--detrend", metavar="mean|linear|none"),
     single("--norm", metavar="energy|amplitude|P"),
-    single("--gaps", metavar="bridge|raise"),
+    single("--gaps", metavar="bridge|linear|raise"),
     single("--method", metavar="fft|direct|spline|atrous"),
     single("--degree", type=int, help="For spline and atrous.  [default: 3]"),
     single("--synthesis", metavar="single|double"),
@@ -221,5 +222,6 @@ figure = _group(
     single("--periods", "period_band", nargs=2, metavar="LO HI", help="The summary's band."),
     single("--level", type=float, help=f"The confidence level.  [default: {DEFAULT_LEVEL}]"),
     _lag1,
+    single("--max-missing", type=float, default=0.1, help="Veil what gaps take this share of the power from."),
     single("--dpi", type=_DPI_RANGE, default=200),
 )

@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from . import checks, gaps
+from . import checks
 from .matrix import CoefBatches, TransformMatrix
 from .scales import trapezoid_widths
 from .spec import Spec
 from .threads import serial_blas
 from .tiles import as_block, as_series, tiles
+from .trends import dot
 
 MAX_ITERATIONS = 1000  # then least squares warns, and returns what it has
 
@@ -37,24 +38,24 @@ def conjugate_gradients(
     unit[unit == 0] = 1
     x = np.zeros_like(target)
     residual = target / unit
-    first_square = gaps.dot(residual, residual)
+    first_square = dot(residual, residual)
     direction = np.zeros_like(target)
     previous_product = np.ones_like(unit)
     for _ in range(MAX_ITERATIONS):
-        active = gaps.dot(residual, residual) > tolerance**2 * first_square
+        active = dot(residual, residual) > tolerance**2 * first_square
         if not active.any():
             return x * unit
         # Rows that have converged get a direction of 0, and 1 for each product, so that nothing is divided by 0.
         preconditioned = precondition(residual)
-        product = np.where(active, gaps.dot(residual, preconditioned), 1)
+        product = np.where(active, dot(residual, preconditioned), 1)
         direction = active * (preconditioned + product / previous_product * direction)
         image = apply(direction)
-        curvature = np.where(active, gaps.dot(direction, image), 1)
+        curvature = np.where(active, dot(direction, image), 1)
         step = product / curvature
         x = x + step * direction
         residual = residual - step * image
         previous_product = product
-    relative_square = gaps.dot(residual, residual) / np.where(first_square > 0, first_square, 1)
+    relative_square = dot(residual, residual) / np.where(first_square > 0, first_square, 1)
     worst = np.sqrt(relative_square).max()
     checks.warn(
         f"the least-squares inverse did not converge in {MAX_ITERATIONS} iterations: its relative residual is "

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.fft
 
-from . import gaps
+from . import trends
 from .bank import Bank
 
 # Coefficients, a few scales at a time: the indices of the scales, and their values, (scale, series, time).
@@ -31,7 +31,7 @@ class TransformMatrix:
         self._scale_responses = bank.engine.design("scale responses", bank.scale_responses)
         residual_responses = bank.engine.design("residual responses", bank.residual_responses)
         self._residual_responses = residual_responses[:, : self.circle.real_bins]
-        self._curves = gaps.trend_basis(missing, self.spec.detrend)
+        self._curves = trends.trend_basis(missing, self.spec.detrend)
         self._present = ~missing
         if self.spec.mother.is_real:
             self._fft, self._ifft = scipy.fft.rfft, scipy.fft.irfft
@@ -44,13 +44,13 @@ class TransformMatrix:
         """The trend that fits the values present, at every time."""
         total = np.zeros_like(x)
         for curve in self._curves:
-            total = total + curve * gaps.dot(curve * self._present, x)
+            total = total + curve * trends.dot(curve * self._present, x)
         return total
 
     def _trend_adjoint(self, y: np.ndarray) -> np.ndarray:
         total = np.zeros_like(y)
         for curve in self._curves:
-            total = total + curve * self._present * gaps.dot(curve, y)
+            total = total + curve * self._present * trends.dot(curve, y)
         return total
 
     def batches(self, count: int) -> Iterator[np.ndarray]:

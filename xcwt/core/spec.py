@@ -33,6 +33,8 @@ class Spec:
     single_precision: bool = False
     descending: bool = False  # arrays run backwards in time
     delay: float = 0.0  # steps, under one, by which the series are delayed before they are filtered
+    gaps: str = "bridge"  # "bridge" by the series' own AR(1) fit, or "linear"
+    circular: bool = False  # the axis is a circle, such as longitude, and has no ends
 
     def __dask_tokenize__(self) -> str:
         return repr(self)

@@ -44,7 +44,7 @@ def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _T
     unless `trimmed`. The other boundaries continue each series from its own ends. A tile has about `size` bytes.
     """
     length = missing.shape[1]
-    start, stop = gaps.span(missing)
+    start, stop = gaps.span(missing, spec.circular)
     has_values = stop > 0
     if spec.boundary == "zero" and not trimmed:
         start = np.zeros_like(start)
@@ -55,7 +55,7 @@ def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _T
     for span in np.unique(spans[has_values]):
         time = slice(*divmod(int(span), base))
         span_length = time.stop - time.start
-        bank = bank_for(replace(spec, length=span_length, descending=False, delay=0.0))
+        bank = bank_for(replace(spec, length=span_length, descending=False, delay=0.0, gaps="bridge"))
         members = np.flatnonzero(spans == span)
         series_a_tile = max(size // (span_length * spec.real_dtype.itemsize), 1)
         tile_count = max(round(members.size / series_a_tile), 1)

@@ -11,6 +11,7 @@ import numpy as np
 from . import gaps
 from .bank import bank_for, within
 from .circle import Series
+from .cleaning import Clean, Moments
 from .engines.banded import aligned_empty
 from .spec import Spec
 from .threads import serial_blas
@@ -26,13 +27,13 @@ class Parts(NamedTuple):
 
     coef: np.ndarray  # (scale, ..., time)
     residuals: np.ndarray  # (2, ..., time): lowpass, highpass
-    moments: np.ndarray  # (2, ...): variance, lag1
+    moments: np.ndarray  # (3, ...): the fields of `Moments`
 
 
-def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator[tuple[Tile, gaps.Clean, Series]]:
+def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator[tuple[Tile, Clean, Series]]:
     """Yield each tile with its series ready for filtering."""
     for tile in tiles(missing, spec):
-        clean = gaps.clean(series[tile.series, tile.time], spec.detrend)
+        clean = Clean(series[tile.series, tile.time], spec)
         if spec.single_precision and not _fits_single(clean.values, tile.bank.engine.gains):
             in_double = replace(tile.bank.spec, single_precision=False)
             tile = replace(tile, bank=bank_for(in_double))
@@ -50,10 +51,10 @@ def _fits_single(values: np.ndarray, gains: np.ndarray) -> bool:
     return bool(largest < _SINGLE_RANGE and smallest > 1 / _SINGLE_RANGE)
 
 
-def blank(out: np.ndarray, missing: np.ndarray) -> None:
+def blank(out: np.ndarray, missing: np.ndarray, spec: Spec) -> None:
     """Put NaN in `out`, (..., series, time), outside each series' record."""
     nan = complex(np.nan, np.nan) if out.dtype.kind == "c" else np.nan
-    start, stop = gaps.span(missing)
+    start, stop = gaps.span(missing, spec.circular)
     empty = stop == 0
     out[..., empty, :] = nan
     shorter = stop - start < missing.shape[1]
@@ -79,7 +80,7 @@ def transform(block: np.ndarray, spec: Spec, rows: range, residuals: bool = True
     coef = aligned_empty((len(rows), *series.shape), spec.coef_dtype)
     residual_count = 2 if residuals else 0
     residual_values = np.empty((residual_count, *series.shape), spec.real_dtype)
-    moment_count = 2 if moments else 0
+    moment_count = len(Moments._fields) if moments else 0
     moment_values = np.full((moment_count, len(series)), np.nan)  # in double, where any variance fits
     for tile, clean, x in clean_tiles(series, missing, spec):
         if rows:
@@ -91,8 +92,8 @@ def transform(block: np.ndarray, spec: Spec, rows: range, residuals: bool = True
         if moments:
             moment_values[:, tile.series] = clean.moments()
     if missing.any():
-        blank(coef, missing)
-        blank(residual_values, missing)
+        blank(coef, missing, spec)
+        blank(residual_values, missing, spec)
     return Parts(
         coef=as_block(coef, block.shape, spec),
         residuals=as_block(residual_values, block.shape, spec),

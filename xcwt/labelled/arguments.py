@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
+Dims = tuple[Hashable, ...]
 Period = float | str  # a number in the result's units, or text such as "18 months"
 Periods = Sequence[Period] | np.ndarray
 Band = tuple[Period | None, Period | None]  # (shortest, longest); None leaves that end open

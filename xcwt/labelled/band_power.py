@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
+from ..stats import nulls
+from ..stats.quantiles import chi_square
 from . import bands, red_noise
 from .arguments import Band, Lag1
 from .result import Result
@@ -22,17 +26,16 @@ def band_power(
     found = bands.scales_in(result, periods, refuse_coarse=refuse_coarse)
     inside, rows = found.inside, found.rows
     spec = result.recipe.spec
-    background = red_noise.background_of(result, lag1)
 
-    model = red_noise.noise_model(spec, rows, formulas, averaged=True)
+    background = red_noise.background_of(result, rows, lag1, formulas, has_time=True)
     widths = spec.widths[rows]
-    weights = model().band_weights(widths) / spec.gains[rows] ** 2  # the model's are for the energy norm
+    weights = background.null.model.band_weights(widths) / background.gains  # the model's are for the energy norm
     values = _weighted_power(result, inside, weights)
 
-    def limit(variance: np.ndarray, lag1: np.ndarray) -> np.ndarray:
-        return variance * model().band(lag1, widths, level)
-
-    limits = elementwise(limit, background.variance, background.lag1, dtype=float)
+    function = partial(nulls.band, null=background.null, widths=widths)
+    left, dof = (part.isel(scale=0) for part in background.described(result, unbroken=False).by_scale(function, 2, 1))
+    expected = (background.mean_power() * xr.Variable(["scale"], weights)).sum(["scale"], skipna=False)
+    limits = expected * left * elementwise(partial(chi_square, level), dof, dtype=float)
 
     shortest, longest = found.periods[[0, -1]].tolist()
     band = found.text

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
+import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..core import checks
-from .pairs import Keywords, pair_of
+from ..core import checks, gaps
+from ..stats.pair_nulls import CoherenceNull
+from ..stats.surrogates import Simulation, thresholds
+from ..stats.window import Window
+from .pairs import Keywords, Pair, pair_of
 from .red_noise import check_level, threshold_name
+from .statistics import elementwise
 
 MAX_SURROGATES = 100_000  # more give a steadier threshold, but time and memory grow in proportion
 _MAX_SEED = 2**64
@@ -27,15 +34,26 @@ def coherence(
             f"{spec.mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'"
         )
 
-    found = mapping.coherence(pair.a, pair.b, spec, pair.checked.delay)
-    lag1_a = mapping.moments(pair.a, spec).lag1
-    lag1_b = mapping.moments(pair.b, spec).lag1
-    threshold = mapping.coherence_threshold(lag1_a, lag1_b, spec, level, surrogates, seed).astype(spec.real_dtype)
+    window = Window.of(spec.mother)
+    found = mapping.coherence(pair.a, pair.b, spec, pair.checked.delay, window)
+    constant_rows = _constant_rows(pair)
+    allowance = pair.allowance(CoherenceNull(window, spec.scales), constant_rows=constant_rows)
+    simulate = partial(thresholds, scales=spec.scales, simulation=Simulation(window, level, surrogates, seed))
+    plain = elementwise(simulate, pair.records["lag1_a"], pair.records["lag1_b"], dtype=float, scales=len(spec.scales))
+    threshold = (1 - (1 - plain) ** allowance).astype(spec.real_dtype)
 
     dims = ("scale", *pair.dims)
     variables = {
         "coherence": pair.variable(found.squared, dims, f"squared wavelet coherence of {pair.label}", "1"),
         "phase": pair.variable(found.phase, dims, f"phase by which {pair.sources[0].label} leads", "radians"),
-        "threshold": pair.variable(threshold, (*pair.series_dims, "scale"), threshold_name("coherence", level), "1"),
+        "threshold": pair.variable(threshold.data, threshold.dims, threshold_name("coherence", level), "1"),
+        "threshold_allowance": allowance,
+        "constant_rows": constant_rows,
     }
     return pair.result("coherence", variables, [f"level={level}", f"surrogates={surrogates}", f"seed={seed}"])
+
+
+def _constant_rows(pair: Pair) -> xr.Variable:
+    of_a, of_b = (mapping.along_time(gaps.constant_rows, series, np.int32) for series in (pair.a, pair.b))
+    long_name = "length of the longer run of equal values that either input is in"
+    return pair.variable(np.maximum(of_a, of_b), pair.dims, long_name, "1")

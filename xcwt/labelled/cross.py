@@ -9,9 +9,12 @@ from ..chunked import mapping
 from ..chunked.mapping import Array
 from ..core import checks
 from ..stats import noise
+from ..stats.nulls import Null
+from ..stats.pair_nulls import CrossNull
+from ..stats.quantiles import product_quantile
 from ..timeaxis import units
 from .pairs import Keywords, Pair, pair_of
-from .red_noise import check_level, noise_model, threshold_name
+from .red_noise import check_level, null_of, threshold_name
 from .statistics import elementwise
 
 
@@ -20,13 +23,17 @@ def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keyword
     level = check_level(level)
     formulas = checks.choice("formulas", formulas, noise.FORMULAS)
     pair = pair_of(a, b, keywords, whole_ladder=False)
-    threshold = _threshold(pair, level, formulas)
+    spec = pair.checked.spec
+    null = null_of(spec, np.array(spec.rows), formulas)
+    allowance = pair.allowance(CrossNull(null))
+    threshold = _plain_threshold(pair, null, level) * allowance
     product = _product(pair)
 
     unit = units.product(*(source.units for source in pair.sources))
     variables = {
         "cross": pair.variable(product, ("scale", *pair.dims), f"cross-wavelet spectrum of {pair.label}", unit),
         "threshold": pair.variable(threshold.data, threshold.dims, threshold_name("its modulus", level), unit),
+        "threshold_allowance": allowance,
     }
     return pair.result("cross", variables, [f"level={level}", f"formulas={formulas!r}"])
 
@@ -40,20 +47,17 @@ def _product(pair: Pair) -> Array:
     return coef_a.astype(double, copy=False) * coef_b.conj()
 
 
-def _threshold(pair: Pair, level: float, formulas: str) -> xr.Variable:
-    """The modulus that two independent red-noise series exceed with probability ``1 - level``."""
+def _plain_threshold(pair: Pair, null: Null, level: float) -> xr.Variable:
+    """The modulus that two independent red-noise series without gaps exceed with probability ``1 - level``."""
     spec = pair.checked.spec
-    model = noise_model(spec, np.array(spec.rows), formulas, averaged=False)
+    factors = spec.gains**2 * product_quantile(level, spec.mother.is_real)
 
-    def limit(variance_a: np.ndarray, lag1_a: np.ndarray, variance_b: np.ndarray, lag1_b: np.ndarray) -> np.ndarray:
-        deviations = np.sqrt(variance_a) * np.sqrt(variance_b)
-        return deviations[..., None] * spec.gains**2 * model().cross(lag1_a, lag1_b, level)
+    def deviation(variance: np.ndarray, lag1: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.sqrt(variance)[..., None] * np.sqrt(null.model.mean(lag1) * null.fit_bias(lag1, values))
 
-    of_a = mapping.moments(pair.a, spec)
-    of_b = mapping.moments(pair.b, spec)
-    shape = np.broadcast_shapes(pair.a.shape[:-1], pair.b.shape[:-1])
-    moments = [
-        xr.Variable(pair.series_dims, np.broadcast_to(moment, shape))
-        for moment in (of_a.variance, of_a.lag1, of_b.variance, of_b.lag1)
-    ]
-    return elementwise(limit, *moments, dtype=float, scales=len(spec.scales))
+    threshold = xr.Variable(["scale"], factors)
+    for side, moments in zip("ab", pair.moments, strict=True):
+        variance, lag1 = (xr.Variable(pair.series_dims, values) for values in (moments.variance, moments.lag1))
+        count = (~pair.records[f"missing_{side}"]).sum([pair.dims[-1]])
+        threshold = threshold * elementwise(deviation, variance, lag1, count, dtype=float, scales=len(spec.scales))
+    return threshold

@@ -13,8 +13,9 @@ from ..chunked.memory import refuse_if_too_large
 from ..core.spec import Spec
 from ..timeaxis.units import product
 from . import inputs, metadata, values
+from .arguments import Dims
 from .options import Options, resolve
-from .variables import Dims, missing_in, ordered_variable, presence
+from .variables import missing_in, of_record, ordered_variable
 
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
@@ -32,7 +33,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
     coords = inputs.coords_on_grid(da, axis)
     (series,) = mapping.in_bounded_memory([inputs.on_grid(da, axis, spec)], inputs.joins_of(da, axis))
     if checked.refuse_gaps:
-        series = inputs.refuse_gaps(series, coords, axis, series_dims)
+        series = inputs.refuse_gaps(series, coords, axis, series_dims, spec)
     parts = mapping.transform(series, spec)
 
     record = metadata.record_of(da, renamed)
@@ -43,14 +44,15 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
 
     label = record.label
     units = record.units
-    lag1 = parts.lag1.astype(spec.real_dtype)  # the variance stays in double precision, where any value fits
+    variance, lag1, edge_ratio = parts.moments
+    lag1 = lag1.astype(spec.real_dtype)  # the variance stays in double precision, where any value fits
     variables = {
         "coef": variable(parts.coef, ("scale", *dims), f"wavelet coefficient of {label}", units),
         "lowpass": variable(parts.lowpass, dims, f"{label} beyond the largest scale, with its trend", units),
         "highpass": variable(parts.highpass, dims, f"{label} beyond the smallest scale", units),
-        "variance": variable(parts.variance, series_dims, f"variance of detrended {label}", product(units, units)),
+        "variance": variable(variance, series_dims, f"variance of detrended {label}", product(units, units)),
         "lag1": variable(lag1, series_dims, f"lag-1 autocorrelation of detrended {label}", "1"),
-        **presence(missing_in(series), dims, da.dims, **grid),
+        **of_record(missing_in(series), edge_ratio, checked, dims, variable),
     }
     metadata.note_files(variables.values(), [da])
     return metadata.assemble("transform", variables, coords, checked, axis.dim, (record,), call="cwt")
@@ -61,4 +63,5 @@ def _bytes_per_value(spec: Spec) -> int:
     coefficients = len(spec.scales) * spec.coef_dtype.itemsize
     residuals = 2 * spec.real_dtype.itemsize
     missing = np.dtype(bool).itemsize
-    return coefficients + residuals + missing
+    seal = np.dtype(float).itemsize
+    return coefficients + residuals + missing + seal

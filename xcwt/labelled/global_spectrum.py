@@ -2,46 +2,33 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import partial
+
 import xarray as xr
 
 from ..chunked import mapping
-from ..stats import reductions
-from ..stats.reliability import MAX_MISSING
+from ..stats import nulls, reductions
+from ..stats.quantiles import chi_square
+from ..stats.shares import MAX_MISSING
 from . import red_noise
 from .arguments import Lag1
 from .result import Result
-from .statistics import reliable_mask, squared_units
+from .statistics import elementwise, reliable_mask, squared_units
 
 
 def global_spectrum(ds: xr.Dataset, level: float, lag1: Lag1, reliable_only: bool, formulas: str) -> xr.Dataset:
     """Return power averaged over the times present, with its threshold."""
     result = Result(ds, "global_spectrum()")
     level = red_noise.check_level(level)
-    spec = result.recipe.spec
-    rows = result.rows
-    background = red_noise.background_of(result, lag1)
-    model = red_noise.noise_model(spec, rows, formulas, averaged=True)
-    power_gains = spec.gains[rows] ** 2  # the model is for unit variance and the energy norm
-    lag1_is_fitted = lag1 is None
-
+    background = red_noise.background_of(result, result.rows, lag1, formulas, has_time=False)
     total, count = _total_and_count(result, reliable_only)
     mean = total / count.where(count > 0)
 
-    def limit(variance: np.ndarray, lag1: np.ndarray, count: np.ndarray) -> np.ndarray:
-        return variance[..., None] * power_gains * model().time_mean(lag1, count, level, lag1_is_fitted)
-
-    threshold = xr.apply_ufunc(
-        limit,
-        background.variance,
-        background.lag1,
-        count if count.chunks is None else count.chunk({"scale": -1}),  # the model gives all its scales at once
-        input_core_dims=[[], [], ["scale"]],
-        output_core_dims=[["scale"]],
-        dask="parallelized",
-        dask_gufunc_kwargs={"meta": np.empty(0)},
-        keep_attrs=False,
-    )
+    function = partial(nulls.time_mean, null=background.null, reliable_only=bool(reliable_only))
+    left, times, number = background.described(result, bool(reliable_only)).by_scale(function, 3, result.rows.size)
+    dof = background.time_mean_dof(times * count / number.where(count > 0))  # fewer, if coefficients were masked
+    quantile = elementwise(partial(chi_square, level), dof, dtype=float)
+    threshold = (background.mean_power(averaged=True) * left * quantile).where(count > 0)
 
     long_name = f"time-mean wavelet power of {result.recipe.sources[0].label}"
     power = result.label(result.with_scales(mean), "power", long_name=long_name, units=squared_units(result))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,12 +15,13 @@ from ..chunked.mapping import Array, by_series, is_lazy
 from ..chunked.plan import meta_of
 from ..core import gaps
 from ..core.spec import Spec
+from ..timeaxis import dimension
 from ..timeaxis.axis import TimeAxis, completed_bounds, read_axis, read_rows
 from ..timeaxis.dates import encoding_for_new_stamps
 from ..timeaxis.intervals import is_interval
+from .arguments import Dims
 from .options import Options
 from .values import Screen
-from .variables import Dims
 
 
 def is_single(da: xr.DataArray) -> bool:
@@ -30,7 +31,9 @@ def is_single(da: xr.DataArray) -> bool:
 
 def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> TimeAxis:
     """Return the time axis, whose step `options.dt` may override."""
-    return read_axis(da, dim) if options.dt is None else read_rows(da, dim)
+    axis = read_axis(da, dim) if options.dt is None else read_rows(da, dim)
+    is_dated = axis.timeline is not None and axis.timeline.measure != "numbers"
+    return replace(axis, is_time=is_dated or axis.is_age or dimension.says_time(da, axis.dim, axis.coord))
 
 
 @dataclass(frozen=True)
@@ -111,11 +114,15 @@ def _blanked(coord: xr.Variable, absent: xr.Variable) -> xr.Variable:
 
 
 def _without_gaps(
-    block: np.ndarray, stamps: np.ndarray | range, dims: Dims, block_info: Mapping[int, Mapping[str, Any]] | None = None
+    block: np.ndarray,
+    stamps: np.ndarray | range,
+    dims: Dims,
+    circular: bool,
+    block_info: Mapping[int, Mapping[str, Any]] | None = None,
 ) -> np.ndarray:
     """The block itself, unless it has an inner gap. Dask passes `block_info`, which places it in the whole array."""
     missing = ~np.isfinite(block)
-    inner = missing & ~gaps.outside(missing)
+    inner = missing & ~gaps.outside(missing, circular)
     if not inner.any():
         return block
     *series, row = np.unravel_index(inner.argmax(), inner.shape)
@@ -126,15 +133,15 @@ def _without_gaps(
     )
 
 
-def refuse_gaps(series: Array, coords: xr.Coordinates, axis: TimeAxis, dims: Dims) -> Array:
+def refuse_gaps(series: Array, coords: xr.Coordinates, axis: TimeAxis, dims: Dims, spec: Spec) -> Array:
     """Raise on an inner gap: at once where that needs no lazy data, and else when they are computed."""
     length = series.shape[-1]
     stamps = coords[axis.coord].values if axis.coord is not None else range(length)
-    check = partial(_without_gaps, stamps=stamps, dims=dims)
+    check = partial(_without_gaps, stamps=stamps, dims=dims, circular=spec.circular)
     if not is_lazy(series):
         return check(series)
     if axis.rows is not None and axis.rows.size == length:
         # A row that the axis lacks is a gap in every series.
         stand_in = np.where(axis.rows < 0, np.nan, 0)
-        _without_gaps(stand_in, stamps, dims=())
+        _without_gaps(stand_in, stamps, (), spec.circular)
     return series.map_blocks(check, meta=meta_of(series.ndim, series.dtype))

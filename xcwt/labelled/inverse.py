@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks
-from . import bands
+from . import bands, seal
 from .arguments import Band, Mask
 from .metadata import OUR_COORDS
 from .result import RESIDUALS, Result
@@ -51,7 +51,7 @@ def inverse(
         values = values + lowpass.fillna(0) + highpass.fillna(0)
     else:
         values = _from_whole_series(result, coef, [lowpass, highpass, missing], rows, method)
-    series = _as_input(result, values.where(~missing))
+    series = _as_input(result, seal.if_of_one_ladder(result, values.where(~missing)))
 
     is_whole = residuals and unfiltered and result.has_all_scales
     if not is_whole:

@@ -29,33 +29,44 @@ class Kind:
         return {variable.name: variable for variable in (self.main, *self.others)}
 
 
-_MISSING = ResultVariable("missing", has_scale=False, has_time=True)
-_PRESENT = ResultVariable("present", has_scale=False, has_time=False)
+SEAL = "xcwt_seal"
+
+
+def _of_each_series(*names: str) -> tuple[ResultVariable, ...]:
+    return tuple(ResultVariable(name, has_scale=False, has_time=False) for name in names)
+
+
+def _of_each_value(*names: str) -> tuple[ResultVariable, ...]:
+    return tuple(ResultVariable(name, has_scale=False, has_time=True) for name in names)
+
+
+def _of_each_scale(*names: str) -> tuple[ResultVariable, ...]:
+    return tuple(ResultVariable(name, has_scale=True, has_time=False) for name in names)
+
+
+_OF_A_RECORD = (
+    *_of_each_value("missing", SEAL),
+    *_of_each_series("present", "record_start", "record_stop", "edge_ratio"),
+)
+_OF_A_PAIR = (
+    *_OF_A_RECORD,
+    *_of_each_scale("threshold", "threshold_allowance"),
+    *_of_each_value("missing_a", "missing_b"),
+    *_of_each_series("lag1_a", "lag1_b"),
+)
 
 TABLE = {
     "transform": Kind(
         main=ResultVariable("coef", has_scale=True, has_time=True, may_be_complex=True),
-        others=(
-            ResultVariable("lowpass", has_scale=False, has_time=True),
-            ResultVariable("highpass", has_scale=False, has_time=True),
-            ResultVariable("variance", has_scale=False, has_time=False),
-            ResultVariable("lag1", has_scale=False, has_time=False),
-            _MISSING,
-            _PRESENT,
-        ),
+        others=(*_of_each_value("lowpass", "highpass"), *_of_each_series("variance", "lag1"), *_OF_A_RECORD),
     ),
     "cross": Kind(
         main=ResultVariable("cross", has_scale=True, has_time=True, may_be_complex=True),
-        others=(ResultVariable("threshold", has_scale=True, has_time=False), _MISSING, _PRESENT),
+        others=_OF_A_PAIR,
     ),
     "coherence": Kind(
         main=ResultVariable("coherence", has_scale=True, has_time=True),
-        others=(
-            ResultVariable("phase", has_scale=True, has_time=True),
-            ResultVariable("threshold", has_scale=True, has_time=False),
-            _MISSING,
-            _PRESENT,
-        ),
+        others=(ResultVariable("phase", has_scale=True, has_time=True), *_of_each_value("constant_rows"), *_OF_A_PAIR),
     ),
     "spectrum": Kind(
         main=ResultVariable("power", has_scale=True, has_time=False),

@@ -33,7 +33,7 @@ _OF_THE_VALUES = {
     *("valid_range", "valid_min", "valid_max", "actual_range", "_FillValue", "missing_value", "calendar"),
     *("coordinates", "grid_mapping", "flag_values", "flag_masks", "flag_meanings", *REFERENCES),
 }
-_OPTIONS_IN_HISTORY = ("boundary", "detrend", "norm", "method", "synthesis")
+_OPTIONS_IN_HISTORY = ("boundary", "detrend", "norm", "gaps", "method", "synthesis")
 
 
 class Renaming(NamedTuple):
@@ -156,9 +156,16 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     )
 
 
+def recorded_options(checked: CheckedOptions) -> RecordedOptions:
+    """Return the options as a recipe holds them."""
+    return _option_labels(checked).options
+
+
 def _cone(checked: CheckedOptions) -> np.ndarray:
     """The cone of influence, built in place, since a long record's is large."""
     length = checked.spec.length
+    if checked.spec.circular:
+        return np.full(length, np.inf)
     cone = np.arange(length, dtype=float)
     second_half = cone[length // 2 :]
     np.subtract(length - 1, second_half, out=second_half)  # each value is then the steps to the nearer end

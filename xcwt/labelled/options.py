@@ -85,12 +85,15 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
     if degree != _DEFAULT_DEGREE and method not in ("spline", "atrous"):
         raise ValueError(f"degree={degree} conflicts with method={method!r}; it is for 'spline' and 'atrous'")
     step = _step(options, axis)
-    scales, periods = _scales(options, mother, norm, axis.length, step)
+    boundary = checks.choice("boundary", options.boundary, BOUNDARIES)
+    circular = boundary == "periodic" and not axis.is_time and time_units.canonical(step.units) is None
+    scales, periods = _scales(options, mother, norm, axis.length, step, circular)
+    gaps = checks.choice("gaps", options.gaps, ("bridge", "linear", "raise"))
     spec = Spec(
         mother=mother,
         scales=tuple(scales.tolist()),
         length=axis.length,
-        boundary=checks.choice("boundary", options.boundary, BOUNDARIES),
+        boundary=boundary,
         detrend=None if options.detrend is None else checks.choice("detrend", options.detrend, ("mean", "linear")),
         norm=norm,
         method=method,
@@ -98,8 +101,9 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
         synthesis=_synthesis(options.synthesis, mother),
         single_precision=single_precision,
         descending=axis.descending,
+        gaps="linear" if gaps == "linear" else "bridge",
+        circular=circular,
     )
-    gaps = checks.choice("gaps", options.gaps, ("bridge", "raise"))
     if isinstance(norm, float):
         _refuse_overflow(norm, scales, single_precision)
     ENGINES[method].check(spec)
@@ -170,7 +174,7 @@ def _step(options: Options, axis: TimeAxis) -> _Step:
 
 
 def _scales(
-    options: Options, mother: Mother, norm: ladders.Norm, length: int, step: _Step
+    options: Options, mother: Mother, norm: ladders.Norm, length: int, step: _Step, circular: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The scales in steps, and their periods in the step's unit."""
     voices = checks.number("voices", options.voices, 0)
@@ -181,6 +185,9 @@ def _scales(
         periods = scales * period_per_scale
     elif options.periods is not None:
         periods = _listed("periods", options.periods, step)
+        scales = periods / period_per_scale
+    elif circular:
+        periods = _ladder_of_circle(options, voices, length * step.dt, step)
         scales = periods / period_per_scale
     else:
         steps_to_middle = (length - 1) // 2
@@ -213,6 +220,17 @@ def _ladder(period_range: Band | None, voices: float, tip_of_cone: float, step: 
     if shortest is None and longest is not None and longest < nyquist:
         raise ValueError(f"period_range ends at {longest:g}, under two steps ({nyquist:g}); check its unit")
     return ladders.ladder(shortest or nyquist, longest or max(tip_of_cone, nyquist), voices)
+
+
+def _ladder_of_circle(options: Options, voices: float, circumference: float, step: _Step) -> np.ndarray:
+    """An open end is the circumference: the rung that lies nearest is moved on to it."""
+    half_a_rung = 2 ** (0.5 / voices)
+    periods = _ladder(options.period_range, voices, circumference * half_a_rung, step)
+    is_open = options.period_range is None or options.period_range[1] is None
+    needs_even_rungs = options.method == "atrous"
+    if is_open and periods.size > 1 and not needs_even_rungs:
+        periods[-1] = circumference
+    return periods
 
 
 def _listed(name: str, given: Periods, step: _Step) -> np.ndarray:

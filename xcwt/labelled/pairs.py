@@ -5,21 +5,26 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..chunked.mapping import Array
+from ..chunked.mapping import Array, Moments
 from ..chunked.memory import refuse_if_too_large
 from ..core.spec import Spec
+from ..stats.pair_nulls import PairNull
 from ..timeaxis.axis import TimeAxis
 from ..timeaxis.matching import Pairing, pair_axes
 from . import direction, inputs, metadata, stations, values
+from .arguments import Dims
+from .kinds import SEAL
 from .options import CheckedOptions, Options, resolve
 from .recipe import InputRecord
-from .variables import Dims, ordered_variable, presence
+from .records import Described
+from .variables import Variables, missing_in, of_record, ordered_variable
 
 Keywords = Mapping[str, Any]  # `dim` and the fields of `Options`, as the caller gave them
 
@@ -58,10 +63,49 @@ class Pair:
         """Return a variable of the result."""
         return ordered_variable(data, dims, self.order, long_name=long_name, units=unit, **self.grid)
 
-    def result(self, kind: str, variables: dict[str, xr.Variable], arguments: Sequence[str]) -> xr.Dataset:
-        """Return the Dataset, with `missing` and `present` added. `arguments` go into its history."""
-        missing = ~(np.isfinite(self.a) & np.isfinite(self.b))
-        variables = {**variables, **presence(missing, self.dims, self.order, **self.grid)}
+    @cached_property
+    def moments(self) -> tuple[Moments, Moments]:
+        """Those of `a` and of `b`, each broadcast to the pairs."""
+        shape = np.broadcast_shapes(self.a.shape[:-1], self.b.shape[:-1])
+        of_a, of_b = (mapping.moments(series, self.checked.spec) for series in (self.a, self.b))
+        return Moments(*(self._broadcast(x, shape) for x in of_a)), Moments(*(self._broadcast(x, shape) for x in of_b))
+
+    def _broadcast(self, x: Array, shape: tuple[int, ...]) -> Array:
+        """Give an array of one side the shape of the pairs, and if it is lazy their chunks."""
+        if not mapping.is_lazy(x):
+            return np.broadcast_to(x, shape).copy()
+        chunks = self._missing.chunks[: len(shape)]  # type: ignore[union-attr]
+        return np.broadcast_to(x, shape).rechunk(chunks, method="tasks")  # type: ignore[attr-defined]
+
+    @cached_property
+    def _missing(self) -> Array:
+        return missing_in(self.a) | missing_in(self.b)
+
+    @cached_property
+    def records(self) -> Variables:
+        """The variables that describe the two records."""
+        of_a, of_b = self.moments
+        edge_ratio = np.stack([of_a.edge_ratio, of_b.edge_ratio])[..., None].mean(axis=0)[..., 0]  # never a scalar
+        variables = of_record(self._missing, edge_ratio, self.checked, self.dims, self.variable)
+        for side, series, moments, source in zip("ab", (self.a, self.b), self.moments, self.sources, strict=True):
+            missing = self._broadcast(missing_in(series), self._missing.shape)
+            variables[f"missing_{side}"] = self.variable(missing, self.dims, f"{source.label} is missing", "1")
+            long_name = f"lag-1 autocorrelation of detrended {source.label}"
+            variables[f"lag1_{side}"] = self.variable(moments.lag1, self.series_dims, long_name, "1")
+        return variables
+
+    def allowance(self, null: PairNull, **others: xr.Variable) -> xr.Variable:
+        """Return what the threshold allows for the records' ends and gaps."""
+        spec = self.checked.spec
+        variables = {name: variable for name, variable in self.records.items() if name != SEAL}
+        described = Described({**variables, **others}, self.dims[-1], spec, slice(0, spec.length))
+        (allowance,) = described.by_scale(null.overall, 1, len(spec.scales))
+        long_name = "allowance in the threshold for ends and gaps"
+        return self.variable(allowance.data, allowance.dims, long_name, "1")
+
+    def result(self, kind: str, variables: Variables, arguments: Sequence[str]) -> xr.Dataset:
+        """Return the Dataset, with the `records` added. `arguments` go into its history."""
+        variables = {**variables, **self.records}
         metadata.note_files(variables.values(), self.inputs)
         time = self.dims[-1]
         ds = metadata.assemble(
@@ -106,7 +150,7 @@ def pair_of(a: xr.DataArray, b: xr.DataArray, keywords: Keywords, whole_ladder: 
         series_dims = tuple(other for other in da.dims if other != axis.dim)
         if checked.refuse_gaps:
             # The stamps are a's, but the rows that a's axis lacks say nothing of b, or of the common span.
-            series = inputs.refuse_gaps(series, coords, replace(axis_a, rows=None), series_dims)
+            series = inputs.refuse_gaps(series, coords, replace(axis_a, rows=None), series_dims, spec)
         return xr.Variable((*series_dims, time), series).set_dims(dims).data
 
     series_a = on_common_grid(a, axis_a, rows_a)

@@ -24,7 +24,7 @@ KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
 _PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
-_ABSENT_IF_UNSET = ("ages", "delay")
+_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular")
 
 # A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
@@ -141,6 +141,8 @@ class RecordedOptions:
     weights: tuple[float, ...] | None  # of Re(coef) in the single-integral inverse; None under synthesis="double"
     ages: bool = False  # whether time runs against the coordinate's numbers
     delay: float = 0.0  # for a pair: the steps by which the second was delayed, to meet the first's times
+    gaps: str | None = None  # absent from files whose writer knew only the straight line
+    circular: bool = False
 
     @classmethod
     def from_spec(cls, spec: Spec, ages: bool, delay: float) -> RecordedOptions:
@@ -148,12 +150,13 @@ class RecordedOptions:
         wavelet = _record_wavelet(spec.mother)
         weights = tuple(spec.single_weights.tolist()) if spec.synthesis == "single" else None
         plain = {name: getattr(spec, name) for name in _PLAIN}
-        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, ages=ages, delay=delay, **plain)
+        optional = {"ages": ages, "delay": delay, "gaps": spec.gaps, "circular": spec.circular}
+        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, **plain, **optional)  # type: ignore[arg-type]
 
     def to_spec(self) -> Spec:
         """Return the Spec again."""
         plain = {name: getattr(self, name) for name in _PLAIN}
-        return Spec(mother=self.wavelet.mother(), scales=self.scales, **plain)
+        return Spec(self.wavelet.mother(), self.scales, gaps=self.gaps or "linear", circular=self.circular, **plain)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Json]) -> RecordedOptions:

@@ -7,13 +7,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..chunked.mapping import Array
 from . import metadata, scale_axis, stations
+from .arguments import Dims
 from .kinds import COMPLEX_PARTS, TABLE
 from .recipe import ATTRIBUTE, KINDS, Recipe, with_kind
-from .variables import Dims
 
 RESIDUALS = ("lowpass", "highpass")
 _ARGUMENT = "xcwt argument"  # a name for one, which none of its coordinates has
@@ -146,8 +147,16 @@ class Result:
     @property
     def missing(self) -> xr.Variable:
         """The mask of missing input. After ``w.where(ocean)`` it is no longer boolean, and NaN means missing."""
-        missing = self.variable("missing")
-        return missing if missing.dtype == bool else missing.astype(float) != 0
+        return self.mask("missing")
+
+    def mask(self, name: str) -> xr.Variable:
+        """Return a variable like `missing`, as booleans."""
+        mask = self.variable(name)
+        return mask if mask.dtype == bool else mask.astype(float) != 0
+
+    def has(self, name: str) -> bool:
+        """Return whether the Dataset has this variable of its kind."""
+        return name in self._kind.variables and name in self.ds.data_vars
 
     def cube(self, variable: xr.Variable, time_last: bool = True) -> Cube:
         """Return data as (scale, ..., time). It always gets a scale axis; it may lack time unless `time_last`."""
@@ -164,6 +173,8 @@ class Result:
         """Return where the Dataset lies in the whole record. Its times must be unbroken and in order."""
         length = self.recipe.options.length
         size = self.ds.sizes.get(self.dim, 0)
+        if self.recipe.options.circular and 1 < size <= length:  # it has no ends, so any place will do
+            return Window(before=0, after=length - size)
         has_cone = "coi" in self.ds.coords and self.ds["coi"].dims == (self.dim,)
         if has_cone and size > 1:
             # The cone gives each row's distance from the nearer end, which leaves two places for the first row.
@@ -182,15 +193,20 @@ class Result:
     def _keeps_order(self) -> bool:
         """The cone is symmetric, so only the stamps can show that time was reversed."""
         index = self.ds.indexes.get(self.dim)
-        if index is None:
-            return True
-        has_direction = index.dtype.kind in "iufMm" or isinstance(index, xr.CFTimeIndex)
-        if not has_direction or not index.is_unique:
+        if index is None or not _has_direction(index):
             return True
         numbers_fall = self.recipe.options.descending != self.recipe.options.ages
         if numbers_fall:
             return not index.is_monotonic_increasing
         return not index.is_monotonic_decreasing
+
+    def time_order(self) -> np.ndarray:
+        """Return the indices that put the Dataset's times back in the order that the transform gave them."""
+        index = self.ds.indexes.get(self.dim)
+        if index is None or not _has_direction(index):
+            return np.arange(self.ds.sizes.get(self.dim, 1))
+        rising = np.asarray(index.argsort())
+        return rising[::-1] if self.recipe.options.descending != self.recipe.options.ages else rising
 
     def aligned(self, name: str, other: xr.DataArray) -> xr.Variable:
         """Return an argument's values, whose labels must be the Dataset's."""
@@ -260,6 +276,10 @@ def _at_labels_of(ds: xr.Dataset, name: str, other: xr.DataArray, dim: Hashable)
     if other.sizes[dim] != ds.sizes[dim]:
         raise ValueError(f"{name} has {other.sizes[dim]} values along {dim!r}, not {ds.sizes[dim]}")
     return other
+
+
+def _has_direction(index: pd.Index) -> bool:
+    return (index.dtype.kind in "iufMm" or isinstance(index, xr.CFTimeIndex)) and index.is_unique
 
 
 def _has_unjoined_parts(ds: xr.Dataset) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,11 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ..chunked import mapping
-from ..core import checks
 from ..core.scales import exponent
-from ..stats import reductions
-from ..stats.reliability import MAX_MISSING
+from ..stats import reductions, shares
 from ..timeaxis import units
-from . import direction, kinds
+from . import direction, kinds, seal
+from .records import Described, check_max_missing
 from .result import Result
 
 WITH_TIME_AND_SCALE = tuple(name for name, kind in kinds.TABLE.items() if kind.main.has_time and kind.main.has_scale)
@@ -106,33 +106,19 @@ def entropy(ds: xr.Dataset) -> xr.DataArray:
     return result.label(np.log(total) - weighted / total, "entropy", long_name="wavelet entropy", units="1")
 
 
-def reliable_mask(result: Result, max_missing: float, stride: int = 1) -> xr.Variable:
-    """Return the values of `reliable`; or, for a picture, nearly its values at every `stride`-th time."""
-    spec = result.recipe.spec
-    missing = result.missing
-    window = result.window()
-    data, dims = result.cube(missing)
-    series_dims = dims[1:-1]
-
-    # Beyond a cut in time, a series is known to go on only if all that it lacks lies inside the cut.
-    if window.before or window.after:
-        accounted_for = result.variable("present") + missing.sum([result.dim])
-        goes_on = (accounted_for == spec.length).transpose(*series_dims).data
-    else:
-        goes_on = np.broadcast_to(False, data.shape[1:-1])
-    present_before = goes_on * (window.before // stride)  # zero where it is not known to go on
-    present_after = goes_on * (window.after // stride)
-
-    sampled = data[0, ..., ::stride]  # the cube's one scale is only a placeholder
-    scales = spec.steps[result.rows] / stride
-    mask = mapping.reliable(sampled, present_before, present_after, spec, scales, max_missing)
-    return result.with_scales(xr.Variable(dims, mask))
+def reliable_mask(result: Result, max_missing: float, every: int = 1) -> xr.Variable:
+    """Return the values of `reliable`; for a picture, at only some of the times."""
+    described = Described.of(result, unbroken=True)
+    # Arithmetic leaves the masks right, but not the numbers. Without those, gaps count as on white noise.
+    is_intact = ~seal.is_broken(result)
+    numbers = {name: values for name, values in described.variables.items() if result.dim not in values.dims}
+    described = described.adding(**{name: values.where(is_intact) for name, values in numbers.items()})
+    function = partial(shares.reliable, max_missing=max_missing, every=every)
+    return result.with_scales(described.cube(function, result.recipe.spec.steps[result.rows], bool))
 
 
-def reliable(ds: xr.Dataset, max_missing: float = MAX_MISSING) -> xr.DataArray:
+def reliable(ds: xr.Dataset, max_missing: float) -> xr.DataArray:
     """Return where coefficients are free of the record's ends and of gaps."""
     result = Result(ds, "reliable()", WITH_TIME_AND_SCALE)
-    if not 0 <= checks.number("max_missing", max_missing) <= 1:
-        raise ValueError(f"max_missing is a share, from 0 to 1, got {max_missing!r}")
-    mask = reliable_mask(result, float(max_missing))
+    mask = reliable_mask(result, check_max_missing(max_missing, for_test=False))
     return result.label(mask, "reliable", long_name="free of edge effects and gaps", units="1")

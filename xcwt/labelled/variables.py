@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
+from ..chunked import mapping
 from ..chunked.mapping import Array
+from . import seal
+from .arguments import Dims
+from .kinds import SEAL
+from .options import CheckedOptions
 
-Dims = tuple[Hashable, ...]
+Labeller = Callable[[Array, Dims, str, str], xr.Variable]  # takes data, their dimensions, a long name and a unit
+Variables = dict[str, xr.Variable]
 
 
 def ordered_variable(data: Array, dims: Dims, order: Dims, **attrs: str) -> xr.Variable:
@@ -26,11 +32,21 @@ def missing_in(series: Array) -> Array:
     return ~np.isfinite(series)
 
 
-def presence(missing: Array, dims: Dims, order: Dims, **attrs: str) -> dict[str, xr.Variable]:
-    """Return the variables `missing` and `present`."""
-    # Without keepdims, the count of a lone series would be a scalar and not an array.
-    count = (~missing).sum(axis=-1, keepdims=True, dtype=np.int32)[..., 0]
+def of_record(missing: Array, edge_ratio: Array, checked: CheckedOptions, dims: Dims, variable: Labeller) -> Variables:
+    """Return the variables that describe each series' record, and the seal."""
+    length = missing.shape[-1]
+
+    def per_series(values: Array, long_name: str) -> xr.Variable:
+        # The values have kept a time axis, without which those of a lone series would be a scalar and not an array.
+        return variable(values[..., 0], dims[:-1], long_name, "1")
+
+    count = (~missing).sum(axis=-1, keepdims=True, dtype=np.int32)
+    start, stop = mapping.span(missing, checked.spec.circular)
     return {
-        "missing": ordered_variable(missing, dims, order, long_name="input value is missing", units="1", **attrs),
-        "present": ordered_variable(count, dims[:-1], order, long_name="number of values present", units="1", **attrs),
+        "missing": variable(missing, dims, "input value is missing", "1"),
+        "present": per_series(count, "number of values present"),
+        "record_start": per_series(start, "row of the first value"),
+        "record_stop": per_series(stop, "row after the last value"),
+        "edge_ratio": variable(edge_ratio, dims[:-1], "mean squared step at the record's ends, over the variance", "1"),
+        SEAL: variable(seal.values(edge_ratio, checked, length), dims, "check that the result is unchanged", "1"),
     }

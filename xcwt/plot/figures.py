@@ -30,6 +30,7 @@ class Plot:
         level: float | None = None,
         lag1: float | None = None,
         rectify: bool = False,
+        max_missing: float = 0.1,
         add_colorbar: bool = True,
         cbar_kwargs: dict[str, Any] | None = None,
         figsize: tuple[float, float] | None = None,
@@ -47,6 +48,8 @@ class Plot:
             For a transform's contour; 0.95 and the series' own by default. A pair has its threshold already.
         rectify : bool
             Show a transform's rectified power, as ``w.cwt.power(rectify=True)`` gives it.
+        max_missing : float
+            For the veil and the contour, as for ``w.cwt.significant``.
         add_colorbar : bool
         cbar_kwargs : dict, optional
             For `Figure.colorbar`.
@@ -59,7 +62,7 @@ class Plot:
         -------
         matplotlib.collections.QuadMesh
         """
-        picture = Picture.of(self._ds, WITH_TIME_AND_SCALE, PowerOptions(level, lag1, rectify))
+        picture = Picture.of(self._ds, WITH_TIME_AND_SCALE, PowerOptions(level, lag1, rectify, max_missing))
         ax = scalogram.choose_axes(ax, figsize)
         mesh = scalogram.draw(ax, picture, kwargs)
         scalogram.add_title(ax, picture)
@@ -73,6 +76,7 @@ class Plot:
         *,
         level: float = 0.95,
         lag1: float | None = None,
+        max_missing: float = 0.1,
         fig: Figure | None = None,
         figsize: tuple[float, float] = (10, 7.5),
         **kwargs: Any,
@@ -85,6 +89,8 @@ class Plot:
             The band. By default, an octave each side of the global spectrum's most significant period.
         level, lag1 : float, optional
             As for ``w.cwt.significance``.
+        max_missing : float
+            For the scalogram's veil and contour, as for ``w.cwt.significant``.
         fig : matplotlib.figure.Figure, optional
             An empty figure to draw in.
         figsize : tuple
@@ -96,7 +102,9 @@ class Plot:
         -------
         matplotlib.figure.Figure
         """
-        picture = Picture.of(self._ds, ("transform",), PowerOptions(level, lag1, rectify=False))
+        picture = Picture.of(
+            self._ds, ("transform",), PowerOptions(level, lag1, rectify=False, max_missing=max_missing)
+        )
         curves = summary.Curves.of(picture.result.ds, periods, level, lag1)
         import matplotlib.pyplot as plt
 

@@ -7,23 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core import checks
+from ..labelled import pointwise, seal
 from ..labelled.result import Result
 from ..labelled.statistics import rectifier, squared_units
 from ..stats.reductions import wide_power
 from .labels import with_unit
 from .time_axis import Columns
 
-_DEFAULT_LEVEL = 0.95  # as for ``w.cwt.significance``
 _COHERENT = 0.5  # above this squared coherence, a pair shares most of its variance
 
 
 @dataclass(frozen=True)
 class PowerOptions:
-    """How to show and test a transform's power. A pair takes none of these."""
+    """How to show and test a transform's power. A pair takes only `max_missing`."""
 
     level: float | None
     lag1: float | None
     rectify: bool
+    max_missing: float
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,8 @@ def quantity_of(result: Result, columns: Columns, options: PowerOptions) -> Quan
 
 
 def _transform(result: Result, coef: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
-    ds = result.ds
-    level = _DEFAULT_LEVEL if options.level is None else options.level
-    threshold = ds.cwt.significance(level, options.lag1).values
     power = np.array([columns.mean(wide_power(row)) for row in coef])
-    excess = _excess(power, threshold)  # the threshold is on power that is not rectified
+    excess = _excess(power, result, columns, options)  # the threshold is on power that is not rectified
     if options.rectify:
         divisor, unit = rectifier(result)
         return Quantity(power / divisor.values[:, None], with_unit("Rectified power", unit), excess)
@@ -60,21 +59,21 @@ def _transform(result: Result, coef: np.ndarray, columns: Columns, options: Powe
 
 
 def _cross(result: Result, cross: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
-    threshold = _threshold_of_pair(result, options)
+    _refuse_options_of_power(result, options)
     modulus = np.array([columns.mean(np.abs(row)) for row in cross])
     label = with_unit("Cross-wavelet power", result.ds["cross"].attrs.get("units", ""))
     phase = None  # a real wavelet gives none
     if cross.dtype.kind == "c":
         phase = np.angle([columns.mean(row) for row in cross])
-    return Quantity(modulus, label, _excess(modulus, threshold), phase=phase)
+    return Quantity(modulus, label, _excess(modulus, result, columns, options), phase=phase)
 
 
 def _coherence(result: Result, coherence: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
-    threshold = _threshold_of_pair(result, options)
+    _refuse_options_of_power(result, options)
     values = np.array([columns.mean(np.abs(row)) for row in coherence])
     angles, _ = result.cube(result.ds["phase"].variable)
     phase = np.angle([columns.mean(np.exp(1j * row)) for row in angles])  # angles are averaged as unit vectors
-    excess = _excess(values, threshold)
+    excess = _excess(values, result, columns, options)
     return Quantity(values, "Squared coherence", excess, colour_range=(0, 1), phase=phase, arrows_above=_COHERENT)
 
 
@@ -85,14 +84,19 @@ _QUANTITIES: dict[str, Callable[[Result, np.ndarray, Columns, PowerOptions], Qua
 }
 
 
-def _threshold_of_pair(result: Result, options: PowerOptions) -> np.ndarray:
+def _refuse_options_of_power(result: Result, options: PowerOptions) -> None:
     """A pair's threshold was fixed when it was computed, so options that would change it are refused."""
     if options.level is not None or options.lag1 is not None or options.rectify:
         raise ValueError(f"level, lag1 and rectify are for transforms; pass level= to xcwt.{result.recipe.kind} itself")
-    return result.ds["threshold"].values
 
 
-def _excess(values: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-    """NaN at a scale whose threshold is zero, as a constant series' is."""
-    positive = np.where(threshold > 0, threshold, np.nan)
-    return values / positive[:, None]
+def _excess(values: np.ndarray, result: Result, columns: Columns, options: PowerOptions) -> np.ndarray:
+    """The ratio to the threshold; NaN where that is zero, as a constant series' is, or where there can be none."""
+    if seal.is_broken(result):
+        checks.warn(f"{seal.changed(result)}. The figure has no significance contour")
+        return np.full(values.shape, np.nan)
+    level, lag1 = options.level, options.lag1
+    local = pointwise.local_threshold(result, level, lag1, "auto", options.max_missing, columns.stride)
+    # Under the veil, where nothing is tested, the contour goes on at the level of a record without ends or gaps.
+    threshold = local.fillna(pointwise.overall_threshold(result, level, lag1)).transpose("scale", result.dim).values
+    return values / np.where(threshold > 0, threshold, np.nan)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from ..core import checks
 from ..labelled import periods, statistics
+from ..labelled.records import check_max_missing
 from ..labelled.result import Result
-from ..stats.reliability import MAX_MISSING
 from .kinds import PowerOptions, Quantity, quantity_of
 from .time_axis import Columns, TimeAxis, time_axis
 
@@ -34,7 +34,8 @@ class Picture:
         result = _one_series(ds, kinds)
         time = time_axis(result)
         columns = Columns.of(time.times)
-        unreliable = ~statistics.reliable_mask(result, MAX_MISSING, columns.stride).values
+        max_missing = check_max_missing(options.max_missing, for_test=False)
+        unreliable = ~statistics.reliable_mask(result, max_missing, columns.stride).values
         return cls(result, periods.labels(result), time, columns, unreliable, quantity_of(result, columns, options))
 
 

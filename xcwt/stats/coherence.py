@@ -16,7 +16,7 @@ from ..core.engines.base import power
 from ..core.spec import Spec
 from ..core.threads import serial_blas
 from ..core.transform import transform
-from .noise import decorrelation
+from .window import Window
 
 PRODUCTS = 4  # the length of the first axis of `products`
 
@@ -25,11 +25,6 @@ _WIDE_GAUSSIAN = 2
 _NARROW_LAGS = np.arange(-20, 21)
 _GAUSSIAN_REACH = 8.5  # in widths: it is then 2e-16 of its peak
 _COEFFICIENTS_AT_ONCE = 2**20  # of each side of the pairs: their products then take 32 MB
-
-
-def time_widths(spec: Spec) -> np.ndarray:
-    """Return the standard deviation of each scale's Gaussian, which has the wavelet's own e-folding time."""
-    return spec.steps * spec.mother.efolding / math.sqrt(2)
 
 
 def gaussian(lags: np.ndarray, width: float) -> np.ndarray:
@@ -41,29 +36,6 @@ def _gaussian_sum(width: float) -> float:
     if width > _WIDE_GAUSSIAN:
         return width * math.sqrt(2 * np.pi)
     return np.exp(-0.5 * (_NARROW_LAGS / width) ** 2).sum()
-
-
-def boxcar(spec: Spec) -> np.ndarray:
-    """Return the matrix that smooths in scale, and divides by scale.
-
-    A scale counts by how much of its cell lies in the window, so the width does not depend on `voices`.
-    """
-    # Every position and width here is in ln(scale).
-    half_window = decorrelation(spec.mother).in_scale * math.log(2) / 2
-    centres = np.log(spec.steps)
-    widths = spec.widths
-    first_edge = centres[0] - widths[0] / 2
-    inner_edges = (centres[1:] + centres[:-1]) / 2
-    last_edge = centres[-1] + widths[-1] / 2
-    edges = np.concatenate([[first_edge], inner_edges, [last_edge]])
-    in_window = np.clip(edges, centres[:, None] - half_window, centres[:, None] + half_window)
-    return np.diff(in_window) / spec.steps
-
-
-def smooth_in_scale(values: np.ndarray, smoother: np.ndarray) -> np.ndarray:
-    """Apply the `boxcar` matrix to `products`, (product, scale, ...)."""
-    smoothed = smoother @ values.reshape(PRODUCTS, len(smoother), -1)
-    return smoothed.reshape(values.shape)
 
 
 def products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -88,11 +60,14 @@ def _phase(smoothed: np.ndarray) -> np.ndarray:
     return np.arctan2(imag, real)
 
 
-def _smooth_in_time(values: np.ndarray, width: float) -> np.ndarray:
-    """Convolve with a Gaussian, taking zeros beyond the record."""
+def _smooth_in_time(values: np.ndarray, width: float, circular: bool) -> np.ndarray:
+    """Convolve with a Gaussian: round a circle, or else taking zeros beyond the record."""
     length = values.shape[-1]
-    lags = min(math.ceil(_GAUSSIAN_REACH * width), length - 1)
-    size = scipy.fft.next_fast_len(length + lags, real=True)
+    lags = math.ceil(_GAUSSIAN_REACH * min(width, length))
+    size = length
+    if not circular:
+        lags = min(lags, length - 1)
+        size = scipy.fft.next_fast_len(length + lags, real=True)
     taps = gaussian(np.arange(-lags, lags + 1), width)
     response = scipy.fft.rfft(wrap(taps, size)).real  # the taps are symmetric
     padded = scipy.fft.irfft(scipy.fft.rfft(values, size) * response, size, overwrite_x=True)
@@ -123,32 +98,32 @@ def _zero_outside(coef: np.ndarray, outside: np.ndarray) -> np.ndarray:
 
 
 @serial_blas
-def coherence(a: np.ndarray, b: np.ndarray, spec: Spec, delay: float) -> np.ndarray:
+def coherence(a: np.ndarray, b: np.ndarray, spec: Spec, delay: float, window: Window) -> np.ndarray:
     """Return squared coherence and phase, (2, scale, ..., time), of raw series that broadcast. `delay` is b's."""
     shape = np.broadcast_shapes(a.shape, b.shape)
     length = shape[-1]
-    scale_count = len(spec.scales)
-    in_energy_norm = replace(spec, norm="energy")
+    stencil = window.stencil(spec.scales)
+    widened = replace(spec, norm="energy", scales=stencil.scales)
     side_a = _Side(a, shape)
     side_b = _Side(b, shape)
     usable = np.flatnonzero(side_a.has_values() & side_b.has_values())
-    smoother = boxcar(spec)
 
-    out = np.full((2, scale_count, math.prod(shape[:-1]), length), np.nan, spec.real_dtype)
+    out = np.full((2, len(spec.scales), math.prod(shape[:-1]), length), np.nan, spec.real_dtype)
     out_squared, out_phase = out
-    pairs_at_once = max(_COEFFICIENTS_AT_ONCE // (scale_count * length), 1)
+    pairs_at_once = max(_COEFFICIENTS_AT_ONCE // (len(stencil.scales) * length), 1)
     for start in range(0, usable.size, pairs_at_once):
         pairs = usable[start : start + pairs_at_once]
-        coef_a = side_a.coefficients(pairs, in_energy_norm)
-        coef_b = side_b.coefficients(pairs, replace(in_energy_norm, delay=delay))
+        coef_a = side_a.coefficients(pairs, widened)
+        coef_b = side_b.coefficients(pairs, replace(widened, delay=delay))
         outside = np.isnan(coef_a[0]) | np.isnan(coef_b[0])  # of either record, which is the same at every scale
-        in_time = np.empty((PRODUCTS, scale_count, pairs.size, length))
-        for j, width in enumerate(time_widths(spec)):
+        in_time = np.empty((PRODUCTS, len(stencil.scales), pairs.size, length))
+        for j, scale in enumerate(stencil.scales):
             unsmoothed = products(_zero_outside(coef_a[j], outside), _zero_outside(coef_b[j], outside))
-            in_time[:, j] = _smooth_in_time(unsmoothed, width)
+            in_time[:, j] = _smooth_in_time(unsmoothed, window.deviation(scale), spec.circular)
         del coef_a, coef_b, unsmoothed  # or they would add to the memory that the next pairs take
-        smoothed = smooth_in_scale(in_time, smoother)
+        smoothed = stencil.weights @ in_time.reshape(PRODUCTS, len(stencil.scales), -1)
+        smoothed = smoothed.reshape(PRODUCTS, -1, pairs.size, length)
         squared = np.where(outside, np.nan, ratio(smoothed))
         out_squared[:, pairs] = squared
         out_phase[:, pairs] = np.where(np.isnan(squared), np.nan, _phase(smoothed))
-    return out.reshape(2, scale_count, *shape)
+    return out.reshape(2, len(spec.scales), *shape)

@@ -1,4 +1,4 @@
-"""Thresholds against AR(1) noise, for unit variance and the energy norm. Results are (..., scale).
+"""Wavelet power on AR(1) noise of unit variance without ends or gaps, in the energy norm. Results are (..., scale).
 
 Each test takes power to be its mean times chi-square over its degrees of freedom, `dof`. The two models differ in
 how they find that mean and `dof`.
@@ -14,11 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import quadrature
-from ..core.gaps import MAX_LAG1
+from ..core.autoregression import MAX_LAG1
 from ..core.mother import Mother, mother_of
 from ..core.scales import period_per_scale
 from ..core.wavelets import DOG, Morlet, Paul
-from .quantiles import chi_square, product_quantile
 
 FORMULAS = ("auto", "torrence_compo", "exact")
 
@@ -101,8 +100,15 @@ class RedNoise(ABC):
         """The expected power."""
 
     @abstractmethod
-    def memory(self, lag1: np.ndarray, fitted: bool) -> np.ndarray:
-        """The number of samples over which power decorrelates. `fitted` says that lag-1 is the series' own."""
+    def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
+        """The power that the step at each end of a record adds, summed over time and over the expected power."""
+
+    @abstractmethod
+    def time_mean_dof(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+        """The dof of power averaged over so many times, against noise that was fitted to so many values.
+
+        `fitted` says that lag-1 was fitted too, and not only the noise's level.
+        """
 
     @abstractmethod
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> np.ndarray | float:
@@ -112,25 +118,6 @@ class RedNoise(ABC):
     def band_weights(self, widths: np.ndarray) -> np.ndarray:
         """The weights of power that add up to variance."""
 
-    def pointwise(self, lag1: np.ndarray, level: float) -> np.ndarray:
-        """The threshold on one coefficient's power."""
-        return self.mean(lag1) * chi_square(level, self.dof)
-
-    def time_mean(self, lag1: np.ndarray, count: np.ndarray, level: float, fitted: bool) -> np.ndarray:
-        """The threshold on power averaged over `count` times (Torrence & Compo eq. 23)."""
-        dof = self.dof * np.sqrt(1 + (count / self.memory(lag1, fitted)) ** 2)
-        return np.where(count > 0, self.mean(lag1) * chi_square(level, dof), np.nan)
-
-    def band(self, lag1: np.ndarray, widths: np.ndarray, level: float) -> np.ndarray:
-        """The threshold on the variance of all the scales together."""
-        dof = np.maximum(self.band_dof(lag1, widths), self.dof)
-        mean_variance = self.mean(lag1) @ self.band_weights(widths)
-        return mean_variance * chi_square(level, dof)
-
-    def cross(self, lag1_a: np.ndarray, lag1_b: np.ndarray, level: float) -> np.ndarray:
-        """The threshold on the modulus of the cross spectrum of independent series."""
-        return np.sqrt(self.mean(lag1_a) * self.mean(lag1_b)) * product_quantile(level, self.mother.is_real)
-
 
 class TorrenceCompo(RedNoise):
     """The published formulas, which read the noise's spectrum at each scale's own period."""
@@ -139,8 +126,12 @@ class TorrenceCompo(RedNoise):
         periods = period_per_scale(self.mother, "energy") * self.scales
         return red_spectrum(lag1, 2 * np.pi / periods)
 
-    def memory(self, lag1: np.ndarray, fitted: bool) -> np.ndarray:
-        return decorrelation(self.mother).in_time * self.scales
+    def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
+        return np.zeros((*lag1.shape, self.scales.size))
+
+    def time_mean_dof(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+        memory = decorrelation(self.mother).in_time * self.scales
+        return self.dof * np.sqrt(1 + (times / memory) ** 2)  # eq. 23
 
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> float:
         # Eqs. 25 and 28.
@@ -167,16 +158,17 @@ class _Integrals(NamedTuple):
 
     mean: np.ndarray  # of power
     variance: np.ndarray  # of power averaged over time
-    with_variance: np.ndarray  # its covariance with the fitted variance
-    with_lag1: np.ndarray  # and with the score of lag-1, from which that is fitted
+    with_lag1: np.ndarray  # its covariance with the score of lag-1, from which that is fitted
+    cut_short: np.ndarray  # what a sum of power over time loses by the pairs of values that one end parts
 
 
 class _Tables(NamedTuple):
     """What `Exact` looks up, (lag-1, scale)."""
 
     mean: np.ndarray  # of power
-    memory_given: np.ndarray  # when lag-1 is given, and only the variance is fitted to the record
-    memory_fitted: np.ndarray  # when both are fitted
+    spread: np.ndarray  # the variance of its mean over n times, over the square of that mean, times n
+    taken_by_lag1: np.ndarray  # the part of `spread` that fitting lag-1 takes up
+    step: np.ndarray  # `step_gain` at an edge ratio of 0, times 1 - lag1^2
 
 
 class Exact(RedNoise):
@@ -205,7 +197,7 @@ class Exact(RedNoise):
 
     @cached_property
     def _tables(self) -> _Tables:
-        """The mean of power, and its memory.
+        """The mean of power, and how its mean over time varies.
 
         Power and the fitted noise are both weighted sums of the same periodogram, so their ratio varies
         less than power alone: by the part of its weights that the fit takes up (Whittle's approximation).
@@ -213,26 +205,17 @@ class Exact(RedNoise):
         lag1 = _lag1_nodes(_POWER_TABLE_SIZE)[:, None]
         integrals = self._integrals(lag1)
         mean = np.maximum(integrals.mean, _LEAST_MEAN)
-        # Each of these is a variance over the square of the mean.
-        of_power = integrals.variance / mean**2
-        of_variance = (1 + lag1**2) / (1 - lag1**2)
-        given = of_power - 2 * integrals.with_variance / mean + of_variance
-        # Fitting the noise's level takes up 1. Fitting lag-1 takes up the part along its score, whose mean square
-        # is 2 / (1 - lag1^2).
+        # Fitting lag-1 takes up the part along its score, whose mean square is 2 / (1 - lag1^2).
         taken_by_lag1 = (integrals.with_lag1 / mean) ** 2 * (1 - lag1**2) / 2
-        fitted = of_power - 1 - taken_by_lag1
-        floor = np.maximum(of_power, 1) / _MAX_FIT_REDUCTION
-        return _Tables(
-            mean=mean,
-            memory_given=self.dof * np.maximum(given, floor),
-            memory_fitted=self.dof * np.maximum(fitted, floor),
-        )
+        # An end value acts as a shock of its own size, which on average is 1 / (1 - lag1^2) ordinary ones.
+        step = -integrals.cut_short / mean * (1 - lag1**2) - 1
+        return _Tables(mean, np.maximum(integrals.variance / mean**2, 1), taken_by_lag1, step)
 
     def _integrals(self, lag1: np.ndarray) -> _Integrals:
         """Integrate for a column of lag-1 values."""
         rule = self._positive_rule
         scales = self.scales[:, None]
-        mean, variance, with_variance, with_lag1 = (np.zeros((lag1.size, scales.size)) for _ in _Integrals._fields)
+        mean, variance, with_lag1, cut_short = (np.zeros((lag1.size, scales.size)) for _ in _Integrals._fields)
         for start in range(0, rule.nodes.size, _NODES_AT_ONCE):
             some = slice(start, start + _NODES_AT_ONCE)
             omega = rule.nodes[some]
@@ -245,16 +228,26 @@ class Exact(RedNoise):
             weighted = noise * weights
             mean += weighted @ passed
             variance += (weighted * noise) @ passed**2
-            with_variance += (weighted * noise) @ passed
             with_lag1 += (weighted * score) @ passed
-        return _Integrals(mean, variance, with_variance, with_lag1)
+            # An end parts l pairs at each lag l. This is the sum of l lag1^l cos(l omega).
+            numerator = lag1 * ((1 - lag1) ** 2 - 2 * (1 + lag1**2) * np.sin(omega / 2) ** 2)
+            parted = numerator * (noise / (1 - lag1**2)) ** 2
+            cut_short += (parted * weights) @ passed
+        return _Integrals(mean, variance, with_lag1, cut_short)
 
     def mean(self, lag1: np.ndarray) -> np.ndarray:
         return _look_up(self._tables.mean, lag1)
 
-    def memory(self, lag1: np.ndarray, fitted: bool) -> np.ndarray:
-        table = self._tables.memory_fitted if fitted else self._tables.memory_given
-        return _look_up(table, lag1)
+    def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
+        shocks = _look_up_linear(self._tables.step, lag1) + edge_ratio[..., None]
+        return shocks / (1 - np.minimum(lag1**2, MAX_LAG1**2))[..., None]
+
+    def time_mean_dof(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+        tables = self._tables
+        variance = _look_up(tables.spread, lag1) / times
+        taken = 1 + _look_up_linear(tables.taken_by_lag1, lag1) if fitted else 1  # the noise's level takes up 1
+        reduced = np.maximum(variance - taken / np.maximum(times, values), variance / _MAX_FIT_REDUCTION)
+        return np.maximum(1 / reduced, 1)
 
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> np.ndarray:
         table = _band_dof_table(self, tuple(widths))
@@ -287,26 +280,48 @@ def _lag1_nodes(count: int) -> np.ndarray:
     return np.tanh(np.linspace(-1, 1, count) * math.atanh(MAX_LAG1))
 
 
-def _look_up(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
-    """Interpolate a positive table over `_lag1_nodes`, geometrically. NaN gives NaN."""
+def _neighbours(table: np.ndarray, lag1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows of a table over `_lag1_nodes` below and above each lag-1, and how far between them it lies."""
     last = len(table) - 1
     signed_place = np.arctanh(np.asarray(lag1, dtype=float)) / math.atanh(MAX_LAG1)  # from -1 to 1
     place = (signed_place + 1) / 2 * last
     below = np.clip(np.nan_to_num(place), 0, last - 1).astype(int)
-    fraction = (place - below)[..., None]
-    return table[below] * (table[below + 1] / table[below]) ** fraction
+    return table[below], table[below + 1], (place - below)[..., None]
+
+
+def _look_up(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
+    """Interpolate a positive table geometrically. NaN gives NaN."""
+    below, above, fraction = _neighbours(table, lag1)
+    return below * (above / below) ** fraction
+
+
+def _look_up_linear(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
+    below, above, fraction = _neighbours(table, lag1)
+    return below + (above - below) * fraction
 
 
 @lru_cache(maxsize=32)
-def red_noise(mother: Mother, scales: tuple[float, ...], formulas: str, averaged: bool) -> RedNoise:
-    """Return the model for a test. `averaged` tests have many degrees of freedom, and so feel a small bias.
+def red_noise(mother: Mother, scales: tuple[float, ...], exact: bool) -> RedNoise:
+    """Return the exact model, or else the published one."""
+    return Exact(mother, scales) if exact else TorrenceCompo(mother, scales)
 
-    "auto" keeps the published formulas wherever they are near enough: for single coefficients, and
-    for the default Morlet, whose published numbers people compare with.
+
+def is_published(mother: Mother) -> bool:
+    """Return whether this is Morlet 6, whose published thresholds people compare with."""
+    return mother.fingerprint == mother_of(Morlet(6)).fingerprint
+
+
+def variance_for(given: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Return the variance of noise with a given lag-1 that fits a series, over the series' own variance.
+
+    It is the one that has the series' shocks. The sample variance is too low where the record is short and red.
     """
-    if formulas == "auto":
-        published = not averaged or mother.fingerprint == mother_of(Morlet(6)).fingerprint
-        formulas = "torrence_compo" if published else "exact"
-    if formulas == "torrence_compo":
-        return TorrenceCompo(mother, scales)
-    return Exact(mother, scales)
+    given = np.asarray(given, dtype=float)
+    return (1 - 2 * given * own + given**2) / (1 - given**2)
+
+
+def variance_of_mean(lag1: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Return the variance of the mean of so many values of the noise, by which their sample variance is too low."""
+    count = np.maximum(count, 1)
+    shortfall = 2 * lag1 * (1 - lag1 ** np.round(count)) / (count * (1 - lag1) ** 2)
+    return ((1 + lag1) / (1 - lag1) - shortfall) / count

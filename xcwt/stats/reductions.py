@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.special
 
+from ..core.cleaning import Clean
 from ..core.spec import Spec
 from ..core.threads import serial_blas
 from ..core.tiles import as_block, as_series
 from ..core.transform import blank, clean_tiles
-from .reliability import reliable
+from .records import Records
+from .shares import MAX_MISSING, reliable
 
 # Positions along the last axis of a sum over time.
 _SUM = 0
@@ -54,6 +58,13 @@ def entropy_sums(coef: np.ndarray) -> np.ndarray:
     return out
 
 
+def _records_of(missing: np.ndarray, clean: Clean, spec: Spec) -> Records:
+    """The records of a tile, whose rows run forwards in time. Lag-1 is rounded as a result holds it."""
+    length = missing.shape[1]
+    arrays = {"missing": missing, "lag1": clean.moments().lag1.astype(spec.real_dtype)}
+    return Records(arrays, replace(spec, length=length, descending=False), slice(0, length))
+
+
 @serial_blas
 def series_over_time(block: np.ndarray, spec: Spec, reliable_only: bool) -> np.ndarray:
     """Return `over_time` of the transform of raw series, without holding the coefficients."""
@@ -66,11 +77,12 @@ def series_over_time(block: np.ndarray, spec: Spec, reliable_only: bool) -> np.n
             out[:, tile.series, _COUNT] = clean.values.shape[1]
             continue
         absent = missing[tile.series, tile.time]
+        records = _records_of(absent, clean, spec) if reliable_only else None
         for batch, coef in tile.bank.stream(x, spec.rows):
             rows = slice(batch.start, batch.stop)
             keep = ~absent
-            if reliable_only:
-                keep = keep & reliable(absent, tile.bank.spec, spec.steps[rows])
+            if records is not None:
+                keep = keep & reliable(spec.steps[rows], records, MAX_MISSING)
             out[rows, tile.series] = over_time(coef, keep)
     return out.reshape(len(out), *block.shape[:-1], 2)
 
@@ -85,5 +97,5 @@ def series_band_power(block: np.ndarray, spec: Spec, rows: range, weights: np.nd
         total = np.zeros(x.values.shape, tile.bank.spec.real_dtype)
         tile.bank.add_weighted(x, rows, weights, total, squared=True)
         out[tile.series, tile.time] = total
-    blank(out, missing)
+    blank(out, missing, spec)
     return as_block(out, block.shape, spec)

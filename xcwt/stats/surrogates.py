@@ -1,42 +1,52 @@
-"""Monte Carlo thresholds for coherence, tabulated over the two series' lag-1 correlations.
+"""Monte Carlo thresholds for coherence on endless records, tabulated over period and the two lag-1 correlations.
 
-A surrogate is a simulated pair of independent red-noise series, whose coherence is therefore all chance.
+A surrogate is a simulated pair of independent red-noise series, whose coherence is therefore all chance. Only what one
+window sees of them is simulated: a few tens of Fourier components, whatever the scale or the record's length.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core import gaps
-from ..core.bank import Bank, bank_for
-from ..core.circle import Series
-from ..core.spec import Spec
+from ..core.autoregression import MAX_LAG1
+from ..core.mother import TINY
 from ..core.threads import serial_blas
 from . import coherence
+from .noise import red_spectrum
+from .window import Window
 
-# Thresholds change slowly with lag-1. The nodes are fixed, so a series' threshold depends on no other series.
-NODES = np.array([-gaps.MAX_LAG1, -0.9, -0.7, -0.4, 0.0, 0.4, 0.7, 0.9, gaps.MAX_LAG1])
+# Thresholds change slowly with lag-1 and with period, but for Nyquist's cut. The nodes are fixed, so a threshold
+# depends on no other series and no other period.
+NODES = np.array([-MAX_LAG1, -0.9, -0.5, 0.0, 0.5, 0.8, 0.95, 0.99, 0.999, MAX_LAG1])
+_OCTAVES = np.array([-1, 0, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, *range(4, 41)])  # of the period, in steps
 
-# Each surrogate's coherence is sampled at this many times, evenly spread. Neighbouring times are correlated, so
-# more would cost more than they tell. An odd number includes the middle of the record.
-_TIMES = 65
+_WINDOWS_A_SURROGATE = 32  # as many independent windows as a record of 30 or so cycles has
+_WINDOWS_AT_ONCE = 2**14  # their random numbers take 4 MB for each series
 
-# Surrogates are simulated in batches, whose memory these bound.
-_SAMPLES_AT_ONCE = 2**16  # of each side of the pairs
-_MAX_PAIRS_AT_ONCE = 256  # on a short record, where the sampled times take more room than the series
+# The Fourier components cover all but this share of the wavelet's energy at each end of its band. They are so close
+# that the series repeats only after this many times the widths of the Gaussian and the wavelet together.
+_BEYOND_BAND = 1e-5
+_WIDTHS_A_REPEAT = 10
+_MOST_COMPONENTS = 1024  # reached only by a wavelet whose spectrum has a long tail
+_UNSEEN_POWER = 1e-4  # the modes of the window that are left out hold less than this share
 
 _FORGOTTEN = 1e-17  # a shock whose weight has fallen to this is lost in rounding
 
-# Smoothing in time is approximate: more bins and a longer reach would be closer, and slower.
-_BINS_A_WIDTH = 4
-_REACH = 4  # in widths: 6e-5 of a Gaussian lies further out
-_MAX_DENSE_BINS = 512  # up to here one matrix product weights every bin; beyond, only those in reach are gathered
+
+@dataclass(frozen=True)
+class Simulation:
+    """What decides a threshold, besides the period and the noise."""
+
+    window: Window
+    level: float
+    surrogates: int
+    seed: int
 
 
 class _Corner(NamedTuple):
@@ -44,12 +54,12 @@ class _Corner(NamedTuple):
 
     row: np.ndarray  # the smaller node: a threshold is the same for (a, b) as for (b, a), so half the table serves
     column: np.ndarray
-    weight: np.ndarray  # in bilinear interpolation; NaN where either lag-1 is
+    weight: np.ndarray  # in bilinear interpolation
 
 
 def _place(lag1: np.ndarray) -> np.ndarray:
     """The position among the nodes, as a fractional index."""
-    return np.interp(np.nan_to_num(lag1), NODES, np.arange(NODES.size))
+    return np.interp(np.arctanh(lag1), np.arctanh(NODES), np.arange(NODES.size))
 
 
 def _nodes_round(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,40 +68,96 @@ def _nodes_round(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _corners(lag1_a: np.ndarray, lag1_b: np.ndarray) -> Iterator[_Corner]:
-    lag1_a, lag1_b = np.broadcast_arrays(lag1_a, lag1_b)
-    unknown = np.isnan(lag1_a + lag1_b)
     place_a = _place(lag1_a)
     place_b = _place(lag1_b)
     for i in _nodes_round(place_a):
         for j in _nodes_round(place_b):
             weight = (1 - np.abs(place_a - i)) * (1 - np.abs(place_b - j))
-            yield _Corner(np.minimum(i, j), np.maximum(i, j), np.where(unknown, np.nan, weight))
+            yield _Corner(np.minimum(i, j), np.maximum(i, j), weight)
 
 
-def nodes_needed(lag1_a: np.ndarray, lag1_b: np.ndarray) -> np.ndarray:
-    """Return which entries of the table each pair of series uses, (..., node, node)."""
-    entries = np.arange(NODES.size**2).reshape(NODES.size, NODES.size)
-    no_entry = -1
-    masks = []
-    for corner in _corners(lag1_a, lag1_b):
-        used = np.where(corner.weight > 0, entries[corner.row, corner.column], no_entry)
-        masks.append(used[..., None, None] == entries)
-    return np.any(masks, axis=0)
-
-
-def table(needed: np.ndarray, spec: Spec, level: float, surrogates: int, seed: int) -> np.ndarray:
-    """Return the thresholds, (node, node, scale), simulating only the entries that are needed."""
-    plain = replace(spec, norm="energy", single_precision=True, descending=False)
-    out = np.zeros((*needed.shape, len(spec.scales)))
-    for i, j in np.argwhere(needed):
-        out[i, j] = _threshold(plain, NODES[i], NODES[j], level, surrogates, seed)
+def thresholds(lag1_a: np.ndarray, lag1_b: np.ndarray, scales: tuple[float, ...], simulation: Simulation) -> np.ndarray:
+    """Return the threshold, (..., scale), simulating only the entries that these series need and the process lacks."""
+    lag1_a, lag1_b = np.broadcast_arrays(lag1_a, lag1_b)
+    known = ~np.isnan(lag1_a + lag1_b)
+    table = np.zeros((NODES.size, NODES.size, len(scales)))
+    total = np.zeros((known.sum(), len(scales)))
+    for row, column, weight in _corners(lag1_a[known].astype(float), lag1_b[known].astype(float)):
+        for i, j in np.unique(np.stack([row, column])[:, weight > 0], axis=1).T:
+            table[i, j] = _threshold(scales, NODES[i], NODES[j], simulation)
+        total += weight[:, None] * table[row, column]
+    out = np.full((*known.shape, len(scales)), np.nan)
+    out[known] = total
     return out
 
 
-def look_up(lag1_a: np.ndarray, lag1_b: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-    """Interpolate the table, giving (..., scale)."""
-    terms = [corner.weight[..., None] * thresholds[corner.row, corner.column] for corner in _corners(lag1_a, lag1_b)]
-    return np.sum(terms, axis=0)
+@lru_cache(maxsize=128)  # room for two whole tables, of 55 entries each
+def _threshold(scales: tuple[float, ...], lag1_a: float, lag1_b: float, simulation: Simulation) -> np.ndarray:
+    """One entry of the table, at each scale."""
+    octaves = np.log2(2 * np.pi * np.array(scales) / simulation.window.mother.centre)
+    places = np.interp(octaves, _OCTAVES, np.arange(_OCTAVES.size))
+    needed = _OCTAVES[np.union1d(np.floor(places), np.ceil(places)).astype(int)]
+    return np.interp(octaves, needed, [_quantile(float(octave), lag1_a, lag1_b, simulation) for octave in needed])
+
+
+@lru_cache(maxsize=4096)
+@serial_blas
+def _quantile(octave: float, lag1_a: float, lag1_b: float, simulation: Simulation) -> float:
+    """The quantile of the surrogates' squared coherence at one period."""
+    mixers = [_mixer(simulation.window, octave, lag1) for lag1 in (lag1_a, lag1_b)]
+    count = simulation.surrogates * _WINDOWS_A_SURROGATE
+    batches = []
+    for done in range(0, count, _WINDOWS_AT_ONCE):
+        size = min(_WINDOWS_AT_ONCE, count - done)
+        a, b = (
+            mixer @ _normals(simulation.seed, done, series, len(mixer), size) for series, mixer in enumerate(mixers)
+        )
+        batches.append(coherence.ratio(coherence.products(a, b).sum(axis=1)))
+    return float(np.quantile(np.concatenate(batches), simulation.level))
+
+
+@lru_cache(maxsize=8)  # the entries of a table mostly use the same few
+def _normals(seed: int, batch: int, series: int, modes: int, size: int) -> np.ndarray:
+    """Independent complex normal values, (mode, window)."""
+    rng = np.random.default_rng([seed, batch, series])
+    return rng.standard_normal((modes, 2 * size), np.float32).view(np.complex64)
+
+
+@lru_cache(maxsize=128)
+def _modes(window: Window, octave: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and the matrix from their components to the modes whose products sum to a smoothed product."""
+    mother = window.mother
+    stencil = window.stencil((2**octave * mother.centre / (2 * np.pi),))
+    smallest, largest = stencil.scales[0], stencil.scales[-1]
+    highest = min(mother.band(math.sqrt(_BEYOND_BAND)) / smallest, np.pi)
+    lowest = min(mother.band(math.sqrt(1 - _BEYOND_BAND)) / largest, highest / 2)
+    repeat = _WIDTHS_A_REPEAT * (window.deviation(largest) + mother.efolding * largest)
+    count = min(math.ceil((highest - lowest) * repeat / (2 * np.pi)) + 1, _MOST_COMPONENTS)
+    omega = lowest + (highest - lowest) * (np.arange(count) + 0.5) / count
+
+    # Smoothing in time weights the product of two components by the Gaussian's response at their difference.
+    differences = omega[:, None] - omega
+    form = np.zeros((count, count), complex)
+    for scale, weight in zip(stencil.scales, stencil.weights[0], strict=True):
+        response = mother.response(scale, omega)
+        aliases = [differences + 2 * np.pi * turn for turn in (-1, 0, 1)]  # the Gaussian is sampled
+        in_time = sum(np.exp(-0.5 * (alias * window.deviation(scale)) ** 2) for alias in aliases)
+        form += weight * response.conj()[:, None] * response * in_time
+    powers, vectors = np.linalg.eigh(form / max(np.trace(form).real, TINY))  # the weakest first
+    seen = np.cumsum(powers) > _UNSEEN_POWER
+    if not seen.any():  # Nyquist leaves nothing of the wavelet
+        return omega, np.ones((1, count))
+    return omega, np.sqrt(powers[seen])[:, None] * vectors[:, seen].conj().T
+
+
+@lru_cache(maxsize=512)
+def _mixer(window: Window, octave: float, lag1: float) -> np.ndarray:
+    """The matrix from independent normal values to the modes of a window on this noise."""
+    omega, modes = _modes(window, octave)
+    noise = red_spectrum(np.array(lag1), omega)
+    covariance = (modes * noise) @ modes.conj().T
+    variances, vectors = np.linalg.eigh(covariance / np.trace(covariance).real)
+    return (vectors * np.sqrt(np.maximum(variances, 0))).astype(np.complex64)
 
 
 def red_series(shocks: np.ndarray, lag1: float) -> np.ndarray:
@@ -104,65 +170,3 @@ def red_series(shocks: np.ndarray, lag1: float) -> np.ndarray:
         x[:, lag:] += lag1**lag * x[:, :-lag]
         lag *= 2
     return x
-
-
-def _smooth_at(values: np.ndarray, times: np.ndarray, width: float) -> np.ndarray:
-    """Gaussian smoothing at a few times only. The samples in a bin, a fraction of the width, share a weight."""
-    length = values.shape[-1]
-    bin_size = max(int(width / _BINS_A_WIDTH), 1)
-    starts = np.arange(0, length, bin_size)
-    binned = np.add.reduceat(values, starts, axis=-1) if bin_size > 1 else values
-    centres = (starts + np.minimum(starts + bin_size, length) - 1) / 2  # the last bin may be short
-    if starts.size <= _MAX_DENSE_BINS:
-        weights = coherence.gaussian(centres[:, None] - times, width)
-        return binned @ weights.astype(values.dtype)
-    reach = math.ceil(_REACH * width / bin_size)
-    near = (times // bin_size)[:, None] + np.arange(-reach, reach + 1)  # (time, bin)
-    clipped = np.clip(near, 0, starts.size - 1)
-    in_record = near == clipped
-    weights = coherence.gaussian(centres[clipped] - times[:, None], width) * in_record
-    return np.einsum("...tk,tk->...t", binned[..., clipped], weights.astype(values.dtype))
-
-
-def _smoothed_products(bank: Bank, series: np.ndarray, times: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Pair the first half of `series` with the second, and smooth in time: (product, scale, pair, time)."""
-    spec = bank.spec
-    x = Series(gaps.clean(series, spec.detrend).values, bank.circle)
-    out = np.empty((coherence.PRODUCTS, len(spec.scales), len(series) // 2, times.size))
-    for batch, coef in bank.stream(x, spec.rows):
-        for j, both_sides in zip(batch, coef, strict=True):
-            coef_a, coef_b = np.split(both_sides, 2)
-            out[:, j] = _smooth_at(coherence.products(coef_a, coef_b), times, widths[j])
-    return out
-
-
-def _simulate(spec: Spec, lag1_a: float, lag1_b: float, times: np.ndarray, surrogates: int, seed: int) -> np.ndarray:
-    """The squared coherence of surrogates at some times, (scale, surrogate, time)."""
-    bank = bank_for(spec)
-    widths = coherence.time_widths(spec)
-    smoother = coherence.boxcar(spec)
-    rng = np.random.default_rng(seed)
-    pairs_at_once = min(max(_SAMPLES_AT_ONCE // spec.length, 1), _MAX_PAIRS_AT_ONCE)
-    batches = []
-    for done in range(0, surrogates, pairs_at_once):
-        pairs = min(pairs_at_once, surrogates - done)
-        shocks = rng.standard_normal((pairs, 2, spec.length))
-        series = np.concatenate([red_series(shocks[:, 0], lag1_a), red_series(shocks[:, 1], lag1_b)])
-        smoothed = _smoothed_products(bank, series, times, widths)
-        smoothed = coherence.smooth_in_scale(smoothed, smoother)
-        batches.append(coherence.ratio(smoothed).astype(np.float32))
-    return np.concatenate(batches, axis=1)
-
-
-@lru_cache(maxsize=128)  # room for two whole tables, of 45 entries each
-@serial_blas
-def _threshold(spec: Spec, lag1_a: float, lag1_b: float, level: float, surrogates: int, seed: int) -> np.ndarray:
-    """The quantile of the surrogates' squared coherence at each scale."""
-    last = spec.length - 1
-    times = np.unique(np.linspace(0, last, _TIMES).round().astype(int))
-    squared = _simulate(spec, lag1_a, lag1_b, times, surrogates, seed)
-    # Each scale uses the times outside the cone of influence or, if it has none, the middle of the record.
-    from_ends = np.minimum(times, last - times)
-    cone = np.minimum(spec.mother.efolding * spec.steps, from_ends.max())
-    thresholds = [np.quantile(row[:, from_ends >= least], level) for row, least in zip(squared, cone, strict=True)]
-    return np.array(thresholds)

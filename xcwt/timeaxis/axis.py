@@ -34,6 +34,7 @@ class TimeAxis:
     rows: np.ndarray | None = None  # the input's row for each row of the grid, -1 if absent; None if they are the same
     undated: tuple[int, ...] = ()  # the input's NaT rows
     stamps: pd.Index | None = None  # of the grid, if `rows` is given
+    is_time: bool = True  # False for an axis such as longitude
 
 
 def read_axis(da: xr.DataArray, dim: Hashable | None = None, like: Timeline | None = None) -> TimeAxis:

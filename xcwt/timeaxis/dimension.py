@@ -40,6 +40,11 @@ def is_time(name: Hashable, coord: xr.Variable) -> bool:
     return _dated(name, coord) or _elapsed(name, coord) or _marked(name, coord) or _named(name)
 
 
+def says_time(da: xr.DataArray, dim: Hashable, stamps: Hashable | None) -> bool:
+    """Return whether a dimension's name, or the coordinate of its stamps, says that it is time."""
+    return _named(dim) or (stamps is not None and is_time(stamps, da.coords.variables[stamps]))
+
+
 def stamps_of(da: xr.DataArray, dim: Hashable) -> Hashable | None:
     """Return the name of the coordinate that gives the times along `dim`, if one does."""
     coords = da.coords.variables

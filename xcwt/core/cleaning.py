@@ -1,0 +1,74 @@
+"""From raw series to ones that can be filtered: the trend goes, and gaps are bridged. Arrays are (series, time)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from . import autoregression, gaps
+from .spec import Spec
+from .trends import divide_or_zero, dot, remove_trend
+
+
+class Moments(NamedTuple):
+    """What red noise takes from each series."""
+
+    variance: np.ndarray
+    lag1: np.ndarray  # the correlation of neighbouring values
+    # The mean square of the steps that the boundary makes at the record's two ends, over the variance. It is 1 on
+    # average. On a smooth record those steps can have more power at short periods than the record itself.
+    edge_ratio: np.ndarray
+
+
+class Clean:
+    """Detrended series with inner gaps bridged, and zeros outside their records. Each has at least one value."""
+
+    def __init__(self, raw: np.ndarray, spec: Spec) -> None:
+        self._spec = spec
+        self.values = np.array(raw, dtype=float, order="C")  # a copy: `raw` is left as it is
+        missing = ~np.isfinite(self.values)
+        self.missing = missing if missing.any() else None
+        self.trend = remove_trend(self.values, self.missing, spec.detrend)  # broadcasts against the values
+        self._gaps = None if self.missing is None else gaps.inner_gaps(missing, spec.circular)
+        self._anomalies = self._less_mean()
+        if self._gaps is not None and self._gaps.series.size:
+            self._bridge(self._gaps)
+
+    def _less_mean(self) -> np.ndarray:
+        """The values less their mean, with zeros where they are missing, so that bridges count for nothing."""
+        if self._spec.detrend is not None:
+            return self.values if self.missing is None else self.values.copy()
+        anomalies = self.values.copy()
+        remove_trend(anomalies, self.missing, "mean")
+        return anomalies
+
+    @cached_property
+    def _lag1(self) -> np.ndarray:
+        return autoregression.fit_lag1(self._anomalies, self.missing, self._gaps)
+
+    def _bridge(self, inner: gaps.Runs) -> None:
+        gap, offset = inner.members()
+        series = inner.series[gap]
+        rows = (inner.start[gap] + offset) % self.values.shape[1]
+        lag1 = self._lag1 if self._spec.gaps == "bridge" else None
+        before = (inner.series, inner.start - 1)
+        mean = (self.values[before] - self._anomalies[before])[gap]  # which is still there under detrend=None
+        self.values[series, rows] = mean + autoregression.bridge(self._anomalies, inner, lag1)
+
+    def moments(self) -> Moments:
+        """Return the moments of the values present."""
+        x = self._anomalies
+        count = x.shape[1] if self.missing is None else (~self.missing).sum(axis=1)
+        variance = dot(x, x)[:, 0] / count
+        first, last = self._end_values()
+        squared_steps = (last - first) ** 2 if self._spec.boundary == "periodic" else first**2 + last**2
+        return Moments(variance, self._lag1, divide_or_zero(squared_steps, 2 * variance))
+
+    def _end_values(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.missing is None:
+            return self.values[:, 0], self.values[:, -1]
+        start, stop = gaps.span(self.missing, self._spec.circular)
+        series = np.arange(len(self.values))
+        return self.values[series, start], self.values[series, stop - 1]

@@ -1,0 +1,276 @@
+"""What red noise gives in each test of one series, once it has been through the series' own ends and gaps.
+
+Everything is for unit variance and the energy norm. Each test's statistic is its mean times chi-square over `dof`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import checks
+from ..core.autoregression import MAX_LAG1
+from ..core.spec import Spec
+from . import noise
+from .quantiles import chi_square
+from .records import Records
+from .shares import LEAST_SHARE, MAX_MISSING, Shares
+
+# A threshold that has no time is that of the record's most complete stretches: those that keep this much of what
+# the very best keeps. The best itself then rejects under 7% at the 95% level, and every other stretch less.
+_NEARLY_BEST = 0.9
+_HARMLESS_BIAS = 0.03  # a background that is this much too low rejects 5.5% of single coefficients at the 95% level
+_FEWEST_VALUES = 10  # the bias of the fit is a series in 1 / n, which says nothing of fewer
+
+
+@dataclass(frozen=True)
+class Null:
+    """The noise of a test. It is all that a task carries, since the model's tables are built where they are used."""
+
+    spec: Spec
+    scales: tuple[float, ...]
+    exact: bool  # or else the published formulas, which know nothing of a record's ends
+    allows_for_gaps: bool = True
+    lag1_is_given: bool = False  # then it is in the variable "null_lag1"
+
+    @property
+    def model(self) -> noise.RedNoise:
+        """The noise on an endless record without gaps."""
+        return noise.red_noise(self.spec.mother, self.scales, self.exact)
+
+    def lag1(self, records: Records) -> np.ndarray:
+        """The noise's lag-1, for each series."""
+        return records.number("null_lag1" if self.lag1_is_given else "lag1")
+
+    def fit_bias(self, lag1: np.ndarray, values: np.ndarray, averaged: bool = False) -> np.ndarray:
+        """The noise's true power over that of its fit to so many values, (..., scale). It matters on short records.
+
+        The fitted lag-1 is low by about (k + (k + 2) lag1) / n once k terms of a trend are gone (Marriott & Pope 1954,
+        for k = 1), and the shocks' variance by (k + 1) / n.
+        """
+        if not self.exact or self.lag1_is_given:
+            return np.ones(len(self.scales))
+        terms = 2 if self.spec.detrend == "linear" else 1
+        values = np.maximum(values, _FEWEST_VALUES)
+        unbiased = np.clip(lag1 + (terms + (terms + 2) * lag1) / values, -MAX_LAG1, MAX_LAG1)
+        # The variance that goes with it is the one that leaves the shocks as they are.
+        variance = (1 - lag1**2) / (1 - unbiased**2) * values / (values - terms - 1)
+        bias = variance[..., None] * self.model.mean(unbiased) / self.model.mean(lag1)
+        return bias if averaged else np.maximum(bias - _HARMLESS_BIAS, 1)
+
+    def step_gains(self, records: Records, lag1: np.ndarray) -> np.ndarray:
+        """The power that the step at each end adds, in samples' worth, (series, scale)."""
+        return self.model.step_gain(lag1, records.number("edge_ratio", 1.0))
+
+    def lost(self, shares: Shares, side: int = 0) -> np.ndarray:
+        """The share of the noise's power that gaps remove."""
+        records = shares.records
+        if not self.allows_for_gaps:
+            return np.zeros((len(records), shares.nodes.size))
+        lost = shares.bridged_losses[side]
+        if not self.lag1_is_given or not records.sides[side].gaps:
+            return lost
+        # A bridge that suits the noise keeps the share r of both its amplitude and its power. This one was made with
+        # the series' own lag-1, and keeps r' of the amplitude, and so r'^2 / r of the power.
+        if_suited = shares.lost(records.with_lag1(records.sides[side], "null_lag1"))
+        unsuited = 1 - np.maximum(1 - lost, 0) ** 2 / np.maximum(1 - if_suited, LEAST_SHARE)
+        return np.minimum(unsuited, if_suited)  # that is only a lower bound on the power, and poor where r' is small
+
+    def left(self, shares: Shares, step_gain: np.ndarray, side: int = 0) -> np.ndarray:
+        """The share that is left outside the cone of influence. The ends take at most 3% there, which is ignored."""
+        lost = self.lost(shares, side)
+        by_ends = np.maximum(shares.inside + step_gain[:, None] * shares.at_ends, 1) if self.exact else 1
+        return np.maximum(by_ends - lost, LEAST_SHARE)
+
+    def lopsided(self, shares: Shares) -> np.ndarray:
+        """`Shares.lopsided` of the one input."""
+        return shares.lopsided(shares.records.sides[0], self.lost(shares))
+
+
+class CutCheck:
+    """Notices when a test leaves coefficients out only because a cut in time hides where gaps lie."""
+
+    def __init__(self, max_missing: float, every: int) -> None:
+        self._max_missing = max_missing
+        self._every = every
+        self._warned = False
+
+    def reliable(self, shares: Shares) -> np.ndarray:
+        """Return `Shares.reliable`, and warn once."""
+        mask = shares.reliable(self._max_missing, self._every)
+        if shares.records.beyond_cut.gaps and not self._warned:
+            self._warned = (mask != shares.reliable(self._max_missing, self._every, beyond_cut=False)).any()
+            if self._warned:
+                checks.warn(
+                    "the record has gaps outside the selected times, which may lie near them, so coefficients near "
+                    "the cut are not tested; test the whole record, and select times afterwards"
+                )
+        return mask
+
+
+def pointwise(
+    rows: np.ndarray, records: Records, null: Null, level: float, max_missing: float, every: int = 1
+) -> np.ndarray:
+    """Return each coefficient's threshold over that of a record without ends or gaps; NaN where not reliable."""
+    records.warn_if_linear()
+    step_gains = null.step_gains(records, null.lag1(records))
+    plain_dof = null.model.dof
+    check = CutCheck(max_missing, every)
+    out = np.empty((rows.size, *records.missing[:, ::every].shape), np.float32)
+    for factor, row in zip(out, rows, strict=True):
+        shares = Shares(records, null.scales[row])
+        at_nodes = null.left(shares, step_gains[:, row])
+        if records.sides[0].gaps and plain_dof > 1:
+            dof = plain_dof / (1 + null.lopsided(shares) ** 2)
+            at_nodes *= chi_square(level, dof) / chi_square(level, plain_dof)
+        factor[...] = np.where(check.reliable(shares), shares.at_rows(at_nodes, every), np.nan)
+    return out.reshape(rows.size, *records.shape, -1)
+
+
+class _Averages(NamedTuple):
+    """Of the times in a mean of power, (series, scale)."""
+
+    left: np.ndarray  # their mean share, but for the steps at the ends
+    at_ends: np.ndarray  # the mean of `Shares.at_ends`
+    times: np.ndarray  # the length of an unbroken stretch whose mean would vary as much
+    number: np.ndarray
+
+
+def _averages(records: Records, null: Null, reliable_only: bool) -> _Averages:
+    out = np.empty((len(_Averages._fields), len(records), len(null.scales)))
+    present = ~records.missing
+    stride = 0
+    for row, scale in enumerate(null.scales):
+        shares = Shares(records, scale)
+        if reliable_only:
+            counts = shares.counts(present & shares.reliable(MAX_MISSING))
+        elif shares.stride != stride:  # neighbouring scales share their nodes
+            counts = shares.counts(present)
+        stride = shares.stride
+        number = counts.sum(axis=1)
+        divisor = np.where(number > 0, number, np.nan)
+        weights = counts * np.maximum(shares.inside - null.lost(shares), LEAST_SHARE)
+        total = weights.sum(axis=1)
+
+        # Power at two times is correlated as a Gaussian in their distance, whose integral is the memory.
+        neighbours = shares.smooth(weights, shares.footprint.memory / math.sqrt(2 * np.pi)) / shares.stride
+        if records.sides[0].gaps:
+            neighbours *= 1 + null.lopsided(shares) ** 2
+        overlap = (weights * neighbours).sum(axis=1)
+        times = total**2 / np.where(number > 0, overlap, np.nan)
+        if null.spec.mother.is_real:  # its power swings twice a cycle, which a part of a cycle does not average out
+            times /= 1 + np.sinc(number * shares.footprint.frequency / np.pi) ** 2
+        out[..., row] = total / divisor, (counts * shares.at_ends).sum(axis=1) / divisor, times, number
+    return _Averages(*out)
+
+
+@lru_cache(maxsize=16)
+def _averages_of_full_record(null: Null, reliable_only: bool) -> _Averages:
+    """Most series of a field lack nothing, and share these."""
+    return _averages(_full_record(null.spec), null, reliable_only)
+
+
+def _full_record(spec: Spec) -> Records:
+    return Records({"missing": np.zeros((1, spec.length), bool)}, spec, slice(0, spec.length))
+
+
+def _averages_of_each(records: Records, null: Null, reliable_only: bool) -> _Averages:
+    out = np.full((len(_Averages._fields), len(records), len(null.scales)), np.nan)
+    is_full = ~records.missing.any(axis=1) & records.is_whole
+    if is_full.any():
+        out[:, is_full] = _averages_of_full_record(null, reliable_only)
+    others = np.flatnonzero(~is_full & ~records.missing.all(axis=1))
+    if others.size:
+        out[:, others] = _averages(records.subset(others), null, reliable_only)
+    return _Averages(*out)
+
+
+def time_mean(records: Records, null: Null, reliable_only: bool) -> np.ndarray:
+    """Return the share that is left of power averaged over time, and `times` and `number` as in `_Averages`.
+
+    They are stacked, as (3, ..., scale).
+    """
+    records.warn_if_linear()
+    lag1 = null.lag1(records)
+    averages = _averages_of_each(records, null, reliable_only)
+    if null.exact:
+        left = averages.left + null.step_gains(records, lag1) * averages.at_ends
+        left = np.maximum(left, averages.left / 2)  # the steps' expansion fails where the record is all ends
+        times = averages.times
+    else:
+        times = np.where(averages.number > 0, averages.number, np.nan)
+        left = np.ones(times.shape)
+    return np.stack([left, times, averages.number]).reshape(3, *records.shape, -1)
+
+
+def best_stretches(left: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """Return the mean of `left`, (series, time), over each series' most complete stretches among the candidates."""
+    best = np.where(candidates, left, 0).max(axis=1, keepdims=True)
+    chosen = candidates & (left >= _NEARLY_BEST * best)
+    count = chosen.sum(axis=1)
+    return np.where(count > 0, (left * chosen).sum(axis=1, dtype=float) / np.maximum(count, 1), 1)
+
+
+def usable_rows(records: Records, efolding: float) -> np.ndarray:
+    """Return the result's rows outside the cone of influence; for a series that has none, all of its record."""
+    places = records.places()
+    outside = records.outside_cone(efolding, places)
+    return np.where(outside.any(axis=1, keepdims=True), outside, records.outside_cone(0, places))
+
+
+def band(records: Records, null: Null, widths: np.ndarray) -> np.ndarray:
+    """Return the share that is left of a band's variance at the most complete times, and its dof, as (2, ..., 1)."""
+    records.warn_if_linear()
+    model = null.model
+    lag1 = null.lag1(records)
+    parts = model.mean(lag1) * model.band_weights(widths)
+    parts /= parts.sum(axis=1, keepdims=True)  # each scale's part of the noise's variance in the band
+    left = np.ones(len(records))
+    if null.exact:
+        by_steps = null.step_gains(records, lag1) * _steps_outside_cone(records, null)
+        left += np.maximum((parts * by_steps).sum(axis=1), 0)
+    dof = np.broadcast_to(model.band_dof(lag1, widths), left.shape).copy()
+
+    gappy = records.sides[0].gaps.series
+    if gappy.size and null.allows_for_gaps:
+        kept, lopsided = _band_across_gaps(records.subset(gappy), null, parts[gappy])
+        left[gappy] *= kept
+        dof[gappy] /= 1 + lopsided**2
+    least_dof = np.where(left < 1, 1, model.dof)
+    return np.stack([left, np.maximum(dof, least_dof)]).reshape(2, *records.shape, 1)
+
+
+def _band_across_gaps(records: Records, null: Null, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the band that gaps leave at the most complete times, and how lopsided it can be there."""
+    kept = np.ones(records.missing.shape)
+    one_phase = np.zeros(len(records))
+    for part, scale in zip(parts.T, null.scales, strict=True):
+        shares = Shares(records, scale)
+        kept -= shares.at_rows(part[:, None] * null.lost(shares))
+        one_phase = np.maximum(one_phase, shares.one_phase(records.sides[0])[:, 0])
+    best = np.maximum(best_stretches(kept, usable_rows(records, shares.footprint.efolding)), LEAST_SHARE)
+    return best, np.clip(one_phase * (1 - best) / best, 0, 1)
+
+
+def _steps_outside_cone(records: Records, null: Null) -> np.ndarray:
+    """The mean of `Shares.at_ends` outside the cone of influence of the band's largest scale, (series, scale)."""
+    (start, stop), place = records.spans
+    lengths, place_of_span = np.unique(np.maximum(stop - start, 1), return_inverse=True)  # land has none
+    means = np.array([_steps_of_length(null, int(length)) for length in lengths])
+    return means[place_of_span.ravel()[place]]
+
+
+@lru_cache(maxsize=256)
+def _steps_of_length(null: Null, length: int) -> np.ndarray:
+    means = np.zeros(len(null.scales))
+    full = _full_record(replace(null.spec, length=length))
+    clear = full.outside_cone(null.spec.mother.efolding * null.scales[-1], full.places())
+    if clear.any():
+        for row, scale in enumerate(null.scales):
+            shares = Shares(full, scale)
+            means[row] = shares.at_rows(shares.at_ends)[clear].mean()
+    return means

@@ -1,0 +1,153 @@
+"""How a pair's ends and gaps change its thresholds from those of endless records.
+
+Each test has an allowance at every scale and time. That of cross power multiplies the threshold. That of coherence
+is the power to which 1 - threshold is raised, so it is the factor by which the window's independent values fall.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .nulls import CutCheck, Null, best_stretches, usable_rows
+from .records import Records
+from .shares import LEAST_SHARE, MAX_MISSING, MOST_MISSING, Shares
+from .window import Window
+
+# Ends and gaps raise the mean of chance coherence by a factor that has a closed form. The allowance is that factor to
+# a power, and likewise for coefficients that keep one phase. The powers are fitted to simulated records.
+_POWER_OF_CROWDING = 1.3
+_POWER_OF_ONE_PHASE = 0.7
+_POWER_OF_ONE_PHASE_IN_CROSS = 0.25
+_UNCUT_NORM = 0.1  # a scale counts as whole if no more of its norm lies beyond Nyquist
+
+
+class PairNull(ABC):
+    """The allowances of one test."""
+
+    @property
+    @abstractmethod
+    def scales(self) -> tuple[float, ...]:
+        """The result's scales, in steps."""
+
+    @abstractmethod
+    def _at_nodes(self, records: Records) -> Callable[[int, Shares], np.ndarray]:
+        """A function from a scale's row and shares to the allowance at its nodes."""
+
+    @abstractmethod
+    def overall(self, records: Records) -> np.ndarray:
+        """The allowance that a threshold without time makes, (1, ..., scale)."""
+
+    def local(self, rows: np.ndarray, records: Records, max_missing: float, every: int = 1) -> np.ndarray:
+        """The allowance at each time, (scale, ..., row); NaN where not reliable."""
+        at_nodes = self._at_nodes(records)
+        check = CutCheck(max_missing, every)
+        out = np.empty((rows.size, *records.missing[:, ::every].shape), np.float32)
+        for allowance, row in zip(out, rows, strict=True):
+            shares = Shares(records, self.scales[row])
+            allowance[...] = np.where(check.reliable(shares), shares.at_rows(at_nodes(row, shares), every), np.nan)
+        return out.reshape(rows.size, *records.shape, -1)
+
+
+@dataclass(frozen=True)
+class CrossNull(PairNull):
+    """Cross power scales as the root of the two shares that are left."""
+
+    null: Null
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return self.null.scales
+
+    def _at_nodes(self, records: Records) -> Callable[[int, Shares], np.ndarray]:
+        gains = [self.null.step_gains(records, records.number(name)) for name in ("lag1_a", "lag1_b")]
+
+        def allowance(row: int, shares: Shares) -> np.ndarray:
+            left_a, left_b = (self.null.left(shares, gain[:, row], side) for side, gain in enumerate(gains))
+            return np.sqrt(left_a * left_b) * _both_lopsided(shares) ** _POWER_OF_ONE_PHASE_IN_CROSS
+
+        return allowance
+
+    def overall(self, records: Records) -> np.ndarray:
+        """That of the most complete stretches."""
+        records.warn_if_linear()
+        out = np.ones((len(records), len(self.scales)))
+        gappy = np.union1d(*(side.gaps.series for side in records.sides))
+        if gappy.size and self.null.allows_for_gaps:
+            some = records.subset(gappy)
+            for row, scale in enumerate(self.scales):
+                shares = Shares(some, scale)
+                left_a, left_b = (np.clip(1 - lost, LEAST_SHARE, 1) for lost in shares.bridged_losses)
+                left = shares.at_rows(np.sqrt(left_a * left_b) * _both_lopsided(shares) ** _POWER_OF_ONE_PHASE_IN_CROSS)
+                out[gappy, row] = best_stretches(left, usable_rows(some, shares.footprint.efolding))
+        return out.reshape(1, *records.shape, -1)
+
+
+@dataclass(frozen=True)
+class CoherenceNull(PairNull):
+    """Coherence does not feel a share that is the same throughout its window, but only one that varies within it."""
+
+    window: Window
+    own_scales: tuple[float, ...]
+
+    @property
+    def scales(self) -> tuple[float, ...]:
+        return self.own_scales
+
+    def _at_nodes(self, records: Records) -> Callable[[int, Shares], np.ndarray]:
+        return self._allowance
+
+    def _allowance(self, row: int, shares: Shares) -> np.ndarray:
+        allowance = self._of_one_scale(shares)
+        # A kernel that Nyquist cuts has long tails, which blur the gaps more than the window's several scales do.
+        window = self.window
+        least_uncut = window.mother.band(_UNCUT_NORM) / np.pi * 2 ** (window.octaves / 2)
+        if self.scales[row] < least_uncut and (uncut := Shares(shares.records, least_uncut)).stride == shares.stride:
+            allowance = np.maximum(allowance, self._of_one_scale(uncut))
+        return allowance
+
+    def _of_one_scale(self, shares: Shares) -> np.ndarray:
+        records = shares.records
+        deviation = self.window.deviation(shares.scale)
+        in_record = shares.in_record
+        without_signal = shares.lost(shares.constant) + shares.lost(records.unbridged)
+        left_a, left_b = (
+            np.maximum(shares.inside - lost - without_signal, LEAST_SHARE) for lost in shares.bridged_losses
+        )
+        # The mean of chance coherence goes as the variance of the smoothed product over the two smoothed powers.
+        # That variance is weighted by the square of the Gaussian, which is a narrower one.
+        of_product = shares.smooth(left_a * left_b * in_record, deviation / math.sqrt(2))
+        power_a, power_b = shares.smooth(np.stack([left_a, left_b]) * in_record, deviation)
+        crowding = np.maximum(of_product / np.maximum(power_a * power_b, LEAST_SHARE**3), 1)
+        return crowding**_POWER_OF_CROWDING * _both_lopsided(shares) ** _POWER_OF_ONE_PHASE
+
+    def overall(self, records: Records) -> np.ndarray:
+        """Its mean where the pair is reliable: by default, or at the most that may be missing, whichever is larger."""
+        records.warn_if_linear()
+        some, place = records.distinct()
+        out = np.empty((len(some), len(self.scales)))
+        for row, scale in enumerate(self.scales):
+            shares = Shares(some, scale)
+            allowance = shares.at_rows(self._allowance(row, shares))
+            limits = (MAX_MISSING, MOST_MISSING)
+            if_reliable = np.fmax(*(_mean(allowance, shares.reliable(limit)) for limit in limits))
+            anywhere = _mean(allowance, usable_rows(some, shares.footprint.efolding))
+            out[:, row] = np.nan_to_num(np.where(np.isnan(if_reliable), anywhere, if_reliable), nan=1)
+        return out[place].reshape(1, *records.shape, -1)
+
+
+def _both_lopsided(shares: Shares) -> np.ndarray | float:
+    """From 1, if either series has every phase, to 2, if each has only one."""
+    if not all(side.gaps for side in shares.records.sides):
+        return 1.0
+    lopsided_a, lopsided_b = map(shares.lopsided, shares.records.sides, shares.bridged_losses)
+    return 1 + lopsided_a * lopsided_b
+
+
+def _mean(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    count = mask.sum(axis=1)
+    return (values * mask).sum(axis=1, dtype=float) / np.where(count > 0, count, np.nan)

@@ -1,0 +1,177 @@
+"""The share of red noise's expected power that is left at one scale, once a record's ends and gaps have taken theirs.
+
+Shares are smooth on the scale of the wavelet, so they are held at nodes some rows apart, as (series, node).
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from ..core.circle import crop, wrap
+from .footprint import footprint_of
+from .records import Records, Side
+
+MAX_MISSING = 0.1  # the share of the expected power that gaps may remove from a reliable coefficient, by default
+MOST_MISSING = 0.5  # the largest such share at which the tests hold their rates
+LEAST_SHARE = 1e-3  # about the error of the shares, so that nothing is divided by less
+_ABOVE_ROUNDING = 1e-12  # the least limit on what is lost: the FFT's rounding gives a tiny share far from any gap
+_GAUSSIAN_REACH = 4  # in deviations: 6e-5 of a Gaussian lies further out
+
+
+class Shares:
+    """One scale of some records."""
+
+    def __init__(self, records: Records, scale: float) -> None:
+        spec = records.spec
+        self.records = records
+        self.scale = scale
+        self.footprint = footprint_of(spec.mother, float(scale), spec.descending)
+        # A circle need not hold a whole number of longer strides.
+        self.stride = 1 if spec.circular else self.footprint.stride(spec.length)
+        self.nodes = np.arange(0, spec.length + self.stride - 1, self.stride)  # the last is at or beyond the last row
+
+    def _convolve(self, values: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        count = self.nodes.size
+        size = count
+        if not self.records.spec.circular:
+            taps = crop(taps, count - 1)
+            size = scipy.fft.next_fast_len(count + taps.size // 2, real=True)
+        response = scipy.fft.rfft(wrap(taps, size))
+        return scipy.fft.irfft(scipy.fft.rfft(values, size) * response, size, overwrite_x=True)[..., :count]
+
+    def smooth(self, values: np.ndarray, deviation: float) -> np.ndarray:
+        """Smooth by a Gaussian of so many rows, taking zeros beyond the axis."""
+        reach = min(math.ceil(_GAUSSIAN_REACH * deviation / self.stride), _GAUSSIAN_REACH * self.nodes.size)
+        taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) * self.stride / deviation) ** 2)
+        whole = max(taps.sum(), deviation * math.sqrt(2 * np.pi) / self.stride)  # the latter, if the reach was cut
+        return self._convolve(values, taps / whole)
+
+    def at_rows(self, values: np.ndarray, every: int = 1) -> np.ndarray:
+        """Interpolate from the nodes to the result's rows, or to some of them, in single precision."""
+        values = values.astype(np.float32)
+        if self.stride > 1:
+            fractions = np.arange(self.stride, dtype=np.float32) / self.stride
+            rises = np.diff(values, append=values[..., -1:])
+            between = rises[..., None] * fractions
+            between += values[..., None]
+            values = between.reshape(*values.shape[:-1], -1)
+        return values[..., self.records.rows][..., ::every]
+
+    def counts(self, mask: np.ndarray) -> np.ndarray:
+        """How many of the result's rows in a mask each node stands for."""
+        half = self.stride // 2
+        padded = np.zeros((len(mask), (self.nodes.size + 1) * self.stride), bool)
+        padded[:, half:][:, self.records.rows] = mask
+        return padded.reshape(len(mask), -1, self.stride)[:, :-1].sum(axis=-1, dtype=float)
+
+    @cached_property
+    def in_record(self) -> np.ndarray:
+        """The share of each node's rows that lies inside the record."""
+        (start, stop), place = self.records.spans
+        first = self.nodes - self.stride // 2
+        last = first + self.stride
+        rows = np.clip(stop, first, last) - np.clip(start, first, last)
+        return (rows / self.stride)[place]
+
+    def _energy_on(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """The share of each node's wavelet that lies on the rows from `start` up to `stop`."""
+        before = self.footprint.energy_before
+        return before(self.nodes - start + 0.5) - before(self.nodes - stop + 0.5)
+
+    @cached_property
+    def _on_record(self) -> np.ndarray:
+        """The share of the wavelet that lies inside each distinct span."""
+        (start, stop), _ = self.records.spans
+        return np.maximum(self._energy_on(start, stop), LEAST_SHARE)
+
+    @property
+    def _continues(self) -> bool:
+        """Whether the boundary continues the record. What lies beyond an end is then like what lies before it."""
+        return self.records.spec.boundary != "zero"
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """The share that the ends leave of white noise."""
+        _, place = self.records.spans
+        return np.ones((place.size, self.nodes.size)) if self._continues else self._on_record[place]
+
+    @cached_property
+    def at_ends(self) -> np.ndarray:
+        """The share that one more sample's worth of power at each end would add, as the step to the boundary does."""
+        spec = self.records.spec
+        (start, stop), place = self.records.spans
+        if spec.circular or spec.boundary == "reflect":  # these make no step
+            return np.zeros((place.size, self.nodes.size))
+        # The step lies between the end's row and the next one out.
+        energy = self._energy_on(start - 0.5, start + 0.5) + self._energy_on(stop - 0.5, stop + 0.5)
+        return (energy / self._on_record if self._continues else energy)[place]
+
+    def lost(self, side: Side) -> np.ndarray:
+        """The share that gaps remove."""
+        lost = np.zeros((len(self.records), self.nodes.size))
+        gaps = side.gaps
+        if not gaps:
+            return lost
+        series, length, rows = gaps.values
+        losses = None
+        if side.lag1 is not None:
+            losses = self.footprint.gap_losses(side.lag1[gaps.series], gaps.lengths)[series, length]
+        node = series * self.nodes.size + (rows + self.stride // 2) // self.stride
+        at_nodes = np.bincount(node, losses, gaps.series.size * self.nodes.size).reshape(gaps.series.size, -1)
+        smoothed = self._convolve(at_nodes.astype(float), self.footprint.taps(self.stride))
+        if self._continues and not self.records.spec.circular:
+            smoothed /= self._on_record[self.records.spans[1][gaps.series]]
+        lost[gaps.series] = smoothed
+        return lost
+
+    @cached_property
+    def bridged_losses(self) -> list[np.ndarray]:
+        """`lost` for each of the records' sides."""
+        return [self.lost(side) for side in self.records.sides]
+
+    def one_phase(self, side: Side) -> np.ndarray:
+        """How far each series' gaps fall on one phase of this scale's cycle, from 0 to 1, as a column.
+
+        Every second row missing, at a period of four steps, is 1: only the cosine is left, and the sine is gone.
+        """
+        out = np.zeros((len(self.records), 1))
+        if side.gaps:
+            of_sums, of_differences = map(side.gaps.spectrum_under, self.footprint.beats)
+            out[side.gaps.series, 0] = np.sqrt(np.clip(of_sums / of_differences, 0, 1))
+        return out
+
+    def lopsided(self, side: Side, lost: np.ndarray) -> np.ndarray:
+        """|mean of coef^2| over the mean power: 0 if every phase is equally likely, and 1 if there is only one."""
+        return np.clip(self.one_phase(side) * lost / np.maximum(1 - lost, LEAST_SHARE), 0, 1)
+
+    @cached_property
+    def constant(self) -> Side:
+        """The stretches where an input is constant for so long that this scale has nothing to measure."""
+        return self.records.constant_at(self.scale)
+
+    def veiled(self, beyond_cut: bool = True) -> np.ndarray | None:
+        """The share that counts against `max_missing`; None if nothing does."""
+        records = self.records
+        others = [records.unbridged, self.constant, *([records.beyond_cut] if beyond_cut else [])]
+        losses = [self.lost(side) for side in others if side.gaps]
+        if any(side.gaps for side in records.sides):
+            losses.append(np.max(self.bridged_losses, axis=0))
+        return np.sum(losses, axis=0) if losses else None
+
+    def reliable(self, max_missing: float, every: int = 1, beyond_cut: bool = True) -> np.ndarray:
+        """True at the result's rows that lie outside the cone of influence, where gaps remove less than this share."""
+        mask = self.records.outside_cone(self.footprint.efolding, self.records.places(slice(None, None, every)))
+        veiled = self.veiled(beyond_cut)
+        if veiled is not None:
+            mask &= self.at_rows(veiled - max(max_missing, _ABOVE_ROUNDING), every) < 0
+        return mask
+
+
+def reliable(scales: np.ndarray, records: Records, max_missing: float, every: int = 1) -> np.ndarray:
+    """Return `Shares.reliable` at some scales, (scale, ..., row)."""
+    masks = np.array([Shares(records, scale).reliable(max_missing, every) for scale in scales])
+    return masks.reshape(len(scales), *records.shape, -1)
