@@ -7,7 +7,7 @@ from functools import partial
 import xarray as xr
 
 from ..chunked import mapping
-from ..stats import nulls, reductions
+from ..stats import reductions, time_means
 from ..stats.quantiles import chi_square
 from ..stats.shares import MAX_MISSING
 from . import red_noise
@@ -24,9 +24,9 @@ def global_spectrum(ds: xr.Dataset, level: float, lag1: Lag1, reliable_only: boo
     total, count = _total_and_count(result, reliable_only)
     mean = total / count.where(count > 0)
 
-    function = partial(nulls.time_mean, null=background.null, reliable_only=bool(reliable_only))
-    left, times, number = background.described(result, bool(reliable_only)).by_scale(function, 3, result.rows.size)
-    dof = background.time_mean_dof(times * count / number.where(count > 0))  # fewer, if coefficients were masked
+    function = partial(time_means.time_mean, null=background.null, reliable_only=bool(reliable_only))
+    left, dof, number = background.described(result, bool(reliable_only)).by_scale(function, 3, result.rows.size)
+    dof = _with_fewer_times(dof, count / number.where(count > 0))
     quantile = elementwise(partial(chi_square, level), dof, dtype=float)
     threshold = (background.mean_power(averaged=True) * left * quantile).where(count > 0)
 
@@ -38,6 +38,11 @@ def global_spectrum(ds: xr.Dataset, level: float, lag1: Lag1, reliable_only: boo
         f"reliable_only={reliable_only}, formulas={formulas!r})"
     )
     return result.derived("spectrum", call, power, threshold)
+
+
+def _with_fewer_times(dof: xr.Variable, share: xr.Variable) -> xr.Variable:
+    """The dof of a mean over a share of the times."""
+    return (dof * share).clip(min=1)
 
 
 def _total_and_count(result: Result, reliable_only: bool) -> tuple[xr.Variable, xr.Variable]:

@@ -53,26 +53,6 @@ class Background(NamedTuple):
         function = partial(_mean_power, null=self.null, gains=self.gains, averaged=averaged)
         return elementwise(function, self.variance, self.lag1, self.values, dtype=float, scales=self.gains.size)
 
-    def time_mean_dof(self, times: xr.Variable) -> xr.Variable:
-        """Return the dof of power averaged over so many times, at each scale."""
-        dof: xr.Variable = xr.apply_ufunc(
-            partial(_time_mean_dof, null=self.null),
-            self.lag1,
-            times if times.chunks is None else times.chunk({"scale": -1}),  # the model gives all its scales at once
-            self.values,
-            input_core_dims=[[], ["scale"], []],
-            output_core_dims=[["scale"]],
-            dask="parallelized",
-            dask_gufunc_kwargs={"meta": np.empty(0)},
-            keep_attrs=False,
-        )
-        return dof
-
-
-def _time_mean_dof(lag1: np.ndarray, times: np.ndarray, values: np.ndarray, null: Null) -> np.ndarray:
-    dof = null.model.time_mean_dof(lag1, times, values[..., None], fitted=not null.lag1_is_given)
-    return np.broadcast_to(dof, np.broadcast_shapes((*lag1.shape, 1), dof.shape, (*values.shape, 1)))
-
 
 def _mean_power(
     variance: np.ndarray, lag1: np.ndarray, values: np.ndarray, null: Null, gains: np.ndarray, averaged: bool

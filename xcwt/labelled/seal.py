@@ -9,6 +9,7 @@ averaging over series or time, and joining unlike results break it. It is checke
 from __future__ import annotations
 
 import zlib
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -43,7 +44,7 @@ def _centre_of(options: RecordedOptions, dt: float, units: str) -> float:
     ladder = _digest(
         wavelet, _ladder_digest(options.scales), options.norm, options.synthesis, format(dt, _DIGITS), units
     )
-    record = _digest(options.length, options.boundary)
+    record = _digest(options.length, options.boundary, options.gaps, options.detrend)
     return -(_CENTRE_SPACING * (ladder + 1) + record / _DIGESTS)  # negative, so that abs() breaks it too
 
 
@@ -85,7 +86,7 @@ def _over_time(result: Result, variable: xr.Variable, function: np.ufunc) -> xr.
     return xr.Variable([dim for dim in variable.dims if dim != result.dim], reduced)
 
 
-def _apply(function: object, *arguments: xr.Variable) -> xr.Variable:
+def _apply(function: Callable[..., np.ndarray], *arguments: xr.Variable) -> xr.Variable:
     applied: xr.Variable = xr.apply_ufunc(
         function, *arguments, dask="parallelized", dask_gufunc_kwargs={"meta": np.empty(0)}, keep_attrs=False
     )

@@ -29,6 +29,10 @@ _NEGLIGIBLE_ENERGY = 1e-13  # a kernel is taken to end where less than this is l
 _MOST_TAPS = 2**16  # on a side: reached only by a scale far beyond the record, whose axis has fewer nodes
 _ENERGY_ABOVE_EDGES = (1 - 1e-5, 0.98, 0.5, 0.02, 1e-5)  # the panels in frequency
 
+_CORRELATION_EFOLDINGS = 10  # beyond these, power is uncorrelated even for Paul's wavelet
+_CORRELATION_FREQUENCIES = 256
+_MOST_CORRELATED_NODES = 1024  # on a side: twice as many as an axis has, if its nodes are closer than need be
+
 _BEYOND_BEATS = 1e-3  # the share of the energy at each end of the band that `beats` leaves out
 _BEAT_STEPS = 16  # across the rest
 
@@ -49,6 +53,7 @@ class Footprint:
         self._descending = descending
         self.efolding = mother.efolding * scale
         self._taps: dict[int, np.ndarray] = {}
+        self._correlations: dict[int, np.ndarray] = {}
 
     def stride(self, length: int) -> int:
         """The rows between nodes on an axis. It is odd, so that a node lies at the middle of the rows it stands for."""
@@ -100,11 +105,25 @@ class Footprint:
         """The samples over which power on white noise decorrelates: the sum of its correlation over all lags."""
         return self._passed[1]
 
-    @property
-    def frequency(self) -> float:
-        """The mean frequency that passes, in radians a sample."""
-        omega, shares = self._passed[0]
-        return float(shares @ omega)
+    def correlation(self, stride: int) -> np.ndarray:
+        """The correlation of power on white noise at each node's distance, over `memory`: a centred kernel."""
+        if stride not in self._correlations:
+            highest = min(self._mother.band(math.sqrt(_ENERGY_ABOVE_EDGES[-1])) / self._scale, np.pi)
+            omega = highest * (np.arange(_CORRELATION_FREQUENCIES) + 0.5) / _CORRELATION_FREQUENCIES
+            repeat = 2 * np.pi / highest * _CORRELATION_FREQUENCIES
+            reach = min(_CORRELATION_EFOLDINGS * max(self.efolding, 1), repeat / 4)
+            nodes = min(math.ceil(reach / stride), _MOST_CORRELATED_NODES)
+            density = self._mother.density(self._scale * omega) + TINY
+            of_coef = np.exp(1j * stride * np.arange(nodes + 1)[:, None] * omega) @ (density / density.sum())
+            squared = of_coef.real**2 if self._mother.is_real else np.abs(of_coef) ** 2
+            memory = self.memory / (2 if self._mother.is_real else 1)  # a real wavelet passes -omega too
+            self._correlations[stride] = np.append(squared[:0:-1], squared) / memory
+        return self._correlations[stride]
+
+    def response(self, points: int) -> np.ndarray:
+        """The frequency response on a circle of so many points, for rows in the result's order."""
+        sign = -1 if self._descending else 1
+        return Circle(points, "periodic").sample(lambda omega: self._mother.response(self._scale, sign * omega))
 
     @cached_property
     def beats(self) -> tuple[Steps, Steps]:

@@ -35,7 +35,7 @@ _NYQUIST_EDGES = np.pi - 0.25 ** np.arange(9)  # they close in to 1.5e-5, for th
 _POWER_TABLE_SIZE = 1025
 _BAND_TABLE_SIZE = 65  # fewer, since each costs the covariance of every pair of scales
 _LEAST_MEAN = 1e-150  # its square does not underflow
-_MAX_FIT_REDUCTION = 8  # where the fit takes up nearly all the variation, what the approximation omits remains
+_MAX_FIT_REDUCTION = 100  # the tables are not good enough for a smaller difference
 
 # The correlation between two scales is summed by the midpoint rule over their distance, in widths of the wavelet.
 _SHIFT_STEP = 0.1
@@ -104,8 +104,8 @@ class RedNoise(ABC):
         """The power that the step at each end of a record adds, summed over time and over the expected power."""
 
     @abstractmethod
-    def time_mean_dof(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
-        """The dof of power averaged over so many times, against noise that was fitted to so many values.
+    def time_mean_spread(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+        """One over the dof of power averaged over so many times, against noise that was fitted to so many values.
 
         `fitted` says that lag-1 was fitted too, and not only the noise's level.
         """
@@ -129,9 +129,9 @@ class TorrenceCompo(RedNoise):
     def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
         return np.zeros((*lag1.shape, self.scales.size))
 
-    def time_mean_dof(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+    def time_mean_spread(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
         memory = decorrelation(self.mother).in_time * self.scales
-        return self.dof * np.sqrt(1 + (times / memory) ** 2)  # eq. 23
+        return 1 / (self.dof * np.sqrt(1 + (times / memory) ** 2))  # eq. 23
 
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> float:
         # Eqs. 25 and 28.
@@ -242,12 +242,11 @@ class Exact(RedNoise):
         shocks = _look_up_linear(self._tables.step, lag1) + edge_ratio[..., None]
         return shocks / (1 - np.minimum(lag1**2, MAX_LAG1**2))[..., None]
 
-    def time_mean_dof(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+    def time_mean_spread(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
         tables = self._tables
         variance = _look_up(tables.spread, lag1) / times
         taken = 1 + _look_up_linear(tables.taken_by_lag1, lag1) if fitted else 1  # the noise's level takes up 1
-        reduced = np.maximum(variance - taken / np.maximum(times, values), variance / _MAX_FIT_REDUCTION)
-        return np.maximum(1 / reduced, 1)
+        return np.maximum(variance - taken / np.maximum(times, values), variance / _MAX_FIT_REDUCTION)
 
     def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> np.ndarray:
         table = _band_dof_table(self, tuple(widths))

@@ -5,10 +5,8 @@ Everything is for unit variance and the energy norm. Each test's statistic is it
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +15,8 @@ from ..core.autoregression import MAX_LAG1
 from ..core.spec import Spec
 from . import noise
 from .quantiles import chi_square
-from .records import Records
-from .shares import LEAST_SHARE, MAX_MISSING, Shares
+from .records import Records, full_record
+from .shares import LEAST_SHARE, Shares
 
 # A threshold that has no time is that of the record's most complete stretches: those that keep this much of what
 # the very best keeps. The best itself then rejects under 7% at the 95% level, and every other stretch less.
@@ -76,9 +74,13 @@ class Null:
             return lost
         # A bridge that suits the noise keeps the share r of both its amplitude and its power. This one was made with
         # the series' own lag-1, and keeps r' of the amplitude, and so r'^2 / r of the power.
-        if_suited = shares.lost(records.with_lag1(records.sides[side], "null_lag1"))
+        if_suited = self.lost_if_suited(shares)
         unsuited = 1 - np.maximum(1 - lost, 0) ** 2 / np.maximum(1 - if_suited, LEAST_SHARE)
         return np.minimum(unsuited, if_suited)  # that is only a lower bound on the power, and poor where r' is small
+
+    def lost_if_suited(self, shares: Shares) -> np.ndarray:
+        """`lost`, had the gaps been bridged with the given lag-1."""
+        return shares.lost(replace(shares.records.sides[0], lag1=self.lag1(shares.records)))
 
     def left(self, shares: Shares, step_gain: np.ndarray, side: int = 0) -> np.ndarray:
         """The share that is left outside the cone of influence. The ends take at most 3% there, which is ignored."""
@@ -129,82 +131,6 @@ def pointwise(
             at_nodes *= chi_square(level, dof) / chi_square(level, plain_dof)
         factor[...] = np.where(check.reliable(shares), shares.at_rows(at_nodes, every), np.nan)
     return out.reshape(rows.size, *records.shape, -1)
-
-
-class _Averages(NamedTuple):
-    """Of the times in a mean of power, (series, scale)."""
-
-    left: np.ndarray  # their mean share, but for the steps at the ends
-    at_ends: np.ndarray  # the mean of `Shares.at_ends`
-    times: np.ndarray  # the length of an unbroken stretch whose mean would vary as much
-    number: np.ndarray
-
-
-def _averages(records: Records, null: Null, reliable_only: bool) -> _Averages:
-    out = np.empty((len(_Averages._fields), len(records), len(null.scales)))
-    present = ~records.missing
-    stride = 0
-    for row, scale in enumerate(null.scales):
-        shares = Shares(records, scale)
-        if reliable_only:
-            counts = shares.counts(present & shares.reliable(MAX_MISSING))
-        elif shares.stride != stride:  # neighbouring scales share their nodes
-            counts = shares.counts(present)
-        stride = shares.stride
-        number = counts.sum(axis=1)
-        divisor = np.where(number > 0, number, np.nan)
-        weights = counts * np.maximum(shares.inside - null.lost(shares), LEAST_SHARE)
-        total = weights.sum(axis=1)
-
-        # Power at two times is correlated as a Gaussian in their distance, whose integral is the memory.
-        neighbours = shares.smooth(weights, shares.footprint.memory / math.sqrt(2 * np.pi)) / shares.stride
-        if records.sides[0].gaps:
-            neighbours *= 1 + null.lopsided(shares) ** 2
-        overlap = (weights * neighbours).sum(axis=1)
-        times = total**2 / np.where(number > 0, overlap, np.nan)
-        if null.spec.mother.is_real:  # its power swings twice a cycle, which a part of a cycle does not average out
-            times /= 1 + np.sinc(number * shares.footprint.frequency / np.pi) ** 2
-        out[..., row] = total / divisor, (counts * shares.at_ends).sum(axis=1) / divisor, times, number
-    return _Averages(*out)
-
-
-@lru_cache(maxsize=16)
-def _averages_of_full_record(null: Null, reliable_only: bool) -> _Averages:
-    """Most series of a field lack nothing, and share these."""
-    return _averages(_full_record(null.spec), null, reliable_only)
-
-
-def _full_record(spec: Spec) -> Records:
-    return Records({"missing": np.zeros((1, spec.length), bool)}, spec, slice(0, spec.length))
-
-
-def _averages_of_each(records: Records, null: Null, reliable_only: bool) -> _Averages:
-    out = np.full((len(_Averages._fields), len(records), len(null.scales)), np.nan)
-    is_full = ~records.missing.any(axis=1) & records.is_whole
-    if is_full.any():
-        out[:, is_full] = _averages_of_full_record(null, reliable_only)
-    others = np.flatnonzero(~is_full & ~records.missing.all(axis=1))
-    if others.size:
-        out[:, others] = _averages(records.subset(others), null, reliable_only)
-    return _Averages(*out)
-
-
-def time_mean(records: Records, null: Null, reliable_only: bool) -> np.ndarray:
-    """Return the share that is left of power averaged over time, and `times` and `number` as in `_Averages`.
-
-    They are stacked, as (3, ..., scale).
-    """
-    records.warn_if_linear()
-    lag1 = null.lag1(records)
-    averages = _averages_of_each(records, null, reliable_only)
-    if null.exact:
-        left = averages.left + null.step_gains(records, lag1) * averages.at_ends
-        left = np.maximum(left, averages.left / 2)  # the steps' expansion fails where the record is all ends
-        times = averages.times
-    else:
-        times = np.where(averages.number > 0, averages.number, np.nan)
-        left = np.ones(times.shape)
-    return np.stack([left, times, averages.number]).reshape(3, *records.shape, -1)
 
 
 def best_stretches(left: np.ndarray, candidates: np.ndarray) -> np.ndarray:
@@ -267,7 +193,7 @@ def _steps_outside_cone(records: Records, null: Null) -> np.ndarray:
 @lru_cache(maxsize=256)
 def _steps_of_length(null: Null, length: int) -> np.ndarray:
     means = np.zeros(len(null.scales))
-    full = _full_record(replace(null.spec, length=length))
+    full = full_record(replace(null.spec, length=length))
     clear = full.outside_cone(null.spec.mother.efolding * null.scales[-1], full.places())
     if clear.any():
         for row, scale in enumerate(null.scales):

@@ -6,7 +6,7 @@ A result may have been cut in time. Here its rows are put back in their places, 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -96,10 +96,10 @@ class Records:
         self._arrays = arrays
         self.missing = self.plane("missing")  # at `rows`
         self._recorded_start, self._recorded_stop = self._recorded_span()
-        self._absent = self._on_axis(self.missing)
-        self.start, self.stop = gaps.span(self._absent, spec.circular)
+        self.absent = self._on_axis(self.missing)
+        self.start, self.stop = gaps.span(self.absent, spec.circular)
         # The missing values inside each record that lie beyond `rows`. Below 0, a user has added to the mask.
-        self._unseen = (~self._absent).sum(axis=1) - self.number("present", np.nan)
+        self._unseen = (~self.absent).sum(axis=1) - self.number("present", np.nan)
 
     def __len__(self) -> int:
         return len(self.missing)
@@ -146,7 +146,7 @@ class Records:
 
     @cached_property
     def _inner(self) -> Gaps:
-        return Gaps(gaps.inner_gaps(self._absent, self.spec.circular), self.spec.length)
+        return Gaps(gaps.inner_gaps(self.absent, self.spec.circular), self.spec.length)
 
     @cached_property
     def _is_bridged(self) -> np.ndarray:
@@ -160,7 +160,7 @@ class Records:
         """The bridged gaps of the one input, or of each of a pair."""
         if "missing_a" not in self._arrays:
             return [Side(self._chosen(self._inner.runs, self._is_bridged), self.number("lag1"))]
-        outside = gaps.outside(self._absent, self.spec.circular)
+        outside = gaps.outside(self.absent, self.spec.circular)
         sides = []
         for side in ("a", "b"):
             runs = gaps.inner_gaps(self._on_axis(self.plane(f"missing_{side}")) | outside, self.spec.circular)
@@ -192,9 +192,9 @@ class Records:
     def constant_at(self, scale: float) -> Side:
         """The stretches where an input keeps one value for so long that this scale has nothing to measure."""
         rows = max(_CONSTANT_EFOLDINGS * self.spec.mother.efolding * scale, _LEAST_CONSTANT_ROWS)
-        mask = np.zeros((0, 0), bool)
+        mask: np.ndarray = np.zeros((0, 0), bool)
         if "constant_rows" in self._arrays and self._longest_constant >= rows:
-            mask = np.zeros(self._absent.shape, bool)
+            mask = np.zeros(self.absent.shape, bool)
             mask[:, self.rows] = self.plane("constant_rows") >= rows
         return Side(Gaps(gaps.runs_of(mask), self.spec.length), None)
 
@@ -232,13 +232,14 @@ class Records:
     def distinct(self) -> tuple[Records, np.ndarray]:
         """One series for each span among those with nothing else amiss, and all the others; and each one's place."""
         _, span = self.spans
-        is_plain = self._absent.sum(axis=1) == self.spec.length - (self.stop - self.start)
+        is_plain = self.absent.sum(axis=1) == self.spec.length - (self.stop - self.start)
         if "constant_rows" in self._arrays:
             is_plain &= self.plane("constant_rows").max(axis=1) < _LEAST_CONSTANT_ROWS
         kinds = np.where(is_plain, span, span.size + np.arange(span.size))
         _, chosen, place = np.unique(kinds, return_index=True, return_inverse=True)
         return self.subset(chosen), place
 
-    def with_lag1(self, side: Side, name: str) -> Side:
-        """A side's gaps, as if they had been bridged with the lag-1 in another variable."""
-        return replace(side, lag1=self.number(name))
+
+def full_record(spec: Spec) -> Records:
+    """Return one series that lacks nothing."""
+    return Records({"missing": np.zeros((1, spec.length), bool)}, spec, slice(0, spec.length))

@@ -34,7 +34,8 @@ class Shares:
         self.stride = 1 if spec.circular else self.footprint.stride(spec.length)
         self.nodes = np.arange(0, spec.length + self.stride - 1, self.stride)  # the last is at or beyond the last row
 
-    def _convolve(self, values: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    def convolve(self, values: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        """Convolve with a centred kernel: round a circle, or else taking zeros beyond the axis."""
         count = self.nodes.size
         size = count
         if not self.records.spec.circular:
@@ -48,7 +49,7 @@ class Shares:
         reach = min(math.ceil(_GAUSSIAN_REACH * deviation / self.stride), _GAUSSIAN_REACH * self.nodes.size)
         taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) * self.stride / deviation) ** 2)
         whole = max(taps.sum(), deviation * math.sqrt(2 * np.pi) / self.stride)  # the latter, if the reach was cut
-        return self._convolve(values, taps / whole)
+        return self.convolve(values, taps / whole)
 
     def at_rows(self, values: np.ndarray, every: int = 1) -> np.ndarray:
         """Interpolate from the nodes to the result's rows, or to some of them, in single precision."""
@@ -122,7 +123,7 @@ class Shares:
             losses = self.footprint.gap_losses(side.lag1[gaps.series], gaps.lengths)[series, length]
         node = series * self.nodes.size + (rows + self.stride // 2) // self.stride
         at_nodes = np.bincount(node, losses, gaps.series.size * self.nodes.size).reshape(gaps.series.size, -1)
-        smoothed = self._convolve(at_nodes.astype(float), self.footprint.taps(self.stride))
+        smoothed = self.convolve(at_nodes.astype(float), self.footprint.taps(self.stride))
         if self._continues and not self.records.spec.circular:
             smoothed /= self._on_record[self.records.spans[1][gaps.series]]
         lost[gaps.series] = smoothed
