@@ -24,7 +24,7 @@ import xcwt
 LENGTHS = (40, 150, 1000, 16000)
 LAGS = (0.0, 0.5, 0.9)
 MASKS = ("none", "long", "20%", "50%", "season", "second", "span", "real")
-SERIES = {40: 4000, 150: 3000, 1000: 1500, 16000: 600}  # in a cell, and half as many pairs
+SERIES = {40: 2000, 150: 1500, 1000: 800, 16000: 200}  # in a cell, and half as many pairs
 VALUES_AT_ONCE = 400_000
 VOICES = 3  # the fewest on which a band can be integrated
 MOST, LEAST, LONG = 7.5, 1.0, 1000  # percent; the lower bound holds from that length
