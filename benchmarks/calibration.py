@@ -26,7 +26,6 @@ LAGS = (0.0, 0.5, 0.9)
 MASKS = ("none", "long", "20%", "50%", "season", "second", "span", "real")
 SERIES = {40: 2000, 150: 1500, 1000: 800, 16000: 200}  # in a cell, and half as many pairs
 VALUES_AT_ONCE = 400_000
-VOICES = 3  # the fewest on which a band can be integrated
 MOST, LEAST, LONG = 7.5, 1.0, 1000  # percent; the lower bound holds from that length
 ERRORS = 3.5  # standard errors beyond a bound: among the grid's 50,000 rates, chance alone gives a few at 3
 
@@ -77,6 +76,11 @@ class Cell:
     series: int = 0  # or else as in SERIES
     level: float = 0.95
 
+    @property
+    def voices(self):
+        """The fewest on which a band can be integrated."""
+        return 4 if self.wavelet == "morse" else 3
+
     def __str__(self):
         return f"{self.wavelet} n={self.length} lag1={self.lag1:g} gaps={self.mask}"
 
@@ -106,7 +110,8 @@ class Rate(NamedTuple):
 def bands_of(w):
     """Two octaves at a time, up the ladder."""
     periods = w.period.values
-    return [(periods[j], periods[j + 2 * VOICES]) for j in range(0, periods.size - 2 * VOICES, 2 * VOICES)]
+    rungs = round(2 / np.log2(periods[1] / periods[0]))
+    return [(periods[j], periods[j + rungs]) for j in range(0, periods.size - rungs, rungs)]
 
 
 def by_band(results, w):
@@ -116,7 +121,7 @@ def by_band(results, w):
 
 def one_series(cell, a):
     """Yield each test's name, where it rejects, and where it counts."""
-    w = a.cwt(wavelet=cell.wavelet, voices=VOICES)
+    w = a.cwt(wavelet=cell.wavelet, voices=cell.voices)
     reliable = {limit: w.cwt.reliable(limit) for limit in (0.1, 0.5)}
     for limit, mask in reliable.items():
         yield "pointwise", w.cwt.significant(cell.level, max_missing=limit), mask
@@ -134,7 +139,7 @@ def one_series(cell, a):
 
 
 def pairs(cell, a, b):
-    options = {"wavelet": cell.wavelet, "voices": VOICES, "level": cell.level}
+    options = {"wavelet": cell.wavelet, "voices": cell.voices, "level": cell.level}
     for name in ("cross",) if cell.wavelet == "dog" else ("cross", "coherence"):
         pair = getattr(xcwt, name)(a, b, **options)
         above = abs(pair[name]) > pair.threshold

@@ -68,7 +68,8 @@ def rows(folder):
             a.copy(data=np.loadtxt(data)[:, 1]),
             b.copy(data=np.loadtxt(data.with_name("grinsted_jbaltic.txt"))[131:278, 1]),
         )
-    surrogates._threshold.cache_clear()
+    for cached in vars(surrogates).values():
+        getattr(cached, "cache_clear", lambda: None)()
     first = seconds(lambda: xcwt.coherence(a, b))
     count = a.cwt().sizes["scale"]
     with redirect_stdout(None):
