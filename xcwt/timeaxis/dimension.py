@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable
 
 import pandas as pd
@@ -12,6 +13,7 @@ from .dates import is_dated
 from .intervals import is_interval
 
 _NAMES = ("time", "t", "date", "year", "age")
+_DEFAULT_NAME = re.compile(r"dim_\d+")  # what xarray calls a dimension that was given no name
 _SAMPLE = 64  # values: enough to find one that is not missing, and so to tell dates from text
 RAGGED_BY = "xcwt_ragged"  # in a variable's encoding: the variable that counts each station's rows
 RAGGED = "put the stations on one shared time axis first, as in the manual's page on station tables"
@@ -41,8 +43,10 @@ def is_time(name: Hashable, coord: xr.Variable) -> bool:
 
 
 def says_time(da: xr.DataArray, dim: Hashable, stamps: Hashable | None) -> bool:
-    """Return whether a dimension's name, or the coordinate of its stamps, says that it is time."""
-    return _named(dim) or (stamps is not None and is_time(stamps, da.coords.variables[stamps]))
+    """Return whether a dimension's name, or the coordinate of its stamps, says that it is time, or nothing at all."""
+    if stamps is None:
+        return _named(dim) or _DEFAULT_NAME.fullmatch(str(dim)) is not None
+    return _named(dim) or is_time(stamps, da.coords.variables[stamps])
 
 
 def stamps_of(da: xr.DataArray, dim: Hashable) -> Hashable | None:
