@@ -36,12 +36,12 @@ def test_each_series_is_transformed_on_its_own_record(boundary, synthesis):
     xr.testing.assert_allclose(w.cwt.inverse(), da.where(np.isfinite(da)), rtol=1e-10)
 
 
-def test_inner_gaps_are_bridged_linearly():
+def test_inner_gaps_can_be_bridged_linearly():
     x = noise(100)
     x[[20, 21, 22, 70]] = np.nan
     there = np.isfinite(x)
     bridged = np.interp(np.arange(100), np.flatnonzero(there), x[there]) - x[there].mean()
-    w = series(x).cwt()
+    w = series(x).cwt(gaps="linear")
     assert error(w.coef, series(bridged).cwt(detrend=None).coef) < 1e-12
     assert float(w.variance) == pytest.approx(np.nanvar(x))
     assert w.present == 96

@@ -16,7 +16,8 @@ MONTHS = pd.date_range("1990-01", periods=120, freq="MS")
 def test_cross_is_the_product_and_has_the_published_threshold():
     a, b = series(noise(200, 1)).assign_attrs(units="K"), series(noise(200, 2)).assign_attrs(units="mm day-1")
     for wavelet, z, dof in (("morlet", 3.999, 2), ("dog", 2.182, 1)):  # Torrence & Compo, section 6c
-        wa, wb, both = a.cwt(wavelet=wavelet), b.cwt(wavelet=wavelet), xcwt.cross(a, b, wavelet=wavelet)
+        wa, wb = a.cwt(wavelet=wavelet), b.cwt(wavelet=wavelet)
+        both = xcwt.cross(a, b, wavelet=wavelet, formulas="torrence_compo")
         assert error(both.cross, wa.coef * wb.coef.conj()) < 1e-14
         red = [
             w.variance * (1 - w.lag1**2) / (1 + w.lag1**2 - 2 * w.lag1 * np.cos(2 * np.pi / w.period)) for w in (wa, wb)

@@ -41,9 +41,12 @@ def test_pairs_masks_and_lags(labels, counted):
     np.testing.assert_allclose(pair.coherence, 1)
     assert pair.lat.equals(a.lat)
     w, other = a.cwt(), b.cwt()
-    xr.testing.assert_allclose(w.cwt.significance(lag1=other.lag1), w.cwt.significance())
+    in_order = w.cwt.significance(lag1=w.lag1, formulas="exact")
+    xr.testing.assert_allclose(w.cwt.significance(lag1=other.lag1, formulas="exact"), in_order)
     xr.testing.assert_allclose(w.cwt.inverse(where=other.cwt.significant()), w.cwt.inverse(where=w.cwt.significant()))
-    xr.testing.assert_allclose(w.isel(station=[1]).cwt.significance(lag1=other.lag1), w.cwt.significance()[:, [1]])
+    xr.testing.assert_allclose(
+        w.isel(station=[1]).cwt.significance(lag1=other.lag1, formulas="exact"), in_order[:, [1]]
+    )
 
 
 @pytest.mark.parametrize("labels", ["bytes", "index"])

@@ -6,6 +6,7 @@ from samples import field, nino3, noise, series, tone
 from scipy import stats
 
 import xcwt
+from xcwt.stats.quantiles import chi_square
 
 # From the sample output of Torrence & Compo's wavetest.f: j, power, phase, 5% level, global spectrum, its level.
 PUBLISHED = np.array(
@@ -30,7 +31,7 @@ def check_nino3(da, table):
     np.testing.assert_allclose(w.cwt.power()[rows, 251], power, atol=0.002)
     np.testing.assert_allclose(np.degrees(w.cwt.phase()[rows, 251])[j > 5], phase[j > 5], atol=0.2)
     np.testing.assert_allclose(w.cwt.significance(lag1=0.72)[rows], level, rtol=0.01)
-    overall = w.cwt.global_spectrum(lag1=0.72)
+    overall = w.cwt.global_spectrum(lag1=0.72, formulas="torrence_compo")
     np.testing.assert_allclose(overall.power[rows], spectrum, atol=0.003)
     np.testing.assert_allclose(overall.threshold[rows], spectrum_level, rtol=0.025)
     assert float(w.cwt.band_power((2, 8), lag1=0.72).threshold) == pytest.approx(0.439, rel=0.01)
@@ -61,7 +62,8 @@ def test_power_phase_and_entropy():
 def test_pointwise_formula(wavelet, dof, level):
     w = series(noise(100)).cwt(wavelet=wavelet)
     red = 0.75 / (1.25 - np.cos(2 * np.pi / w.period))
-    np.testing.assert_allclose(w.cwt.significance(level, 0.5), w.variance * red * stats.chi2.ppf(level, dof) / dof)
+    threshold = w.cwt.significance(level, 0.5, formulas="torrence_compo")
+    np.testing.assert_allclose(threshold, w.variance * red * stats.chi2.ppf(level, dof) / dof)
 
 
 def test_exact_background_against_the_covariance_matrix():
@@ -69,7 +71,9 @@ def test_exact_background_against_the_covariance_matrix():
     covariance = 0.8 ** abs(np.arange(401)[:, None] - np.arange(401))
     w = series(noise(50)).cwt(wavelet="dog", scales=[2, 9])
     expected = np.einsum("jm,mn,jn->j", kernels, covariance, kernels) * stats.chi2.ppf(0.95, 1)
-    np.testing.assert_allclose(w.cwt.significance(lag1=0.8, formulas="exact") / w.variance, expected, rtol=1e-4)
+    shocks = w.variance * (1 - 2 * 0.8 * w.lag1 + 0.8**2)  # the variance of x[t] - 0.8 x[t - 1]
+    variance = shocks / (1 - 0.8**2)
+    np.testing.assert_allclose(w.cwt.significance(lag1=0.8, formulas="exact") / variance, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("wavelet", ["morlet", "dog"])
@@ -120,19 +124,17 @@ def test_gaps_and_short_records_count_rightly():
     x = noise(300)
     x[:100] = x[200:220] = np.nan
     w = series(x).cwt(periods=[4, 16, 256])
-    overall = w.cwt.global_spectrum(lag1=0)
+    overall = w.cwt.global_spectrum(lag1=0, formulas="torrence_compo")
     np.testing.assert_allclose(overall.power, w.cwt.power().where(~w.missing).mean("time"))
     dof = 2 * np.sqrt(1 + (180 / (2.32 * w.scale.values)) ** 2)
     np.testing.assert_allclose(overall.threshold, np.nanvar(x) * stats.chi2.ppf(0.95, dof) / dof)
-    clear = w.cwt.global_spectrum(lag1=0, reliable_only=True)
+    clear = w.cwt.global_spectrum(lag1=0, reliable_only=True, formulas="torrence_compo")
     np.testing.assert_allclose(clear.power, w.cwt.power().where(w.cwt.reliable()).mean("time"))
     assert (clear.threshold[:2] > overall.threshold[:2]).all()
     assert clear.threshold[2].isnull()
 
 
 def test_many_degrees_of_freedom_use_an_accurate_table():
-    from xcwt.stats.noise import chi_square
-
     dof = np.geomspace(1, 1e6, 5000)
     np.testing.assert_allclose(chi_square(0.99, dof), stats.chi2.ppf(0.99, dof) / dof, rtol=1e-7)
 
