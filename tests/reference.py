@@ -77,3 +77,15 @@ def red_noise(rng, shape, lag1):
     for t in range(1, shape[-1]):
         x[..., t] = lag1 * x[..., t - 1] + math.sqrt(1 - lag1**2) * x[..., t]
     return x
+
+
+def red_covariance(n, lag1):
+    return lag1 ** np.abs(np.arange(n)[:, None] - np.arange(n))
+
+
+def bridging_matrix(missing, lag1):
+    """The matrix from an AR(1) series to its mean given all the values that are not missing."""
+    covariance, there = red_covariance(len(missing), lag1), ~missing
+    matrix = np.zeros(covariance.shape)
+    matrix[:, there] = np.linalg.solve(covariance[np.ix_(there, there)], covariance[there]).T
+    return matrix

@@ -8,6 +8,7 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from reference import red_noise
 
 import xcwt
 
@@ -24,6 +25,20 @@ def noise(n, seed=0):
 
 def tone(n, period, phase=0.0):
     return np.cos(2 * np.pi * np.arange(n) / period + phase)
+
+
+def red(lag1, n, members, seed=0):
+    """Independent AR(1) series of unit variance, (k, time)."""
+    values = red_noise(np.random.default_rng(seed), (members, n), lag1)
+    return xr.DataArray(values, {"time": np.arange(n)}, ("k", "time"), "x")
+
+
+def ragged(n=160, seed=0):
+    """Red series with a different mask each: none, all, short spans, one long gap, scattered, and every second row."""
+    da = red(0.6, n, 7, seed)
+    da[1] = da[2, : n // 4] = da[3, n // 2 : n // 2 + 20] = da[5, 1::2] = da[6, -30:] = da[6, 40:44] = np.nan
+    da[4, np.random.default_rng(seed).random(n) < 0.2] = np.nan
+    return da
 
 
 def field(n=120, dtype="float64"):
