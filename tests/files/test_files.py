@@ -147,6 +147,28 @@ def test_a_version_1_file_still_opens(tmp_path):
         assert (back.name, back.attrs, str(back.time.values[1])[:10]) == ("x", {"units": "K"}, "2000-02-01")
 
 
+def test_a_version_1_file_has_no_seal_and_keeps_its_straight_bridge(tmp_path):
+    with xcwt.open_dataset(write_fixture("format_1", tmp_path / "old.nc")) as old:
+        assert "xcwt_seal" not in old
+        new = old.cwt.inverse().cwt(scales=old.scale.values, gaps="linear")
+        np.testing.assert_allclose(new.coef, old.coef, atol=1e-9)
+        np.testing.assert_array_equal(old.cwt.reliable(0.5), new.cwt.reliable(0.5))
+        lag1 = float(old.lag1)
+        red = (1 - lag1**2) / (1 + lag1**2 - 2 * lag1 * np.cos(2 * np.pi / (12 * old.period)))
+        published = float(old.variance) * red * -np.log(0.05)
+        np.testing.assert_allclose(old.cwt.significance(formulas="torrence_compo"), published)
+        for test in (old.cwt.significant, old.cwt.global_spectrum):
+            with pytest.warns(UserWarning, match="straight lines"):
+                test()
+
+
+def test_a_version_1_pair_is_tested_against_its_saved_threshold(tmp_path):
+    with xcwt.open_dataset(write_fixture("format_1_ages_coherence", tmp_path / "c.nc")) as old:
+        expected = (old.coherence > old.threshold) & (old.period <= old.coi)
+        assert expected.any()
+        np.testing.assert_array_equal(old.cwt.significant(), expected)
+
+
 def test_packing_of_the_input_is_not_applied_to_the_output(tmp_path):
     packing = {"dtype": "int16", "scale_factor": 0.01, "add_offset": 15.0, "_FillValue": -32768}
     field(30).to_netcdf(tmp_path / "in.nc", encoding={"sst": packing})
