@@ -25,7 +25,7 @@ from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
 
 FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
-_KNOWN_NEEDS = {"ages"}
+_KNOWN_NEEDS = {"ages", "circular"}  # the recipe's options that a reader cannot pass over
 VERSION_ATTRIBUTE = "xcwt_format_version"
 LAYOUT_ATTRIBUTE = "xcwt_layout"
 
@@ -109,11 +109,19 @@ def encode(ds: xr.Dataset, time: Hashable | None) -> Encoded:
 
     attrs = _plain_attrs(_DATASET, ds.attrs, ds.variables, layout)
     attrs["Conventions"] = "CF-1.11"
-    if ATTRIBUTE in ds.attrs and Recipe.from_attrs(ds.attrs).options.ages:
-        layout["needs"] = ["ages"]
+    if needs := _needs(ds):
+        layout["needs"] = needs
     attrs[VERSION_ATTRIBUTE] = np.int32(FORMAT_VERSION if "needs" in layout else 1)
     attrs[LAYOUT_ATTRIBUTE] = json.dumps(layout)
     return Encoded(xr.Dataset(flat, attrs=attrs), streamed)
+
+
+def _needs(ds: xr.Dataset) -> list[str]:
+    """What a reader must understand to use this result rightly."""
+    if ATTRIBUTE not in ds.attrs:
+        return []
+    options = Recipe.from_attrs(ds.attrs).options
+    return sorted(name for name in _KNOWN_NEEDS if getattr(options, name))
 
 
 def _auxiliary_coords(ds: xr.Dataset) -> dict[str, xr.Variable]:
