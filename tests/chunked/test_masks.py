@@ -1,5 +1,6 @@
 """Tests of series with a different mask each stay lazy, and do not depend on the chunks."""
 
+import dask
 import pytest
 import xarray as xr
 from samples import nothing_computed, ragged
@@ -35,3 +36,22 @@ def test_lazy_equals_eager(name, chunks):
         lazy = CALLS[name](ragged().chunk(chunks))
     assert lazy.chunks
     xr.testing.assert_allclose(lazy.compute(), CALLS[name](ragged()))
+
+
+LAYOUTS = {"time last": lambda da: da, "time first": lambda da: da.T, "one series": lambda da: da[3]}
+DATASETS = {
+    "transform": transform,
+    "global": CALLS["global"],
+    "band": CALLS["band"],
+    "cross": lambda da: xcwt.cross(da, OTHER[0], periods=[4, 16]),
+    "coherence": lambda da: xcwt.coherence(da, OTHER[0], periods=[4, 16], surrogates=5),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("name", DATASETS)
+def test_dask_computes_a_whole_result(name, layout):
+    """Some variables are computed from others, which Dask's own functions must not fuse away."""
+    lazy, eager = (DATASETS[name](LAYOUTS[layout](da)) for da in (ragged().chunk(k=4), ragged()))
+    for function in (dask.compute, dask.persist):
+        xr.testing.assert_allclose(function(lazy)[0], eager)

@@ -306,6 +306,17 @@ def _flattened(function: Callable[[np.ndarray], np.ndarray], block: np.ndarray) 
     return function(block.reshape(-1, block.shape[-1])).reshape(block.shape)
 
 
+def as_leaves(arrays: Sequence[Array]) -> list[Array]:
+    """Return the same values, in arrays of which none is computed from another.
+
+    ``dask.compute(ds)`` keeps only the leaves of a Dataset's graph from being fused away, and then misses the rest.
+    """
+    used = {layer for x in arrays if is_lazy(x) for layer in x.dask.layers if layer != x.name}
+    return [
+        blockwise(np.asarray, "leaf", "*", x.dtype, (x, "*")) if is_lazy(x) and x.name in used else x for x in arrays
+    ]
+
+
 def reduce_axis(function: np.ufunc, x: Array, axis: int) -> Array:
     """Reduce by `np.fmin` or `np.fmax`, which pass over NaN without a warning."""
     reduce = partial(function.reduce, initial=np.nan)

@@ -106,6 +106,8 @@ class Pair:
     def result(self, kind: str, variables: Variables, arguments: Sequence[str]) -> xr.Dataset:
         """Return the Dataset, with the `records` added. `arguments` go into its history."""
         variables = {**variables, **self.records}
+        leaves = mapping.as_leaves([variable.data for variable in variables.values()])
+        variables = {name: old.copy(data=leaf) for (name, old), leaf in zip(variables.items(), leaves, strict=True)}
         metadata.note_files(variables.values(), self.inputs)
         time = self.dims[-1]
         ds = metadata.assemble(
