@@ -105,9 +105,10 @@ class Pair:
 
     def result(self, kind: str, variables: Variables, arguments: Sequence[str]) -> xr.Dataset:
         """Return the Dataset, with the `records` added. `arguments` go into its history."""
-        variables = {**variables, **self.records}
+        variables = {name: variable.copy(deep=False) for name, variable in (variables | self.records).items()}
         leaves = mapping.as_leaves([variable.data for variable in variables.values()])
-        variables = {name: old.copy(data=leaf) for (name, old), leaf in zip(variables.items(), leaves, strict=True)}
+        for variable, leaf in zip(variables.values(), leaves, strict=True):
+            variable.data = leaf
         metadata.note_files(variables.values(), self.inputs)
         time = self.dims[-1]
         ds = metadata.assemble(
