@@ -67,3 +67,9 @@ def test_time_keeps_its_cone_and_ladder(time):
 
 def test_longitude_has_ends_under_any_other_boundary():
     assert not wave(2).cwt("lon").cwt.reliable()[:, 0].any()
+
+
+def test_an_axis_that_says_nothing_of_itself_keeps_its_cone_and_ladder():
+    bare = xr.DataArray(noise(144, 0))
+    xr.testing.assert_equal(bare.cwt(boundary="periodic").coi, bare.cwt().coi)
+    np.testing.assert_array_equal(bare.cwt(boundary="periodic").period, bare.cwt().period)

@@ -165,3 +165,11 @@ def test_what_is_linear_in_the_result_stays_right(name, lazy):
     assert error(changed.cwt.power(), expected.cwt.power()) < 1e-10
     assert error(np.exp(1j * changed.cwt.phase()), np.exp(1j * expected.cwt.phase())) < 1e-8
     np.testing.assert_array_equal(changed.cwt.reliable(), expected.cwt.reliable())
+
+
+@pytest.mark.parametrize("option", [{"gaps": "linear"}, {"detrend": "linear"}], ids=str)
+def test_a_join_of_series_that_were_cleaned_differently_is_refused(option):
+    da = xr.DataArray(np.random.default_rng(0).standard_normal((2, 100)), dims=("k", "time"))
+    joined = xr.concat([da.cwt(), da.cwt(**option)], "k", data_vars="all")
+    with pytest.raises(ValueError, match="as it was made"):
+        joined.cwt.global_spectrum()

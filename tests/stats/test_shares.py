@@ -64,3 +64,10 @@ def test_reliable_measures_that_share(name, max_missing):
     clear_cut = abs(loss - max_missing) > 0.05
     reliable = w.cwt.reliable(max_missing).values[:, INNER]
     np.testing.assert_array_equal(reliable[clear_cut], (loss < max_missing)[clear_cut])
+
+
+def test_every_second_row_of_white_noise_can_be_tested():
+    da = xr.DataArray(np.random.default_rng(0).standard_normal((20, 600)), dims=("k", "time"))
+    w = da.where(da.time % 2 == 0).cwt(periods=[8])
+    assert (w.lag1 == 0).any()
+    assert w.cwt.reliable(0.5).isel(time=slice(50, -50)).all()

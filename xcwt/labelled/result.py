@@ -134,8 +134,8 @@ class Result:
         gained_time = not expected.has_time and self.dim in variable.dims
         if gained_scale or gained_time:
             raise ValueError(
-                f"w.where(...) has spread {name!r} along scale or time; mask only the coefficients, with "
-                "w.cwt.inverse(where=mask) or w.assign(coef=w.coef.where(mask))"
+                f"w.where(...), or a step such as resample, has spread {name!r} along scale or time; mask only the "
+                "coefficients, with w.cwt.inverse(where=mask) or w.assign(coef=w.coef.where(mask)), or test first"
             )
         return variable
 

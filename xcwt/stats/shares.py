@@ -19,6 +19,7 @@ MAX_MISSING = 0.1  # the share of the expected power that gaps may remove from a
 MOST_MISSING = 0.5  # the largest such share at which the tests hold their rates
 LEAST_SHARE = 1e-3  # about the error of the shares, so that nothing is divided by less
 _ABOVE_ROUNDING = 1e-12  # the least limit on what is lost: the FFT's rounding gives a tiny share far from any gap
+_TIE = 1 + 1e-4  # every second row of white noise is half of its power, and rounding must not decide if that passes
 _GAUSSIAN_REACH = 4  # in deviations: 6e-5 of a Gaussian lies further out
 
 
@@ -168,7 +169,7 @@ class Shares:
         mask = self.records.outside_cone(self.footprint.efolding, self.records.places(slice(None, None, every)))
         veiled = self.veiled(beyond_cut)
         if veiled is not None:
-            mask &= self.at_rows(veiled - max(max_missing, _ABOVE_ROUNDING), every) < 0
+            mask &= self.at_rows(veiled - max(max_missing * _TIE, _ABOVE_ROUNDING), every) < 0
         return mask
 
 

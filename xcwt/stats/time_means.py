@@ -56,7 +56,7 @@ class _Gappy:
     def corrected(self, averages: Averages, shares: Shares, counts: np.ndarray, counted: np.ndarray) -> Averages:
         """Return one scale's averages. `counts` are at the nodes, and `counted` at the result's rows."""
         records, null = self._records, self._null
-        if not (self._gaps and null.exact and shares.footprint.efolding <= LONGEST_EFOLDING):
+        if not (self._gaps and shares.footprint.efolding <= LONGEST_EFOLDING):
             return averages
         on_axis = np.zeros(records.absent.shape, bool)
         on_axis[:, records.rows] = counted
@@ -135,17 +135,25 @@ def time_mean(records: Records, null: Null, reliable_only: bool) -> np.ndarray:
     records.warn_if_linear()
     lag1 = null.lag1(records)
     values = records.number("present", null.spec.length)[:, None]
-    averages = _averages_of_each(records, null, reliable_only)
+    fitted = not null.lag1_is_given
     if null.exact:
+        averages = _averages_of_each(records, null, reliable_only)
+        number = averages.number
         left = averages.left + null.step_gains(records, lag1) * averages.at_ends
         left = np.maximum(left, averages.left / 2)  # the steps' expansion fails where the record is all ends
-        times = averages.times
-    else:
-        times = np.where(averages.number > 0, averages.number, np.nan)
-        left = np.ones(times.shape)
-    spread = null.model.time_mean_spread(lag1, times, values, fitted=not null.lag1_is_given)
-    spread = spread * np.where(averages.trust > 0, averages.probed / spread, 1) ** np.nan_to_num(averages.trust)
-    if null.exact:
+        spread = null.model.time_mean_spread(lag1, averages.times, values, fitted)
+        spread *= np.where(averages.trust > 0, averages.probed / spread, 1) ** np.nan_to_num(averages.trust)
         spread += (_SECOND_ORDER / np.maximum(values, 1)) ** 2 + _MODEL_ERROR**2
+    else:
+        number = _number_of_times(records, null, reliable_only)
+        left = np.ones(number.shape)
+        spread = null.model.time_mean_spread(lag1, number, values, fitted)
     dof = np.maximum(1 / spread, 1)
-    return np.stack([left, dof, averages.number]).reshape(3, *records.shape, -1)
+    return np.stack([left, dof, number]).reshape(3, *records.shape, -1)
+
+
+def _number_of_times(records: Records, null: Null, reliable_only: bool) -> np.ndarray:
+    """`Averages.number`, which is all that the published formulas need."""
+    present = ~records.missing
+    masks = (Shares(records, scale).reliable(MAX_MISSING) if reliable_only else True for scale in null.scales)
+    return np.stack([(present & mask).sum(axis=1, dtype=float) for mask in masks], axis=1)
