@@ -73,3 +73,18 @@ def test_an_axis_that_says_nothing_of_itself_keeps_its_cone_and_ladder():
     bare = xr.DataArray(noise(144, 0))
     xr.testing.assert_equal(bare.cwt(boundary="periodic").coi, bare.cwt().coi)
     np.testing.assert_array_equal(bare.cwt(boundary="periodic").period, bare.cwt().period)
+
+
+@pytest.mark.parametrize("test", ["pointwise", "global", "cross", "coherence"])
+def test_the_lowest_wavenumbers_of_noise_pass_no_more_often_than_they_should(test):
+    a, b = xr.DataArray(np.random.default_rng(0).standard_normal((2, 800, LON.size)), dims=("side", "k", "lon"))
+    a, b = (side.assign_coords(lon=ring(LON).lon) for side in (a, b))
+    options = {"dim": "lon", "boundary": "periodic", "periods": [90, 120, 180, 240, 360]}
+    if test == "global":
+        spectrum = a.cwt(**options).cwt.global_spectrum()
+        rates = (spectrum.power > spectrum.threshold).mean("k")
+    else:
+        result = a.cwt(**options) if test == "pointwise" else getattr(xcwt, test)(a, b, **options)
+        rates = result.cwt.significant().mean(["k", "lon"])
+    assert rates.max() < 0.075
+    assert rates[:-1].min() > 0.025

@@ -173,3 +173,16 @@ def test_a_join_of_series_that_were_cleaned_differently_is_refused(option):
     joined = xr.concat([da.cwt(), da.cwt(**option)], "k", data_vars="all")
     with pytest.raises(ValueError, match="as it was made"):
         joined.cwt.global_spectrum()
+
+
+@pytest.mark.parametrize("change", [lambda w: w.real, lambda w: w.imag, lambda w: w.clip(max=50), abs])
+def test_a_part_or_a_clipped_result_is_refused(change):
+    w = xr.DataArray(10 * np.random.default_rng(0).standard_normal(100), dims="time").cwt()
+    with pytest.raises(ValueError, match="as it was made"):
+        change(w).cwt.significance()
+
+
+def test_a_padded_result_is_refused_in_plain_words():
+    w = xr.DataArray(np.random.default_rng(0).standard_normal(100), dims="time").cwt()
+    with pytest.raises(ValueError, match="unbroken stretch"):
+        w.pad(time=5).cwt.reliable()

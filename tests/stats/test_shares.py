@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import reference
+import xarray as xr
 from reference import bridging_matrix, red_covariance
 from samples import red
 

@@ -38,6 +38,7 @@ class Moments(NamedTuple):
     variance: Array
     lag1: Array
     edge_ratio: Array
+    offset: Array
 
 
 class Transform(NamedTuple):
@@ -138,7 +139,7 @@ def _residuals(block: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _moments(block: np.ndarray, spec: Spec) -> np.ndarray:
-    """The fields of `Moments`, (3, ..., 1). The last axis stands in for time, so that Dask maps block to block."""
+    """The fields of `Moments`, (field, ..., 1). The last axis stands in for time, so that Dask maps block to block."""
     return transform_block(block, spec, range(0), residuals=False).moments[..., None]
 
 

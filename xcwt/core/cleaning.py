@@ -20,6 +20,7 @@ class Moments(NamedTuple):
     # The mean square of the steps that the boundary makes at the record's two ends, over the variance. It is 1 on
     # average. On a smooth record those steps can have more power at short periods than the record itself.
     edge_ratio: np.ndarray
+    offset: np.ndarray  # the size of the mean that was left in, in its standard errors on such noise
 
 
 class Clean:
@@ -32,17 +33,16 @@ class Clean:
         self.missing = missing if missing.any() else None
         self.trend = remove_trend(self.values, self.missing, spec.detrend)  # broadcasts against the values
         self._gaps = None if self.missing is None else gaps.inner_gaps(missing, spec.circular)
-        self._anomalies = self._less_mean()
+        self._anomalies, self._mean = self._less_mean()
         if self._gaps is not None and self._gaps.series.size:
             self._bridge(self._gaps)
 
-    def _less_mean(self) -> np.ndarray:
-        """The values less their mean, with zeros where they are missing, so that bridges count for nothing."""
+    def _less_mean(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values less their mean, with zeros where they are missing; and that mean, which detrending makes 0."""
         if self._spec.detrend is not None:
-            return self.values if self.missing is None else self.values.copy()
+            return self.values if self.missing is None else self.values.copy(), np.zeros(len(self.values))
         anomalies = self.values.copy()
-        remove_trend(anomalies, self.missing, "mean")
-        return anomalies
+        return anomalies, remove_trend(anomalies, self.missing, "mean")[:, 0]
 
     @cached_property
     def _lag1(self) -> np.ndarray:
@@ -53,9 +53,7 @@ class Clean:
         series = inner.series[gap]
         rows = (inner.start[gap] + offset) % self.values.shape[1]
         lag1 = self._lag1 if self._spec.gaps == "bridge" else None
-        before = (inner.series, inner.start - 1)
-        mean = (self.values[before] - self._anomalies[before])[gap]  # which is still there under detrend=None
-        self.values[series, rows] = mean + autoregression.bridge(self._anomalies, inner, lag1)
+        self.values[series, rows] = self._mean[series] + autoregression.bridge(self._anomalies, inner, lag1)
 
     def moments(self) -> Moments:
         """Return the moments of the values present."""
@@ -64,7 +62,9 @@ class Clean:
         variance = dot(x, x)[:, 0] / count
         first, last = self._end_values()
         squared_steps = (last - first) ** 2 if self._spec.boundary == "periodic" else first**2 + last**2
-        return Moments(variance, self._lag1, divide_or_zero(squared_steps, 2 * variance))
+        edge_ratio = divide_or_zero(squared_steps, 2 * variance)
+        standard_error = np.sqrt(variance * (1 + self._lag1) / (1 - self._lag1) / count)
+        return Moments(variance, self._lag1, edge_ratio, divide_or_zero(np.abs(self._mean), standard_error))
 
     def _end_values(self) -> tuple[np.ndarray, np.ndarray]:
         if self.missing is None:

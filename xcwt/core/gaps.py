@@ -67,10 +67,14 @@ def inner_gaps(missing: np.ndarray, circular: bool = False) -> Runs:
 
 
 def constant_rows(series: np.ndarray) -> np.ndarray:
-    """Return, at each row, the length of its run of equal values; 0 if it differs from both neighbours."""
-    repeats = runs_of((series[:, 1:] == series[:, :-1]) & np.isfinite(series[:, 1:]))
-    runs = repeats._replace(length=repeats.length + 1)  # k repeats are k + 1 values
-    run, offset = runs.members()
+    """Return, for each value, how many are in its run of equal values, which gaps do not end; 0 if it is alone."""
+    present = np.isfinite(series)
+    values = series[present]  # all the series, end to end
+    starts_run = np.append(True, values[1:] != values[:-1])[: values.size]
+    counts = present.sum(axis=1)
+    starts_run[(np.cumsum(counts) - counts)[counts > 0]] = True
+    run = np.cumsum(starts_run) - 1
+    lengths = np.bincount(run)[run]
     out = np.zeros(series.shape, np.int32)
-    out[runs.series[run], runs.start[run] + offset] = runs.length[run]
+    out[present] = np.where(lengths > 1, lengths, 0)
     return out

@@ -40,6 +40,11 @@ class Spec:
         return repr(self)
 
     @property
+    def circle(self) -> int:
+        """The number of points round a circular axis; 0 for any other."""
+        return self.length if self.circular else 0
+
+    @property
     def real_dtype(self) -> np.dtype:
         """The type of the residuals."""
         return np.dtype(np.float32 if self.single_precision else np.float64)

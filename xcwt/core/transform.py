@@ -27,7 +27,7 @@ class Parts(NamedTuple):
 
     coef: np.ndarray  # (scale, ..., time)
     residuals: np.ndarray  # (2, ..., time): lowpass, highpass
-    moments: np.ndarray  # (3, ...): the fields of `Moments`
+    moments: np.ndarray  # (field, ...): those of `Moments`
 
 
 def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator[tuple[Tile, Clean, Series]]:

@@ -38,7 +38,8 @@ def coherence(
     found = mapping.coherence(pair.a, pair.b, spec, pair.checked.delay, window)
     constant_rows = _constant_rows(pair)
     allowance = pair.allowance(CoherenceNull(window, spec.scales), constant_rows=constant_rows)
-    simulate = partial(thresholds, scales=spec.scales, simulation=Simulation(window, level, surrogates, seed))
+    simulation = Simulation(window, level, surrogates, seed, spec.circle)
+    simulate = partial(thresholds, scales=spec.scales, simulation=simulation)
     plain = elementwise(simulate, pair.records["lag1_a"], pair.records["lag1_b"], dtype=float, scales=len(spec.scales))
     threshold = (1 - (1 - plain) ** allowance).astype(spec.real_dtype)
 

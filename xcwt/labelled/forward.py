@@ -44,7 +44,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
 
     label = record.label
     units = record.units
-    variance, lag1, edge_ratio = parts.moments
+    variance, lag1, edge_ratio, offset = parts.moments
     lag1 = lag1.astype(spec.real_dtype)  # the variance stays in double precision, where any value fits
     variables = {
         "coef": variable(parts.coef, ("scale", *dims), f"wavelet coefficient of {label}", units),
@@ -52,7 +52,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
         "highpass": variable(parts.highpass, dims, f"{label} beyond the smallest scale", units),
         "variance": variable(variance, series_dims, f"variance of detrended {label}", product(units, units)),
         "lag1": variable(lag1, series_dims, f"lag-1 autocorrelation of detrended {label}", "1"),
-        **of_record(missing_in(series), edge_ratio, checked, dims, variable),
+        **of_record(missing_in(series), edge_ratio, offset, checked, dims, variable),
     }
     metadata.note_files(variables.values(), [da])
     return metadata.assemble("transform", variables, coords, checked, axis.dim, (record,), call="cwt")

@@ -46,7 +46,7 @@ def _of_each_scale(*names: str) -> tuple[ResultVariable, ...]:
 
 _OF_A_RECORD = (
     *_of_each_value("missing", SEAL),
-    *_of_each_series("present", "record_start", "record_stop", "edge_ratio"),
+    *_of_each_series("present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
 )
 _OF_A_PAIR = (
     *_OF_A_RECORD,

@@ -86,7 +86,8 @@ class Pair:
         """The variables that describe the two records."""
         of_a, of_b = self.moments
         edge_ratio = np.stack([of_a.edge_ratio, of_b.edge_ratio])[..., None].mean(axis=0)[..., 0]  # never a scalar
-        variables = of_record(self._missing, edge_ratio, self.checked, self.dims, self.variable)
+        offset = np.stack([of_a.offset, of_b.offset])[..., None].max(axis=0)[..., 0]
+        variables = of_record(self._missing, edge_ratio, offset, self.checked, self.dims, self.variable)
         for side, series, moments, source in zip("ab", (self.a, self.b), self.moments, self.sources, strict=True):
             missing = self._broadcast(missing_in(series), self._missing.shape)
             variables[f"missing_{side}"] = self.variable(missing, self.dims, f"{source.label} is missing", "1")

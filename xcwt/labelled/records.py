@@ -20,7 +20,10 @@ from .result import Result
 
 # Those that a result has are passed on. Files of earlier releases lack most of them.
 _MASKS = ("missing", "missing_a", "missing_b")
-_OTHERS = ("constant_rows", "present", "record_start", "record_stop", "edge_ratio", "lag1", "lag1_a", "lag1_b")
+_OTHERS = (
+    *("constant_rows", "present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
+    *("lag1", "lag1_a", "lag1_b"),
+)
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,8 @@ def null_of(spec: Spec, rows: np.ndarray, formulas: str, lag1_is_given: bool = F
     """
     formulas = checks.choice("formulas", formulas, noise.FORMULAS)
     as_published = formulas == "torrence_compo"
-    keeps_published = formulas == "auto" and lag1_is_given and has_time and noise.is_published(spec.mother)
+    is_published = noise.is_published(spec.mother) and not spec.circular
+    keeps_published = formulas == "auto" and lag1_is_given and has_time and is_published
     exact = not (as_published or keeps_published)
     null = Null(spec, tuple(spec.steps[rows].tolist()), exact, not as_published, lag1_is_given)
     null.model  # noqa: B018 (its limits are checked at once; its tables wait)

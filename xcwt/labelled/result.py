@@ -134,8 +134,9 @@ class Result:
         gained_time = not expected.has_time and self.dim in variable.dims
         if gained_scale or gained_time:
             raise ValueError(
-                f"w.where(...), or a step such as resample, has spread {name!r} along scale or time; mask only the "
-                "coefficients, with w.cwt.inverse(where=mask) or w.assign(coef=w.coef.where(mask)), or test first"
+                f"w.where(...), concat or resample has spread {name!r} along scale or time; mask only the "
+                "coefficients, with w.cwt.inverse(where=mask) or w.assign(coef=w.coef.where(mask)), and join "
+                "stretches of one result with data_vars='minimal'"
             )
         return variable
 
@@ -176,7 +177,7 @@ class Result:
         if self.recipe.options.circular and 1 < size <= length:  # it has no ends, so any place will do
             return Window(before=0, after=length - size)
         has_cone = "coi" in self.ds.coords and self.ds["coi"].dims == (self.dim,)
-        if has_cone and size > 1:
+        if has_cone and size > 1 and np.isfinite(self.ds["coi"].values).all():
             # The cone gives each row's distance from the nearer end, which leaves two places for the first row.
             distance = np.round(self.ds["coi"].values / metadata.coi_per_step(self.recipe))
             first_distance = int(distance[0])

@@ -18,14 +18,15 @@ import xarray as xr
 from ..chunked import mapping
 from ..chunked.mapping import Array
 from . import metadata
-from .kinds import SEAL
+from .kinds import SEAL, TABLE
 from .options import CheckedOptions
 from .recipe import Recipe, RecordedOptions
 from .result import Result
 
 _DIGESTS = 2**20  # of each of the two kinds, so that two recipes collide once in a million
 _CENTRE_SPACING = 2  # between the centres of unlike ladders; what only the tests feel adds under 1
-_TOLERANCE = 1e-8  # well over the rounding of a centre, which is 2e-10
+_LEAST_SWING = 2 * _CENTRE_SPACING * _DIGESTS  # over any centre, so that the signs alternate, and clipping shows
+_TOLERANCE = 1e-8  # well over the rounding of a value, which is 1e-9
 _DIGITS = ".7g"  # steps and scales that agree so far are the same
 
 
@@ -45,7 +46,7 @@ def _centre_of(options: RecordedOptions, dt: float, units: str) -> float:
         wavelet, _ladder_digest(options.scales), options.norm, options.synthesis, format(dt, _DIGITS), units
     )
     record = _digest(options.length, options.boundary, options.gaps, options.detrend)
-    return -(_CENTRE_SPACING * (ladder + 1) + record / _DIGESTS)  # negative, so that abs() breaks it too
+    return -(_CENTRE_SPACING * (ladder + 1) + record / _DIGESTS)
 
 
 def _centre(recipe: Recipe) -> float:
@@ -53,7 +54,7 @@ def _centre(recipe: Recipe) -> float:
 
 
 def _swing(edge_ratio: np.ndarray) -> np.ndarray:
-    return 2 + np.cos(np.sqrt(np.abs(edge_ratio)))
+    return _LEAST_SWING + np.cos(np.sqrt(np.abs(edge_ratio)))
 
 
 def _values(edge_ratio: np.ndarray, centre: float, length: int) -> np.ndarray:
@@ -76,6 +77,13 @@ def values(edge_ratio: Array, checked: CheckedOptions, length: int) -> Array:
 def _is_sealed(result: Result) -> bool:
     """Files of earlier releases have no seal, and a user may drop it."""
     return result.has(SEAL) and result.has("edge_ratio")
+
+
+def _lost_imaginary_part(result: Result) -> bool:
+    """`w.real` changes no real variable."""
+    main = TABLE[result.recipe.kind].main
+    is_real = result.has(main.name) and result.ds.variables[main.name].dtype.kind != "c"
+    return main.may_be_complex and is_real and not result.recipe.spec.mother.is_real
 
 
 def _over_time(result: Result, variable: xr.Variable, function: np.ufunc) -> xr.Variable:
@@ -110,6 +118,8 @@ def changed(result: Result) -> ValueError:
 
 def is_broken(result: Result) -> xr.Variable:
     """Return, for each series, whether the result was changed."""
+    if _lost_imaginary_part(result):
+        return xr.Variable([], True)
     if not _is_sealed(result):
         return xr.Variable([], False)
     seal = result.variable(SEAL)

@@ -32,7 +32,9 @@ def missing_in(series: Array) -> Array:
     return ~np.isfinite(series)
 
 
-def of_record(missing: Array, edge_ratio: Array, checked: CheckedOptions, dims: Dims, variable: Labeller) -> Variables:
+def of_record(
+    missing: Array, edge_ratio: Array, offset: Array, checked: CheckedOptions, dims: Dims, variable: Labeller
+) -> Variables:
     """Return the variables that describe each series' record, and the seal."""
     length = missing.shape[-1]
 
@@ -42,7 +44,7 @@ def of_record(missing: Array, edge_ratio: Array, checked: CheckedOptions, dims: 
 
     count = (~missing).sum(axis=-1, keepdims=True, dtype=np.int32)
     start, stop = mapping.span(missing, checked.spec.circular)
-    return {
+    variables = {
         "missing": variable(missing, dims, "input value is missing", "1"),
         "present": per_series(count, "number of values present"),
         "record_start": per_series(start, "row of the first value"),
@@ -50,3 +52,6 @@ def of_record(missing: Array, edge_ratio: Array, checked: CheckedOptions, dims: 
         "edge_ratio": variable(edge_ratio, dims[:-1], "mean squared step at the record's ends, over the variance", "1"),
         SEAL: variable(seal.values(edge_ratio, checked, length), dims, "check that the result is unchanged", "1"),
     }
+    if checked.spec.detrend is None and checked.spec.boundary == "zero":  # only then does a mean make a step
+        variables["mean_left_in"] = variable(offset, dims[:-1], "mean that was left in, in standard errors", "1")
+    return variables

@@ -29,6 +29,7 @@ _NODES_AT_ONCE = 1024  # frequencies: against every lag-1, 8 MB
 _BELOW_LARGEST_SCALE = 64  # a factor: six octaves under the peak of the largest scale
 _BELOW_REDDEST_PEAK = 1e-5  # radians a sample: a tenth of the noise's peak, whose half-width is 1 - lag1
 _WIDEST_PANEL = 1.0  # in ln(omega), so that the noise is resolved however wide the wavelet is
+_MOST_WAVENUMBERS = 4096  # of a circle. Higher ones lie so close together that an integral serves
 _NYQUIST_EDGES = np.pi - 0.25 ** np.arange(9)  # they close in to 1.5e-5, for the peak that negative lag-1 has at pi
 
 # The number of lag-1 values in a table trades its cost against the error of interpolation. Odd numbers include 0.
@@ -174,7 +175,9 @@ class _Tables(NamedTuple):
 class Exact(RedNoise):
     """The noise's spectrum integrated over each scale's response, tabulated over lag-1."""
 
-    def __init__(self, mother: Mother, scales: tuple[float, ...]) -> None:
+    def __init__(self, mother: Mother, scales: tuple[float, ...], circle: int = 0) -> None:
+        """`circle` is the length of an axis that is one, and so has only whole wavenumbers."""
+        self._circle = circle
         if mother.log_width < MIN_LOG_WIDTH:
             raise ValueError(
                 f"{mother!r} has a relative bandwidth of {mother.log_width:.2g}, under the limit of {MIN_LOG_WIDTH:g} "
@@ -192,8 +195,11 @@ class Exact(RedNoise):
         panels = math.ceil(math.log(np.pi / lowest) / panel_width)
         right = np.union1d(np.geomspace(lowest, np.pi, panels + 1), _NYQUIST_EDGES)
         left = np.append(0, right[:-1])
-        omega, weights = quadrature.gauss(left, right).flat()
-        return quadrature.Rule(omega, weights / (2 * np.pi))
+        wavenumbers, reached = _wavenumbers(self._circle)
+        omega, weights = quadrature.gauss(np.maximum(left, reached)[right > reached], right[right > reached]).flat()
+        return quadrature.Rule(
+            np.append(wavenumbers.nodes, omega), np.append(wavenumbers.weights, weights) / (2 * np.pi)
+        )
 
     @cached_property
     def _tables(self) -> _Tables:
@@ -256,6 +262,14 @@ class Exact(RedNoise):
         return widths / (self.mother.double_constant * self.scales)
 
 
+def _wavenumbers(circle: int) -> tuple[quadrature.Rule, float]:
+    """The lowest frequencies of a circle of so many points, with the widths of their bins; and where those end."""
+    spacing = 2 * np.pi / max(circle, 1)
+    count = min(circle // 2, _MOST_WAVENUMBERS)
+    edges = np.minimum(spacing * (np.arange(count + 1) + 0.5), np.pi)
+    return quadrature.Rule(spacing * np.arange(1, count + 1), np.diff(edges)), float(edges[-1]) if count else 0.0
+
+
 @lru_cache(maxsize=16)
 def _band_dof_table(model: Exact, widths: tuple[float, ...]) -> np.ndarray:
     """Satterthwaite's rule, (lag-1, 1): the dof of the chi-square with the mean and variance of the weighted sum."""
@@ -300,9 +314,9 @@ def _look_up_linear(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def red_noise(mother: Mother, scales: tuple[float, ...], exact: bool) -> RedNoise:
+def red_noise(mother: Mother, scales: tuple[float, ...], exact: bool, circle: int = 0) -> RedNoise:
     """Return the exact model, or else the published one."""
-    return Exact(mother, scales) if exact else TorrenceCompo(mother, scales)
+    return Exact(mother, scales, circle) if exact else TorrenceCompo(mother, scales)
 
 
 def is_published(mother: Mother) -> bool:

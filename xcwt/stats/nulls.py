@@ -37,8 +37,8 @@ class Null:
 
     @property
     def model(self) -> noise.RedNoise:
-        """The noise on an endless record without gaps."""
-        return noise.red_noise(self.spec.mother, self.scales, self.exact)
+        """The noise on an endless record, or a circle, without gaps."""
+        return noise.red_noise(self.spec.mother, self.scales, self.exact, self.spec.circle)
 
     def lag1(self, records: Records) -> np.ndarray:
         """The noise's lag-1, for each series."""
@@ -118,7 +118,7 @@ def pointwise(
     rows: np.ndarray, records: Records, null: Null, level: float, max_missing: float, every: int = 1
 ) -> np.ndarray:
     """Return each coefficient's threshold over that of a record without ends or gaps; NaN where not reliable."""
-    records.warn_if_linear()
+    records.warn_of_cleaning()
     step_gains = null.step_gains(records, null.lag1(records))
     plain_dof = null.model.dof
     check = CutCheck(max_missing, every)
@@ -150,7 +150,7 @@ def usable_rows(records: Records, efolding: float) -> np.ndarray:
 
 def band(records: Records, null: Null, widths: np.ndarray) -> np.ndarray:
     """Return the share that is left of a band's variance at the most complete times, and its dof, as (2, ..., 1)."""
-    records.warn_if_linear()
+    records.warn_of_cleaning()
     model = null.model
     lag1 = null.lag1(records)
     parts = model.mean(lag1) * model.band_weights(widths)

@@ -23,6 +23,12 @@ from .window import Window
 _POWER_OF_CROWDING = 1.3
 _POWER_OF_ONE_PHASE = 0.7
 _POWER_OF_ONE_PHASE_IN_CROSS = 0.25
+# A record that holds only a few of the window's widest wavelets has few independent shapes, and fewer still without
+# its trend, or if its ends are joined. The allowance grows with that wavelet's e-folding time, as a share of the
+# record, from the first of these shares to the second: for each octave of the window, by rates that are fitted too.
+_FEW_SHAPES = (0.2, 1.0)
+_RATE_BY_BOUNDARY = {"zero": 0.4, "reflect": 0.15, "periodic": 1.0}
+_RATE_WITHOUT_TREND = 0.3
 _UNCUT_NORM = 0.1  # a scale counts as whole if no more of its norm lies beyond Nyquist
 
 
@@ -74,7 +80,7 @@ class CrossNull(PairNull):
 
     def overall(self, records: Records) -> np.ndarray:
         """That of the most complete stretches."""
-        records.warn_if_linear()
+        records.warn_of_cleaning()
         out = np.ones((len(records), len(self.scales)))
         gappy = np.union1d(*(side.gaps.series for side in records.sides))
         if gappy.size and self.null.allows_for_gaps:
@@ -108,13 +114,22 @@ class CoherenceNull(PairNull):
         least_uncut = window.mother.band(_UNCUT_NORM) / np.pi * 2 ** (window.octaves / 2)
         if self.scales[row] < least_uncut and (uncut := Shares(shares.records, least_uncut)).stride == shares.stride:
             allowance = np.maximum(allowance, self._of_one_scale(uncut))
-        return allowance
+        return allowance * self._for_short_record(shares)
+
+    def _for_short_record(self, shares: Shares) -> np.ndarray | float:
+        records, octaves = shares.records, self.window.octaves
+        if records.spec.circular:  # its table has its own wavenumbers
+            return 1.0
+        widest = shares.footprint.efolding * 2 ** (octaves / 2)
+        share = np.clip(widest / np.maximum(records.stop - records.start, 1), *_FEW_SHAPES)
+        rate = _RATE_BY_BOUNDARY[records.spec.boundary] + _RATE_WITHOUT_TREND * (records.spec.detrend == "linear")
+        return 1 + rate * octaves * (share[:, None] - _FEW_SHAPES[0])
 
     def _of_one_scale(self, shares: Shares) -> np.ndarray:
         records = shares.records
         deviation = self.window.deviation(shares.scale)
         in_record = shares.in_record
-        without_signal = shares.lost(shares.constant) + shares.lost(records.unbridged)
+        without_signal = shares.lost(records.constant) + shares.lost(records.unbridged)
         left_a, left_b = (
             np.maximum(shares.inside - lost - without_signal, LEAST_SHARE) for lost in shares.bridged_losses
         )
@@ -127,7 +142,7 @@ class CoherenceNull(PairNull):
 
     def overall(self, records: Records) -> np.ndarray:
         """Its mean where the pair is reliable: by default, or at the most that may be missing, whichever is larger."""
-        records.warn_if_linear()
+        records.warn_of_cleaning()
         some, place = records.distinct()
         out = np.empty((len(some), len(self.scales)))
         for row, scale in enumerate(self.scales):

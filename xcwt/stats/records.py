@@ -24,6 +24,7 @@ Arrays = Mapping[str, np.ndarray]  # blocks of a result's variables, by name
 # rounded values make, leave the wavelet enough that varies.
 _CONSTANT_EFOLDINGS = 2
 _LEAST_CONSTANT_ROWS = 5
+_CHANCE_OFFSET = 5  # in standard errors: noise has a larger mean in under one of a million long series
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,11 @@ class Records:
         return Side(Gaps(gaps.runs_of(mask), self.spec.length), None)
 
     @cached_property
+    def constant(self) -> Side:
+        """Those of the shortest scales, which are all of them."""
+        return self.constant_at(0)
+
+    @cached_property
     def _longest_constant(self) -> float:
         return float(np.fmax.reduce(self.plane("constant_rows"), axis=None, initial=0))
 
@@ -215,12 +221,18 @@ class Records:
         margin = 0 if self.spec.circular else efolding
         return ((at >= start + margin) & (at <= stop - 1 - margin))[place]
 
-    def warn_if_linear(self) -> None:
-        """Say that a test cannot keep its rate, if a series has a straight line across a gap."""
+    def warn_of_cleaning(self) -> None:
+        """Say that a test cannot keep its rate, if a series has a straight line across a gap, or has kept its mean."""
         if self.spec.gaps == "linear" and self._inner:
             checks.warn(
                 "gaps were bridged by straight lines, which add power at long periods, so this test does not hold "
                 "its rate; transform again with gaps='bridge'"
+            )
+        offset = self.number("mean_left_in").max(initial=0)
+        if offset > _CHANCE_OFFSET:
+            checks.warn(
+                f"detrend=None has left in a mean of {offset:.3g} standard errors, whose step down to the zeros beyond "
+                "the ends adds power, so this test does not hold its rate; use detrend='mean' or boundary='reflect'"
             )
 
     def subset(self, series: np.ndarray) -> Records:

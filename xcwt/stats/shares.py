@@ -110,7 +110,7 @@ class Shares:
             return np.zeros((place.size, self.nodes.size))
         # The step lies between the end's row and the next one out.
         energy = self._energy_on(start - 0.5, start + 0.5) + self._energy_on(stop - 0.5, stop + 0.5)
-        return (energy / self._on_record if self._continues else energy)[place]
+        return (2 * energy if self._continues else energy)[place]  # a periodic step has the record on both sides
 
     def lost(self, side: Side) -> np.ndarray:
         """The share that gaps remove."""

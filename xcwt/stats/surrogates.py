@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,6 +36,9 @@ _WIDTHS_A_REPEAT = 10
 _MOST_COMPONENTS = 1024  # reached only by a wavelet whose spectrum has a long tail
 _UNSEEN_POWER = 1e-4  # the modes of the window that are left out hold less than this share
 
+_FEW_CYCLES = 16  # round a circle. With more, it is as good as endless
+_CERTAIN = 0.999  # a higher threshold is taken as 1: there is one mode, and coherence is 1 but for rounding
+
 _FORGOTTEN = 1e-17  # a shock whose weight has fallen to this is lost in rounding
 
 
@@ -47,6 +50,7 @@ class Simulation:
     level: float
     surrogates: int
     seed: int
+    circle: int = 0  # the length of an axis that is one
 
 
 class _Corner(NamedTuple):
@@ -95,16 +99,27 @@ def thresholds(lag1_a: np.ndarray, lag1_b: np.ndarray, scales: tuple[float, ...]
 def _threshold(scales: tuple[float, ...], lag1_a: float, lag1_b: float, simulation: Simulation) -> np.ndarray:
     """One entry of the table, at each scale."""
     octaves = np.log2(2 * np.pi * np.array(scales) / simulation.window.mother.centre)
-    places = np.interp(octaves, _OCTAVES, np.arange(_OCTAVES.size))
-    needed = _OCTAVES[np.union1d(np.floor(places), np.ceil(places)).astype(int)]
-    return np.interp(octaves, needed, [_quantile(float(octave), lag1_a, lag1_b, simulation) for octave in needed])
+    # On a circle, the longest waves have only a few whole wavenumbers, which differ from one period to the next.
+    is_own = _has_few_cycles(octaves, simulation.circle)
+    places = np.interp(octaves[~is_own], _OCTAVES, np.arange(_OCTAVES.size))
+    nodes = _OCTAVES[np.union1d(np.floor(places), np.ceil(places)).astype(int)]
+    out = np.empty(octaves.size)
+    out[is_own] = [_quantile(float(octave), lag1_a, lag1_b, simulation) for octave in octaves[is_own]]
+    if nodes.size:
+        endless = replace(simulation, circle=0)
+        out[~is_own] = np.interp(octaves[~is_own], nodes, [_quantile(float(x), lag1_a, lag1_b, endless) for x in nodes])
+    return out
+
+
+def _has_few_cycles(octaves: np.ndarray, circle: int) -> np.ndarray:
+    return (circle > 0) & (circle < _FEW_CYCLES * 2**octaves)
 
 
 @lru_cache(maxsize=4096)
 @serial_blas
 def _quantile(octave: float, lag1_a: float, lag1_b: float, simulation: Simulation) -> float:
     """The quantile of the surrogates' squared coherence at one period."""
-    mixers = [_mixer(simulation.window, octave, lag1) for lag1 in (lag1_a, lag1_b)]
+    mixers = [_mixer(simulation.window, octave, lag1, simulation.circle) for lag1 in (lag1_a, lag1_b)]
     count = simulation.surrogates * _WINDOWS_A_SURROGATE
     batches = []
     for done in range(0, count, _WINDOWS_AT_ONCE):
@@ -113,7 +128,8 @@ def _quantile(octave: float, lag1_a: float, lag1_b: float, simulation: Simulatio
             mixer @ _normals(simulation.seed, done, series, len(mixer), size) for series, mixer in enumerate(mixers)
         )
         batches.append(coherence.ratio(coherence.products(a, b).sum(axis=1)))
-    return float(np.quantile(np.concatenate(batches), simulation.level))
+    quantile = float(np.quantile(np.concatenate(batches), simulation.level))
+    return 1.0 if simulation.circle and quantile > _CERTAIN else quantile
 
 
 @lru_cache(maxsize=8)  # the entries of a table mostly use the same few
@@ -124,7 +140,7 @@ def _normals(seed: int, batch: int, series: int, modes: int, size: int) -> np.nd
 
 
 @lru_cache(maxsize=128)
-def _modes(window: Window, octave: float) -> tuple[np.ndarray, np.ndarray]:
+def _modes(window: Window, octave: float, circle: int) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and the matrix from their components to the modes whose products sum to a smoothed product."""
     mother = window.mother
     stencil = window.stencil((2**octave * mother.centre / (2 * np.pi),))
@@ -134,6 +150,10 @@ def _modes(window: Window, octave: float) -> tuple[np.ndarray, np.ndarray]:
     repeat = _WIDTHS_A_REPEAT * (window.deviation(largest) + mother.efolding * largest)
     count = min(math.ceil((highest - lowest) * repeat / (2 * np.pi)) + 1, _MOST_COMPONENTS)
     omega = lowest + (highest - lowest) * (np.arange(count) + 0.5) / count
+    if circle:
+        highest_wavenumber = np.clip(math.ceil(highest * circle / (2 * np.pi)), 1, max(circle // 2, 1))
+        count = int(min(highest_wavenumber, _MOST_COMPONENTS))
+        omega = 2 * np.pi / circle * np.arange(1, count + 1, dtype=np.float64)
 
     # Smoothing in time weights the product of two components by the Gaussian's response at their difference.
     differences = omega[:, None] - omega
@@ -151,9 +171,9 @@ def _modes(window: Window, octave: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 @lru_cache(maxsize=512)
-def _mixer(window: Window, octave: float, lag1: float) -> np.ndarray:
+def _mixer(window: Window, octave: float, lag1: float, circle: int) -> np.ndarray:
     """The matrix from independent normal values to the modes of a window on this noise."""
-    omega, modes = _modes(window, octave)
+    omega, modes = _modes(window, octave, circle)
     noise = red_spectrum(np.array(lag1), omega)
     covariance = (modes * noise) @ modes.conj().T
     variances, vectors = np.linalg.eigh(covariance / np.trace(covariance).real)

@@ -70,6 +70,8 @@ class _Gappy:
         trust = np.zeros(len(records))
         trust[self._to_probe] = np.interp(independent, _TRUSTED_TIMES, (0, 1))
         is_probed = trust > 0
+        if null.lag1_is_given:  # a ratio on the same noise is good however short that is
+            is_probed[self._to_probe] = True
         if not is_probed.any():
             return averages._replace(left=left)
         spread, unsuited = np.full((2, len(records)), np.nan)
@@ -132,7 +134,7 @@ def _averages_of_each(records: Records, null: Null, reliable_only: bool) -> Aver
 
 def time_mean(records: Records, null: Null, reliable_only: bool) -> np.ndarray:
     """Return the share that is left of power averaged over time, its dof, and its number of times, (3, ..., scale)."""
-    records.warn_if_linear()
+    records.warn_of_cleaning()
     lag1 = null.lag1(records)
     values = records.number("present", null.spec.length)[:, None]
     fitted = not null.lag1_is_given
