@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .accessors import coherence, cross, open_dataset
+from .accessors import band_coherence, coherence, cross, global_coherence, multiple_coherence, open_dataset
 from .core.wavelets import DOG, Morlet, Morse, Paul, VelocityResponse, Wavelet
 
 if TYPE_CHECKING:
@@ -25,9 +25,12 @@ __all__ = [
     "VelocityResponse",
     "Wavelet",
     "__version__",
+    "band_coherence",
     "coherence",
     "cross",
     "finest_scale",
+    "global_coherence",
+    "multiple_coherence",
     "open_dataset",
 ]
 

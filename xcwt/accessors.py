@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -35,6 +35,7 @@ class TransformAccessor:
         dt: Period | None = None,
         boundary: str = "zero",
         detrend: str | None = "mean",
+        deseason: str | tuple[str, ...] | None = None,
         norm: str | float = "energy",
         gaps: str = "bridge",
         method: str = "fft",
@@ -68,6 +69,8 @@ class TransformAccessor:
             circle under ``"periodic"``: it has no cone of influence, and its ladder reaches the circumference.
         detrend : {"mean", "linear", None}
             What to remove first. It goes into ``lowpass``, so the inverse restores it.
+        deseason : {"year", "day", ("year", "day")}, optional
+            Remove the mean cycle too, fitted with the trend to the values present. It also goes into ``lowpass``.
         norm : {"energy", "amplitude"} or float
             Torrence & Compo's norm; the one in which a sinusoid has its own amplitude; or
             Masuda's exponent p, which multiplies the first by (scale / dt) ** (1/2 - p).
@@ -106,6 +109,7 @@ class TransformAccessor:
             dt=dt,
             boundary=boundary,
             detrend=detrend,
+            deseason=deseason,
             norm=norm,
             gaps=gaps,
             method=method,
@@ -308,7 +312,15 @@ def cross(
 
 
 def coherence(
-    a: xr.DataArray, b: xr.DataArray, *, level: float = 0.95, surrogates: int = 300, seed: int = 0, **cwt_options: Any
+    a: xr.DataArray,
+    b: xr.DataArray,
+    *,
+    controls: Sequence[xr.DataArray] = (),
+    smoothing: float = 1,
+    level: float = 0.95,
+    surrogates: int = 300,
+    seed: int = 0,
+    **cwt_options: Any,
 ) -> xr.Dataset:
     """Return the wavelet coherence of two records, on their common span.
 
@@ -316,6 +328,10 @@ def coherence(
     ----------
     a, b : xarray.DataArray
         They must have the same step. Their other dimensions broadcast.
+    controls : list of xarray.DataArray
+        Records whose part in both is taken out first, which gives partial coherence.
+    smoothing : float
+        The width of the window in time, over the usual one. A wider one finds weaker relations, but blurs their times.
     level : float
         The confidence level.
     surrogates : int
@@ -332,7 +348,84 @@ def coherence(
     """
     from .labelled.coherence import coherence as coherence_of
 
-    return coherence_of(a, b, level, surrogates, seed, cwt_options)
+    return coherence_of(a, b, controls, smoothing, level, surrogates, seed, cwt_options)
+
+
+def multiple_coherence(
+    a: xr.DataArray,
+    predictors: Sequence[xr.DataArray],
+    *,
+    smoothing: float = 1,
+    level: float = 0.95,
+    surrogates: int = 300,
+    seed: int = 0,
+    **cwt_options: Any,
+) -> xr.Dataset:
+    """Return the share of a record's local power that several others explain together.
+
+    Parameters
+    ----------
+    a : xarray.DataArray
+        The record to explain.
+    predictors : list of xarray.DataArray
+        They must have its step. The other dimensions of them all broadcast.
+    smoothing, level, surrogates, seed, **cwt_options
+        As for `coherence`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``coherence`` (squared, from 0 to 1) and ``threshold``.
+    """
+    from .labelled.coherence import multiple_coherence as coherence_of
+
+    return coherence_of(a, predictors, smoothing, level, surrogates, seed, cwt_options)
+
+
+def band_coherence(
+    a: xr.DataArray,
+    b: xr.DataArray,
+    periods: Band,
+    *,
+    controls: Sequence[xr.DataArray] = (),
+    level: float = 0.95,
+    **cwt_options: Any,
+) -> xr.Dataset:
+    """Return the coherence, lead and gain of two records, pooled over time and a band: for a field, maps.
+
+    Parameters
+    ----------
+    a, b, controls
+        As for `coherence`.
+    periods : (shortest, longest)
+        The band. The ladder follows from it.
+    level : float
+        The confidence level of the threshold and of the intervals.
+    **cwt_options
+        As for ``da.cwt``. The wavelet must be complex.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``coherence`` (squared) with its ``threshold`` and ``p_value``; ``phase`` (radians) and ``lag`` (in the unit
+        of the periods), both positive where `a` leads; ``gain`` (`b` for each unit of `a`); and the half-widths of
+        their intervals, ``phase_error``, ``lag_error`` and ``gain_error``.
+    """
+    from .labelled.pooled import band_coherence as coherence_of
+
+    return coherence_of(a, b, periods, controls, level, cwt_options)
+
+
+def global_coherence(
+    a: xr.DataArray, b: xr.DataArray, *, controls: Sequence[xr.DataArray] = (), level: float = 0.95, **cwt_options: Any
+) -> xr.Dataset:
+    """Return the coherence, lead and gain of two records at each period, pooled over time.
+
+    The arguments and the variables are those of `band_coherence`.
+    """
+    from .labelled.pooled import global_coherence as coherence_of
+
+    return coherence_of(a, b, controls, level, cwt_options)
 
 
 def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:

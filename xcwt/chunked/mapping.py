@@ -344,24 +344,23 @@ def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray
     return blockwise(function, method, "*t", spec.real_dtype, (whole_coef, "s*t"), *plane_inputs)
 
 
-def pair_by_series(a: Array, b: Array, spec: Spec, whole_ladder: bool) -> tuple[Array, Array]:
-    """Chunk two arrays that broadcast, by the size of their joint output. If either is lazy, both will be."""
-    if not (is_lazy(a) or is_lazy(b)):
-        return a, b
-    a = lazy_by_series(dask.array.asarray(a), spec, whole_ladder)
-    b = lazy_by_series(dask.array.asarray(b), spec, whole_ladder)
-    broadcast, _ = dask.array.broadcast_arrays(a, b)
+def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> Sequence[Array]:
+    """Chunk arrays that broadcast, by the size of their joint output. If any is lazy, all will be."""
+    if not any(map(is_lazy, arrays)):
+        return arrays
+    lazy = [lazy_by_series(dask.array.asarray(x), spec, whole_ladder) for x in arrays]
+    broadcast, *_ = dask.array.broadcast_arrays(*lazy)
     joint_chunks = lazy_by_series(broadcast, spec, whole_ladder).chunks
 
     def in_joint_chunks(x: dask.array.Array) -> dask.array.Array:
         chunks = [1 if size == 1 else sizes for size, sizes in zip(x.shape, joint_chunks, strict=True)]
         return x.rechunk(chunks, method="tasks")
 
-    return in_joint_chunks(a), in_joint_chunks(b)
+    return [in_joint_chunks(x) for x in lazy]
 
 
 def coherence(a: Array, b: Array, spec: Spec, delay: float, window: Window) -> Coherence:
-    """Return the coherence of a pair from `pair_by_series`, with `b` delayed by so many steps."""
+    """Return the coherence of a pair from `alike_by_series`, with `b` delayed by so many steps."""
     function = partial(coherences.coherence, spec=spec, delay=delay, window=window)
     stacked: Array
     if is_lazy(a) or is_lazy(b):

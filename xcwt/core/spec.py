@@ -35,6 +35,7 @@ class Spec:
     delay: float = 0.0  # steps, under one, by which the series are delayed before they are filtered
     gaps: str = "bridge"  # "bridge" by the series' own AR(1) fit, or "linear"
     circular: bool = False  # the axis is a circle, such as longitude, and has no ends
+    cycles: tuple[float, ...] = ()  # the lengths, in steps, of those whose mean is removed with the trend
 
     def __dask_tokenize__(self) -> str:
         return repr(self)

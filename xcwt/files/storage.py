@@ -16,7 +16,7 @@ import xarray as xr
 
 from ..chunked.plan import scale_chunks
 from ..labelled import attributes
-from ..labelled.kinds import part_names
+from ..labelled.kinds import FIRST_KINDS, TABLE, part_names
 from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
 from ..labelled.recipe import ATTRIBUTE, Recipe
 from ..labelled.scale_axis import selectable_by_period
@@ -25,7 +25,9 @@ from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
 
 FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
-_KNOWN_NEEDS = {"ages", "circular"}  # the recipe's options that a reader cannot pass over
+_NEEDED_OPTIONS = {"ages", "circular"}  # those of a recipe that a reader cannot pass over
+_NEEDED_KINDS = set(TABLE).difference(FIRST_KINDS)
+_KNOWN_NEEDS = _NEEDED_OPTIONS | _NEEDED_KINDS
 VERSION_ATTRIBUTE = "xcwt_format_version"
 LAYOUT_ATTRIBUTE = "xcwt_layout"
 
@@ -120,8 +122,9 @@ def _needs(ds: xr.Dataset) -> list[str]:
     """What a reader must understand to use this result rightly."""
     if ATTRIBUTE not in ds.attrs:
         return []
-    options = Recipe.from_attrs(ds.attrs).options
-    return sorted(name for name in _KNOWN_NEEDS if getattr(options, name))
+    recipe = Recipe.from_attrs(ds.attrs)
+    options = {name for name in _NEEDED_OPTIONS if getattr(recipe.options, name)}
+    return sorted(options | (_NEEDED_KINDS & {recipe.kind}))
 
 
 def _auxiliary_coords(ds: xr.Dataset) -> dict[str, xr.Variable]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -21,13 +22,20 @@ _MAX_SEED = 2**64
 
 
 def coherence(
-    a: xr.DataArray, b: xr.DataArray, level: float, surrogates: int, seed: int, keywords: Keywords
+    a: xr.DataArray,
+    b: xr.DataArray,
+    controls: Sequence[xr.DataArray],
+    smoothing: float,
+    level: float,
+    surrogates: int,
+    seed: int,
+    keywords: Keywords,
 ) -> xr.Dataset:
     """Return the result of `xcwt.coherence`."""
     level = check_level(level)
     surrogates = checks.integer("surrogates", surrogates, 1, MAX_SURROGATES)
     seed = checks.integer("seed", seed, 0, _MAX_SEED)
-    pair = pair_of(a, b, keywords, whole_ladder=True)
+    pair = pair_of("coherence", {"a": a, "b": b}, keywords)
     spec = pair.checked.spec
     if spec.mother.is_real:
         raise ValueError(

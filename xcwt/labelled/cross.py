@@ -22,7 +22,7 @@ def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keyword
     """Return the result of `xcwt.cross`."""
     level = check_level(level)
     formulas = checks.choice("formulas", formulas, noise.FORMULAS)
-    pair = pair_of(a, b, keywords, whole_ladder=False)
+    pair = pair_of("cross", {"a": a, "b": b}, keywords)
     spec = pair.checked.spec
     null = null_of(spec, np.array(spec.rows), formulas)
     allowance = pair.allowance(CrossNull(null))

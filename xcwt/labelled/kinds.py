@@ -55,6 +55,15 @@ _OF_A_PAIR = (
     *_of_each_series("lag1_a", "lag1_b"),
 )
 
+_POOLED = ("coherence", "phase", "threshold", "p_value")
+# Inputs often have coordinates with such names, which only these kinds of result need to rename.
+_ONLY_POOLED = ("lag", "gain", "phase_error", "lag_error", "gain_error")
+
+
+def _kind(variables: tuple[ResultVariable, ...]) -> Kind:
+    return Kind(main=variables[0], others=variables[1:])
+
+
 TABLE = {
     "transform": Kind(
         main=ResultVariable("coef", has_scale=True, has_time=True, may_be_complex=True),
@@ -68,15 +77,20 @@ TABLE = {
         main=ResultVariable("coherence", has_scale=True, has_time=True),
         others=(ResultVariable("phase", has_scale=True, has_time=True), *_of_each_value("constant_rows"), *_OF_A_PAIR),
     ),
-    "spectrum": Kind(
-        main=ResultVariable("power", has_scale=True, has_time=False),
-        others=(ResultVariable("threshold", has_scale=True, has_time=False),),
+    "multiple_coherence": Kind(
+        main=ResultVariable("coherence", has_scale=True, has_time=True),
+        others=(*_of_each_value("constant_rows"), *_OF_A_PAIR),
     ),
+    "spectrum": _kind(_of_each_scale("power", "threshold", "p_value")),
     "band": Kind(
         main=ResultVariable("power", has_scale=False, has_time=True),
         others=(ResultVariable("threshold", has_scale=False, has_time=False),),
     ),
+    "band_mean": _kind(_of_each_series("power", "threshold", "p_value")),
+    "band_coherence": _kind(_of_each_series(*_POOLED, *_ONLY_POOLED)),
+    "global_coherence": _kind(_of_each_scale(*_POOLED, *_ONLY_POOLED)),
 }
+FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # those that every release knows
 
 
 class PartNames(NamedTuple):
@@ -93,5 +107,5 @@ def part_names(name: str) -> PartNames:
 
 _ALL_VARIABLES = [variable for kind in TABLE.values() for variable in kind.variables.values()]
 
-VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES)
+VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(_ONLY_POOLED)
 COMPLEX_PARTS = frozenset(part_names(variable.name) for variable in _ALL_VARIABLES if variable.may_be_complex)

@@ -20,7 +20,7 @@ from .recipe import ATTRIBUTE, InputRecord, Recipe, RecordedOptions
 from .scale_axis import SCALE_COORDS, SCALE_LONG_NAME, selectable_by_period
 
 OUR_COORDS = (*SCALE_COORDS, "coi")
-# Every name that a result may use, in memory or in a file.
+# Every name that a transform or what derives from it may use, in memory or in a file, and those of a pair.
 OURS = frozenset([*OUR_COORDS, *kinds.VARIABLE_NAMES, *itertools.chain(*kinds.COMPLEX_PARTS)])
 
 # CF attributes that name other variables.
@@ -43,11 +43,11 @@ class Renaming(NamedTuple):
     renamed: dict[Hashable, Hashable]  # new name -> the input's own
 
 
-def without_clashes(*arrays: xr.DataArray) -> Renaming:
-    """Rename dimensions and coordinates that have one of our names."""
+def without_clashes(*arrays: xr.DataArray, reserved: Iterable[str] = ()) -> Renaming:
+    """Rename dimensions and coordinates that have one of our names, or one that a kind of result has `reserved`."""
     taken = {name for da in arrays for name in (*da.dims, *da.coords)}
     renamed: dict[Hashable, Hashable] = {}
-    for name in sorted(OURS & taken):
+    for name in sorted(OURS.union(reserved) & taken):
         new = f"{name}_input"
         while new in taken:
             new += "_"
@@ -151,7 +151,7 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     ]
     return _OptionLabels(
         scale_coords=selectable_by_period(ladder).coords,
-        options=RecordedOptions.from_spec(spec, checked.ages, checked.delay),
+        options=RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing),
         arguments=", ".join(arguments),
     )
 

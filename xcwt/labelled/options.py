@@ -42,6 +42,7 @@ class Options:
     dt: Period | None = None
     boundary: str = "zero"
     detrend: str | None = "mean"
+    deseason: str | tuple[str, ...] | None = None
     norm: str | float = "energy"
     gaps: str = "bridge"
     method: str = "fft"
@@ -61,6 +62,7 @@ class CheckedOptions:
     refuse_gaps: bool
     ages: bool  # whether time runs against the coordinate's numbers
     delay: float = 0.0  # for a pair: the steps by which the second is delayed, to meet the first's times
+    smoothing: float = 1.0  # for coherence: its window in time, over the usual one
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
 _PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
-_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular")
+_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular", "cycles", "smoothing")
 
 # A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
@@ -143,20 +143,24 @@ class RecordedOptions:
     delay: float = 0.0  # for a pair: the steps by which the second was delayed, to meet the first's times
     gaps: str | None = None  # absent from files whose writer knew only the straight line
     circular: bool = False
+    cycles: tuple[float, ...] = ()
+    smoothing: float | None = None  # for coherence: its window in time over the usual one, if that is not 1
 
     @classmethod
-    def from_spec(cls, spec: Spec, ages: bool, delay: float) -> RecordedOptions:
+    def from_spec(cls, spec: Spec, ages: bool, delay: float, smoothing: float = 1.0) -> RecordedOptions:
         """Record a Spec."""
         wavelet = _record_wavelet(spec.mother)
         weights = tuple(spec.single_weights.tolist()) if spec.synthesis == "single" else None
         plain = {name: getattr(spec, name) for name in _PLAIN}
         optional = {"ages": ages, "delay": delay, "gaps": spec.gaps, "circular": spec.circular}
+        optional.update(cycles=spec.cycles, smoothing=None if smoothing == 1 else smoothing)
         return cls(wavelet=wavelet, scales=spec.scales, weights=weights, **plain, **optional)  # type: ignore[arg-type]
 
     def to_spec(self) -> Spec:
         """Return the Spec again."""
         plain = {name: getattr(self, name) for name in _PLAIN}
-        return Spec(self.wavelet.mother(), self.scales, gaps=self.gaps or "linear", circular=self.circular, **plain)
+        plain.update(gaps=self.gaps or "linear", circular=self.circular, cycles=self.cycles)
+        return Spec(self.wavelet.mother(), self.scales, **plain)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Json]) -> RecordedOptions:
@@ -166,6 +170,7 @@ class RecordedOptions:
         plain = {name: data[name] for name in _PLAIN}
         weights = tuple(data["weights"]) if "weights" in data else None
         optional = {name: data[name] for name in _ABSENT_IF_UNSET if name in data}
+        optional["cycles"] = tuple(optional.get("cycles", ()))
         return cls(wavelet=wavelet, scales=scales, weights=weights, **plain, **optional)
 
     @cached_property

@@ -45,7 +45,7 @@ def _centre_of(options: RecordedOptions, dt: float, units: str) -> float:
     ladder = _digest(
         wavelet, _ladder_digest(options.scales), options.norm, options.synthesis, format(dt, _DIGITS), units
     )
-    record = _digest(options.length, options.boundary, options.gaps, options.detrend)
+    record = _digest(options.length, options.boundary, options.gaps, options.detrend, options.cycles, options.smoothing)
     return -(_CENTRE_SPACING * (ladder + 1) + record / _DIGESTS)
 
 
