@@ -58,6 +58,7 @@ def test_the_public_names():
     """These are promised to keep working. Add to them with care, and never take one away."""
     wavelets = {"Wavelet", "Morlet", "Paul", "DOG", "Morse", "VelocityResponse"}
     others = {"cross", "coherence", "open_dataset", "finest_scale", "AtrousBank", "__version__"}
+    others |= {"band_coherence", "global_coherence", "multiple_coherence", "fdr"}
     assert set(xcwt.__all__) == wavelets | others
     assert all(hasattr(xcwt, name) for name in xcwt.__all__)
     statistics = {
@@ -69,6 +70,8 @@ def test_the_public_names():
         "significant",
         "global_spectrum",
         "band_power",
+        "band_mean",
+        "p_value",
     }
     methods = {name for name in dir(field(9).cwt().cwt) if not name.startswith("_")}
     assert methods == statistics | {"inverse", "plot", "to_netcdf", "to_zarr"}

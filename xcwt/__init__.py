@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .accessors import band_coherence, coherence, cross, global_coherence, multiple_coherence, open_dataset
+from .accessors import band_coherence, coherence, cross, fdr, global_coherence, multiple_coherence, open_dataset
 from .core.wavelets import DOG, Morlet, Morse, Paul, VelocityResponse, Wavelet
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ __all__ = [
     "band_coherence",
     "coherence",
     "cross",
+    "fdr",
     "finest_scale",
     "global_coherence",
     "multiple_coherence",

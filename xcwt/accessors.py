@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from .core.wavelets import Wavelet
-from .labelled.arguments import Band, Lag1, Mask, Period, Periods
+from .labelled.arguments import Band, Dimensions, Lag1, Mask, Period, Periods
 
 if TYPE_CHECKING:
     from .plot import Plot
@@ -197,8 +197,10 @@ class ResultAccessor:
 
         return statistics.reliable(self._ds, max_missing)
 
-    def significance(self, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto") -> xr.DataArray:
-        """Return the power that red noise exceeds with probability ``1 - level``, for each scale and series.
+    def significance(
+        self, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto", noise: str = "red"
+    ) -> xr.DataArray:
+        """Return the power that noise exceeds with probability ``1 - level``, for each scale and series.
 
         It holds away from gaps and from the record's ends. `significant` allows for those at each time.
 
@@ -211,13 +213,22 @@ class ResultAccessor:
         formulas : {"auto", "torrence_compo", "exact"}
             The published approximations, or the noise's spectrum integrated over the wavelet. ``"auto"``
             is the latter, except in the pointwise and band tests of Morlet 6 with a given `lag1`.
+        noise : {"red", "power_law"}
+            AR(1) noise, or the power law that fits each series. The latter refuses inner gaps.
         """
-        from .labelled import pointwise
+        from .labelled import pointwise, red_noise
 
-        return pointwise.significance(self._ds, level, lag1, formulas)
+        return pointwise.significance(self._ds, level, red_noise.NoiseOptions(lag1, formulas, noise))
 
     def significant(
-        self, level: float | None = None, lag1: Lag1 = None, *, formulas: str = "auto", max_missing: float = 0.1
+        self,
+        level: float | None = None,
+        lag1: Lag1 = None,
+        *,
+        formulas: str = "auto",
+        noise: str = "red",
+        max_missing: float = 0.1,
+        test: str = "pointwise",
     ) -> xr.DataArray:
         """Return True where a coefficient is `reliable`, and above a threshold that allows for gaps and ends.
 
@@ -225,33 +236,62 @@ class ResultAccessor:
 
         Parameters
         ----------
-        level, lag1, formulas
+        level, lag1, formulas, noise
             As for `significance`. The level is 0.95 by default.
         max_missing : float
             As for `reliable`. The test holds its rate up to 0.5.
+        test : {"pointwise", "patch"}
+            ``"patch"`` keeps only whole patches, so heavy that ``1 - level`` of noise records have any.
         """
-        from .labelled import pointwise
+        from .labelled import pointwise, red_noise
 
-        return pointwise.significant(self._ds, level, lag1, formulas, max_missing)
+        return pointwise.significant(self._ds, level, red_noise.NoiseOptions(lag1, formulas, noise), max_missing, test)
+
+    def p_value(
+        self, lag1: Lag1 = None, *, formulas: str = "auto", noise: str = "red", max_missing: float = 0.1
+    ) -> xr.DataArray:
+        """Return the chance that noise has more power than each coefficient; NaN where that is not `reliable`.
+
+        The arguments are those of `significant`, which holds where this is under ``1 - level``.
+        """
+        from .labelled import pointwise, red_noise
+
+        return pointwise.p_value(self._ds, red_noise.NoiseOptions(lag1, formulas, noise), max_missing)
 
     def global_spectrum(
-        self, level: float = 0.95, lag1: Lag1 = None, reliable_only: bool = False, *, formulas: str = "auto"
+        self,
+        level: float = 0.95,
+        lag1: Lag1 = None,
+        reliable_only: bool = False,
+        *,
+        formulas: str = "auto",
+        noise: str = "red",
+        test: str = "pointwise",
+        rectify: bool = False,
+        pool: Dimensions = None,
     ) -> xr.Dataset:
-        """Return ``power`` averaged over the times that have a value, and its ``threshold``.
+        """Return ``power`` averaged over the times that have a value, with its ``threshold`` and ``p_value``.
 
         Parameters
         ----------
-        level, lag1, formulas
+        level, lag1, formulas, noise
             As for `significance`.
         reliable_only : bool
             Average only where `reliable` holds.
+        test : {"pointwise", "any_period"}
+            ``"any_period"`` sets the two so that ``1 - level`` of noise records pass at any of the periods.
+        rectify : bool
+            Divide the power and the threshold as `power` does.
+        pool : str or list of str, optional
+            Dimensions to average power over too, such as an ensemble's members. The test takes them as independent.
         """
         from .labelled.global_spectrum import global_spectrum
+        from .labelled.red_noise import NoiseOptions
 
-        return global_spectrum(self._ds, level, lag1, reliable_only, formulas)
+        return global_spectrum(self._ds, level, NoiseOptions(lag1, formulas, noise), reliable_only, test, rectify, pool)
 
     def band_power(
-        self, periods: Band, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto"
+        self, periods: Band, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto", noise: str = "red"
     ) -> xr.Dataset:
         """Return ``power``, the variance of a band through time, and its ``threshold``.
 
@@ -260,12 +300,34 @@ class ResultAccessor:
         periods : (shortest, longest)
             The band, both ends included. It warns if the scales do not cover it. Scales that are too coarse to
             add up to a variance give a warning, or a ValueError if the error can be over a quarter.
-        level, lag1, formulas
+        level, lag1, formulas, noise
             As for `significance`.
         """
         from .labelled.band_power import band_power
+        from .labelled.red_noise import NoiseOptions
 
-        return band_power(self._ds, periods, level, lag1, formulas)
+        return band_power(self._ds, periods, level, NoiseOptions(lag1, formulas, noise))
+
+    def band_mean(
+        self, periods: Band, level: float = 0.95, lag1: Lag1 = None, *, noise: str = "red", pool: Dimensions = None
+    ) -> xr.Dataset:
+        """Return ``power``, a band's variance over the whole record, with its ``threshold`` and ``p_value``: maps.
+
+        It is corrected for what ends and gaps remove. The scales at the band's ends count by their share in it.
+
+        Parameters
+        ----------
+        periods
+            As for `band_power`.
+        level, lag1, noise
+            As for `significance`.
+        pool
+            As for `global_spectrum`.
+        """
+        from .labelled.band_mean import band_mean
+        from .labelled.red_noise import NoiseOptions
+
+        return band_mean(self._ds, periods, level, NoiseOptions(lag1, "exact", noise), pool)
 
     @property
     def plot(self) -> Plot:
@@ -426,6 +488,23 @@ def global_coherence(
     from .labelled.pooled import global_coherence as coherence_of
 
     return coherence_of(a, b, controls, level, cwt_options)
+
+
+def fdr(p: xr.DataArray, q: float = 0.05, dim: Dimensions = None) -> xr.DataArray:
+    """Return True where the rule of Benjamini & Hochberg (1995) rejects: on average, at most `q` of those are false.
+
+    Parameters
+    ----------
+    p : xarray.DataArray
+        The p-values, such as a map's ``p_value``. NaN is left out, and gives False.
+    q : float
+        The false discovery rate.
+    dim : str or list of str, optional
+        The dimensions whose p-values are judged together. By default, all.
+    """
+    from .labelled.discoveries import fdr as discoveries
+
+    return discoveries(p, q, dim)
 
 
 def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:

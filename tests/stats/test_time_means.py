@@ -48,5 +48,5 @@ def test_a_probe_finds_the_spread_that_is_left_once_the_level_is_fitted(wavelet,
     form = (from_shocks[~missing].conj().T @ from_shocks[~missing]).real
     exact = (form**2).sum() / np.trace(form) ** 2 - 1 / len(form)
     white = np.zeros(1)
-    spread, _ = Probe(spec, missing[None], white, white).read(spec.scales[0], ~missing[None])
+    spread, _ = Probe(spec, missing[None], white, white).read(spec.scales, np.ones((1, 1)), ~missing[None])
     assert spread.item() == pytest.approx(exact, rel=0.25)

@@ -266,11 +266,11 @@ def over_time(function: Callable[..., np.ndarray], *cubes: Array) -> Array:
     return block_sums.sum(axis=-2)
 
 
-def series_over_time(series: dask.array.Array, spec: Spec, reliable_only: bool) -> Array:
+def series_over_time(series: dask.array.Array, spec: Spec, rows: range, reliable_only: bool) -> Array:
     """Return the sum of power over time and its count, (scale, ..., 2), without the coefficients."""
-    function = partial(reductions.series_over_time, spec=spec, reliable_only=reliable_only)
+    function = partial(reductions.series_over_time, spec=spec, rows=rows, reliable_only=reliable_only)
     # Time is one chunk, so the pair of sums can take its place.
-    return blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(spec.scales), t=2)
+    return blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(rows), t=2)
 
 
 def series_band_power(series: dask.array.Array, spec: Spec, rows: range, weights: np.ndarray) -> Array:

@@ -13,3 +13,15 @@ Periods = Sequence[Period] | np.ndarray
 Band = tuple[Period | None, Period | None]  # (shortest, longest); None leaves that end open
 Lag1 = float | xr.DataArray | None  # None stands for each series' own
 Mask = xr.DataArray | np.ndarray
+Dimensions = Hashable | Sequence[Hashable] | None  # one name, or several
+
+
+def dimensions_in(argument: str, given: Dimensions, allowed: Dims) -> Dims:
+    """Return the dimensions that an argument names."""
+    if given is None:
+        return ()
+    names = tuple(dict.fromkeys(given)) if isinstance(given, list | tuple | set) else (given,)
+    for name in names:
+        if name not in allowed:
+            raise ValueError(f"{argument} names {name!r}, which it cannot take; choose among {list(allowed)}")
+    return names

@@ -11,14 +11,16 @@ from ..chunked import mapping
 from ..stats import nulls
 from ..stats.quantiles import chi_square
 from . import bands, red_noise
-from .arguments import Band, Lag1
+from .arguments import Band
+from .red_noise import NoiseOptions
 from .result import Result
 from .scale_axis import SCALE_COORDS
+from .series import unedited_series
 from .statistics import elementwise, squared_units
 
 
 def band_power(
-    ds: xr.Dataset, periods: Band, level: float, lag1: Lag1, formulas: str, refuse_coarse: bool = True
+    ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, refuse_coarse: bool = True
 ) -> xr.Dataset:
     """Return the variance of a band through time, with its threshold."""
     result = Result(ds, "band_power()")
@@ -27,7 +29,7 @@ def band_power(
     inside, rows = found.inside, found.rows
     spec = result.recipe.spec
 
-    background = red_noise.background_of(result, rows, lag1, formulas, has_time=True)
+    background = red_noise.background_of(result, rows, noise, has_time=True)
     widths = spec.widths[rows]
     weights = background.null.model.band_weights(widths) / background.gains  # the model's are for the energy norm
     values = _weighted_power(result, inside, weights)
@@ -41,17 +43,15 @@ def band_power(
     band = found.text
     long_name = f"variance of {result.recipe.sources[0].label} {band}"
     power = result.label(values, "power", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
-    threshold = red_noise.label_threshold(result, limits, f"variance {band}", level, drop=SCALE_COORDS)
-    call = (
-        f"band_power(periods={(shortest, longest)}, level={level}, "
-        f"lag1={red_noise.describe_lag1(lag1)}, formulas={formulas!r})"
-    )
+    long_name = noise.threshold_name(f"variance {band}", level)
+    threshold = result.label(limits, "threshold", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
+    call = f"band_power(periods={(shortest, longest)}, level={level}, {noise.describe()})"
     return result.derived("band", call, power, threshold)
 
 
 def _weighted_power(result: Result, inside: np.ndarray, weights: np.ndarray) -> xr.Variable:
     """The weighted sum of power over the Dataset's scales `inside`, which are neighbours and in order."""
-    series = red_noise.unedited_series(result)
+    series = unedited_series(result)
     if series is not None:
         rows = result.rows[inside]
         run = range(rows[0], rows[-1] + 1)

@@ -38,6 +38,15 @@ class BandScales(NamedTuple):
     high: float | None
 
 
+class BandCells(NamedTuple):
+    """The scales whose cells overlap a band, smallest first."""
+
+    inside: np.ndarray  # their positions in the Dataset
+    widths: np.ndarray  # of each one's part in the band, in ln(scale)
+    ends: tuple[float, float]  # of what they cover, as true periods
+    text: str
+
+
 class _End(NamedTuple):
     """One end of a band."""
 
@@ -62,6 +71,22 @@ def scales_in(result: Result, band: Band, *, refuse_coarse: bool = True) -> Band
         checks.warn(message)
     _warn_if_cut(result, band, found)
     return found
+
+
+def cells_in(result: Result, band: Band) -> BandCells:
+    """Return the scales of an integral from exactly one end of a band to the other. It checks as `scales_in` does."""
+    found = scales_in(result, band)
+    centres = np.log(periods.of_ladder(result))
+    steps = np.diff(centres)
+    edges = np.append(centres[0] - steps[0] / 2, centres + np.append(steps, steps[-1]) / 2)
+    in_band = np.clip(edges, math.log(found.low) if found.low else -np.inf, math.log(found.high or np.inf))
+    widths = np.diff(in_band)[result.rows]
+    inside = np.flatnonzero(widths > _ROUNDING)
+    inside = inside[np.argsort(result.rows[inside])]
+    first, last = result.rows[inside[[0, -1]]]
+    low, high = (float(f"{end:.10g}") for end in np.exp(in_band[[first, last + 1]]))
+    text = f"at periods of {low:.3g} to {high:.3g}{_unit_text(result.recipe)}"
+    return BandCells(inside, widths[inside], (low, high), text)
 
 
 def scales_to_invert(result: Result, band: Band, integral: Integral, residuals: bool) -> BandScales:

@@ -19,15 +19,28 @@ def inverse(
 ) -> xr.DataArray:
     """Return the result of ``w.cwt.inverse``."""
     result = Result(ds, "inverse()")
-    method = checks.choice("method", method, ("auto", "direct", "lstsq"))
-    weights = result.recipe.options.weights  # only the single integral has them
-    if method == "auto":
-        method = "lstsq" if weights is None else "direct"
     if residuals not in (None, True, False):
         raise ValueError(f"residuals must be True, False or None, got {residuals!r}")
     unfiltered = periods is None and where is None
     if residuals is None:
         residuals = unfiltered and result.has_all_scales
+    series = _as_input(result, inverse_values(result, periods, where, residuals, method))
+
+    is_whole = residuals and unfiltered and result.has_all_scales
+    if not is_whole:
+        # A part of the series has another range, and readers mask what lies outside the stated one.
+        series.attrs = {key: value for key, value in series.attrs.items() if key not in RANGES}
+    return series
+
+
+def inverse_values(
+    result: Result, periods: Band | None, where: Mask | None, residuals: bool, method: str
+) -> xr.Variable:
+    """Return the inverse without its labels."""
+    method = checks.choice("method", method, ("auto", "direct", "lstsq"))
+    weights = result.recipe.options.weights  # only the single integral has them
+    if method == "auto":
+        method = "lstsq" if weights is None else "direct"
 
     coef = result.variable("coef")
     rows = result.rows
@@ -51,13 +64,7 @@ def inverse(
         values = values + lowpass.fillna(0) + highpass.fillna(0)
     else:
         values = _from_whole_series(result, coef, [lowpass, highpass, missing], rows, method)
-    series = _as_input(result, seal.if_of_one_ladder(result, values.where(~missing)))
-
-    is_whole = residuals and unfiltered and result.has_all_scales
-    if not is_whole:
-        # A part of the series has another range, and readers mask what lies outside the stated one.
-        series.attrs = {key: value for key, value in series.attrs.items() if key not in RANGES}
-    return series
+    return seal.if_of_one_ladder(result, values.where(~missing))
 
 
 def _mask(result: Result, where: Mask, coef: xr.Variable) -> xr.Variable:

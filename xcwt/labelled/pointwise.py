@@ -7,69 +7,111 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from ..core import checks
 from ..stats import nulls
 from ..stats.pair_nulls import CoherenceNull, CrossNull, PairNull
 from ..stats.quantiles import chi_square
 from ..stats.reductions import wide_power
+from ..stats.trials import PowerTrial, surprise_of
 from ..stats.window import Window
-from . import red_noise, seal
-from .arguments import Lag1
+from . import patches, red_noise, seal
 from .records import Described, check_max_missing
-from .red_noise import Background
+from .red_noise import Background, NoiseOptions
 from .result import Result
-from .statistics import WITH_TIME_AND_SCALE, elementwise, reliable_mask
+from .statistics import WITH_TIME_AND_SCALE, elementwise, reliable_mask, squared_units
 
 DEFAULT_LEVEL = 0.95
 
 
-def significance(ds: xr.Dataset, level: float, lag1: Lag1, formulas: str) -> xr.DataArray:
+def significance(ds: xr.Dataset, level: float, noise: NoiseOptions) -> xr.DataArray:
     """Return the threshold on power, away from gaps and ends."""
     result = Result(ds, "significance()")
     level = red_noise.check_level(level)
-    background = red_noise.background_of(result, result.rows, lag1, formulas, has_time=True)
+    background = red_noise.background_of(result, result.rows, noise, has_time=True)
     threshold = result.with_scales(_plain_threshold(background, level))
-    return red_noise.label_threshold(result, threshold, "wavelet power", level, drop=("coi",))
+    long_name = noise.threshold_name("wavelet power", level)
+    return result.label(threshold, "threshold", ("coi",), long_name=long_name, units=squared_units(result))
 
 
 def _plain_threshold(background: Background, level: float) -> xr.Variable:
     return background.mean_power() * float(chi_square(level, background.null.model.dof))
 
 
-def significant(ds: xr.Dataset, level: float | None, lag1: Lag1, formulas: str, max_missing: float) -> xr.DataArray:
-    """Return where a coefficient is reliable, and above its threshold."""
+def p_value(ds: xr.Dataset, noise: NoiseOptions, max_missing: float) -> xr.DataArray:
+    """Return the chance that noise has more power than each coefficient."""
+    result = Result(ds, "p_value()")
+    background = red_noise.background_of(result, result.rows, noise, has_time=True)
+    values = _p_values(result, background, max_missing)
+    return result.label(values, "p_value", long_name=noise.p_value_name("wavelet power"), units="1")
+
+
+def _p_values(result: Result, background: Background, max_missing: float) -> xr.Variable:
+    max_missing = check_max_missing(max_missing, for_test=True)
+    function = partial(nulls.left_and_dof, null=background.null, max_missing=max_missing)
+    local = background.described(result, unbroken=True).cube(function, np.arange(result.rows.size), nulls.LEFT_AND_DOF)
+    mean_power, local = map(result.with_scales, (background.mean_power(), local))
+    return elementwise(nulls.p_values, result.main, mean_power, local, dtype=float)
+
+
+def significant(
+    ds: xr.Dataset, level: float | None, noise: NoiseOptions, max_missing: float, test: str
+) -> xr.DataArray:
+    """Return where a coefficient is reliable, and above its threshold or in a patch that is."""
     result = Result(ds, "significant()", WITH_TIME_AND_SCALE)
-    threshold = local_threshold(result, level, lag1, formulas, max_missing)
-    if result.recipe.kind == "transform":
-        tested = elementwise(wide_power, result.main, dtype=float)
-        percent = 100 * (DEFAULT_LEVEL if level is None else level)
-        long_name = f"power is reliable and above its {percent:g}% red-noise level"
+    is_power = result.recipe.kind == "transform"
+    if checks.choice("test", test, ("pointwise", "patch")) == "patch":
+        passed = _patches_of_power(result, _level(level), noise, max_missing)
+        how = "in a patch above"
     else:
-        tested = abs(result.main)
-        long_name = f"{result.recipe.kind} is reliable and above its red-noise level"
-    return result.label(tested > threshold, "significant", long_name=long_name, units="1")
+        tested = elementwise(wide_power, result.main, dtype=float) if is_power else abs(result.main)
+        passed = tested > local_threshold(result, level, noise, max_missing)
+        how = "above"
+    if is_power:
+        long_name = f"power is reliable and {how} its {noise.level_name(_level(level))}"
+    else:
+        long_name = f"{result.recipe.kind} is reliable and {how} its red-noise level"
+    return result.label(passed, "significant", long_name=long_name, units="1")
+
+
+def _level(level: float | None) -> float:
+    return red_noise.check_level(DEFAULT_LEVEL if level is None else level)
+
+
+def _patches_of_power(result: Result, level: float, noise: NoiseOptions, max_missing: float) -> xr.Variable:
+    background = red_noise.background_of(result, result.rows, noise.only_exact("test='patch'"), has_time=True)
+    surprise = elementwise(surprise_of, _p_values(result, background, max_missing), dtype=np.float32)
+    lag1 = background.shape if noise.noise == "red" else result.variable("lag1")
+    trial = PowerTrial(background.null.lag1_is_given)
+    return patches.in_heavy_patches(result, surprise, patches.if_not_skewed(result, lag1), trial, level)
 
 
 def local_threshold(
-    result: Result, level: float | None, lag1: Lag1, formulas: str, max_missing: float, every: int = 1
+    result: Result, level: float | None, noise: NoiseOptions, max_missing: float, every: int = 1
 ) -> xr.Variable:
     """Return the threshold at each scale and time, or for a picture at only some times; NaN where not reliable."""
     max_missing = check_max_missing(max_missing, for_test=True)
     if result.recipe.kind != "transform":
-        if level is not None or lag1 is not None or formulas != "auto":
-            raise ValueError(f"level, lag1 and formulas are for transforms; pass level= to xcwt.{result.recipe.kind}")
+        _refuse_options_of_power(result, level, noise)
         return _threshold_of_pair(result, max_missing, every)
-    level = red_noise.check_level(DEFAULT_LEVEL if level is None else level)
-    background = red_noise.background_of(result, result.rows, lag1, formulas, has_time=True)
+    level = _level(level)
+    background = red_noise.background_of(result, result.rows, noise, has_time=True)
     function = partial(nulls.pointwise, null=background.null, level=level, max_missing=max_missing, every=every)
     factor = background.described(result, unbroken=True).cube(function, np.arange(result.rows.size), np.float32)
     return result.with_scales(factor * _plain_threshold(background, level))
 
 
-def overall_threshold(result: Result, level: float | None, lag1: Lag1) -> xr.Variable:
+def _refuse_options_of_power(result: Result, level: float | None, noise: NoiseOptions) -> None:
+    if level is not None or noise.lag1 is not None or (noise.formulas, noise.noise) != ("auto", "red"):
+        raise ValueError(
+            f"level, lag1 and formulas are for transforms, as is noise; pass level= to xcwt.{result.recipe.kind}"
+        )
+
+
+def overall_threshold(result: Result, level: float | None, noise: NoiseOptions) -> xr.Variable:
     """Return the threshold that has no time, of a transform or a pair."""
     if result.recipe.kind != "transform":
         return result.variable("threshold")
-    return significance(result.ds, DEFAULT_LEVEL if level is None else level, lag1, "auto").variable
+    return significance(result.ds, _level(level), noise).variable
 
 
 def _threshold_of_pair(result: Result, max_missing: float, every: int) -> xr.Variable:

@@ -1,7 +1,8 @@
-"""What the tests against red noise share: the noise, the labels of a threshold, and the series behind lazy sums."""
+"""What the tests against noise share: the choice of noise, its fit, and the labels of a threshold."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,15 +12,18 @@ import xarray as xr
 from ..chunked import mapping
 from ..core import checks
 from ..core.spec import Spec
-from ..stats import noise
+from ..stats import noise as models
+from ..stats import power_law
 from ..stats.nulls import Null
+from ..stats.spectra import NOISES
 from . import seal
 from .arguments import Lag1
 from .records import Described
 from .result import Result
-from .statistics import elementwise, squared_units
-from .variables import missing_in, ordered_variable
+from .series import whole_series
+from .statistics import elementwise
 
+_ADJECTIVES = {"red": "red-noise", "power_law": "power-law"}
 _MOST_BIAS = 0.1  # of the sample variance: with more, the pointwise test rejects about twice what it should
 
 
@@ -28,68 +32,120 @@ def check_level(level: object) -> float:
     return checks.number("level", level, 0, 1)
 
 
+@dataclass(frozen=True)
+class NoiseOptions:
+    """The arguments that choose a test's noise, as they were given."""
+
+    lag1: Lag1 = None
+    formulas: str = "auto"
+    noise: str = "red"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "formulas", checks.choice("formulas", self.formulas, models.FORMULAS))
+        object.__setattr__(self, "noise", checks.choice("noise", self.noise, NOISES))
+        if self.noise == "power_law" and (self.lag1 is not None or self.formulas == "torrence_compo"):
+            raise ValueError(
+                "lag1 and formulas='torrence_compo' are for red noise; leave them out of a power law's test"
+            )
+
+    def only_exact(self, purpose: str) -> NoiseOptions:
+        """Return these options for a test that the published formulas cannot serve."""
+        if self.formulas == "torrence_compo":
+            raise ValueError(f"{purpose} does not hold its rate under formulas='torrence_compo'; leave formulas out")
+        return replace(self, formulas="exact")
+
+    def describe(self) -> str:
+        """Return them as `history` shows them."""
+        lag1 = "given per series" if isinstance(self.lag1, xr.DataArray) else repr(self.lag1)
+        return f"lag1={lag1}, formulas={self.formulas!r}, noise={self.noise!r}"
+
+    def threshold_name(self, what: str, level: float) -> str:
+        """Return the `long_name` of a threshold."""
+        return f"{self.level_name(level)} of {what}"
+
+    def level_name(self, level: float) -> str:
+        """Return what any threshold is called."""
+        return f"{100 * level:g}% {_ADJECTIVES[self.noise]} level"
+
+    def p_value_name(self, what: str) -> str:
+        """Return the `long_name` of a p-value."""
+        return f"{_ADJECTIVES[self.noise]} p-value of {what}"
+
+
 class Background(NamedTuple):
-    """The AR(1) noise that each series is tested against."""
+    """The noise that each series is tested against."""
 
     null: Null  # at the scales of the test
-    variance: xr.Variable
-    lag1: xr.Variable
+    variance: xr.Variable  # or the level of a power law
+    shape: xr.Variable  # lag-1, or the exponent of a power law
     own_variance: xr.Variable
     values: xr.Variable  # how many it was fitted to
     gains: np.ndarray  # of power at those scales, over that in the energy norm
 
     def described(self, result: Result, unbroken: bool) -> Described:
-        """Return the result's records, with what `Null` needs to know of a given lag-1."""
+        """Return the result's records, with what `Null` needs to know of a noise that is not their own."""
         described = Described.of(result, unbroken)
-        if not self.null.lag1_is_given:
+        if self.null.is_own:
             return described
         if result.has("edge_ratio"):
             own_share = self.own_variance / self.variance.where(self.variance > 0)
             described = described.adding(edge_ratio=described.variables["edge_ratio"] * own_share)
-        return described.adding(null_lag1=self.lag1)
+        return described.adding(shape=self.shape)
 
     def mean_power(self, averaged: bool = False) -> xr.Variable:
         """Return the noise's power at each scale, in the result's norm, on a record without ends or gaps."""
         function = partial(_mean_power, null=self.null, gains=self.gains, averaged=averaged)
-        return elementwise(function, self.variance, self.lag1, self.values, dtype=float, scales=self.gains.size)
+        return elementwise(function, self.variance, self.shape, self.values, dtype=float, scales=self.gains.size)
 
 
 def _mean_power(
-    variance: np.ndarray, lag1: np.ndarray, values: np.ndarray, null: Null, gains: np.ndarray, averaged: bool
+    variance: np.ndarray, shape: np.ndarray, values: np.ndarray, null: Null, gains: np.ndarray, averaged: bool
 ) -> np.ndarray:
-    lag1 = np.asarray(lag1, float)
-    return variance[..., None] * gains * null.model.mean(lag1) * null.fit_bias(lag1, values, averaged)
+    shape = np.asarray(shape, float)
+    return variance[..., None] * gains * null.model.mean(shape) * null.fit_bias(shape, values, averaged)
 
 
-def background_of(result: Result, rows: np.ndarray, lag1: Lag1, formulas: str, has_time: bool) -> Background:
+def background_of(result: Result, rows: np.ndarray, options: NoiseOptions, has_time: bool) -> Background:
     """Return the noise of a test at some of the transform's scales. `has_time` is False for a mean over time."""
     spec = result.recipe.spec
-    null = null_of(spec, rows, formulas, lag1_is_given=lag1 is not None, has_time=has_time)
+    null = null_of(spec, rows, options.formulas, options.lag1 is not None, has_time, options.noise)
     own_variance = seal.if_unchanged(result, result.variable("variance"))
-    gains = spec.gains[rows] ** 2
     count = result.variable("present") if result.has("present") else xr.Variable([], spec.length)
-    if lag1 is None:
-        return Background(null, own_variance, result.variable("lag1"), own_variance, count, gains)
-    given = _given_lag1(result, lag1)
-    if null.exact:
-        variance = own_variance * elementwise(noise.variance_for, given, result.variable("lag1"), dtype=float)
+    if options.noise == "power_law":
+        variance, shape = _power_law(result)
+        variance = seal.if_unchanged(result, variance)
+    elif options.lag1 is None:
+        variance, shape = own_variance, result.variable("lag1")
+    elif null.exact:
+        shape = _given_lag1(result, options.lag1)
+        variance = own_variance * elementwise(models.variance_for, shape, result.variable("lag1"), dtype=float)
     else:
-        variance = elementwise(_warn_if_biased, own_variance, given, count, dtype=float)
-    return Background(null, variance, given, own_variance, count, gains)
+        shape = _given_lag1(result, options.lag1)
+        variance = elementwise(_warn_if_biased, own_variance, shape, count, dtype=float)
+    return Background(null, variance, shape, own_variance, count, spec.gains[rows] ** 2)
 
 
-def null_of(spec: Spec, rows: np.ndarray, formulas: str, lag1_is_given: bool = False, has_time: bool = True) -> Null:
+def _power_law(result: Result) -> tuple[xr.Variable, xr.Variable]:
+    """The level and the exponent that fit each series."""
+    series = whole_series(result, "noise='power_law'")
+    fitted = mapping.over_time(partial(power_law.fit, spec=result.recipe.spec), series.data)
+    return xr.Variable(series.dims[:-1], fitted[..., 0]), xr.Variable(series.dims[:-1], fitted[..., 1])
+
+
+def null_of(
+    spec: Spec, rows: np.ndarray, formulas: str, lag1_is_given: bool = False, has_time: bool = True, noise: str = "red"
+) -> Null:
     """Return the noise model that `formulas` names.
 
     "auto" keeps the published numbers only for the call with which people reproduce them, and where they are near
     enough: a mean over a long record feels even a small bias.
     """
-    formulas = checks.choice("formulas", formulas, noise.FORMULAS)
+    formulas = checks.choice("formulas", formulas, models.FORMULAS)
     as_published = formulas == "torrence_compo"
-    is_published = noise.is_published(spec.mother) and not spec.circular
+    is_published = models.is_published(spec.mother) and not spec.circular
     keeps_published = formulas == "auto" and lag1_is_given and has_time and is_published
     exact = not (as_published or keeps_published)
-    null = Null(spec, tuple(spec.steps[rows].tolist()), exact, not as_published, lag1_is_given)
+    null = Null(spec, tuple(spec.steps[rows].tolist()), exact, not as_published, lag1_is_given, noise)
     null.model  # noqa: B018 (its limits are checked at once; its tables wait)
     return null
 
@@ -104,7 +160,7 @@ def _given_lag1(result: Result, lag1: float | xr.DataArray) -> xr.Variable:
 
 def _warn_if_biased(variance: np.ndarray, lag1: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Return the variance, which the published formulas pair with a given lag-1 as it is."""
-    bias = np.where((variance > 0) & (lag1 > 0), noise.variance_of_mean(lag1, np.nan_to_num(count)), 0)
+    bias = np.where((variance > 0) & (lag1 > 0), models.variance_of_mean(lag1, np.nan_to_num(count)), 0)
     if (bias > _MOST_BIAS).any():
         checks.warn(
             f"the published formulas pair lag1 with the sample variance, which is {bias.max():.0%} too low on so short "
@@ -121,44 +177,5 @@ def _checked_lag1(lag1: np.ndarray) -> np.ndarray:
 
 
 def threshold_name(what: str, level: float) -> str:
-    """Return the `long_name` of a threshold."""
-    return f"{100 * level:g}% red-noise level of {what}"
-
-
-def label_threshold(
-    result: Result, threshold: xr.Variable, what: str, level: float, drop: tuple[str, ...] = ()
-) -> xr.DataArray:
-    """Label a threshold on some power of one series."""
-    return result.label(
-        threshold, "threshold", drop, long_name=threshold_name(what, level), units=squared_units(result)
-    )
-
-
-def unedited_series(result: Result) -> xr.Variable | None:
-    """Return the series behind lazy coefficients, with time last, if these and `missing` are provably unedited.
-
-    A sum of power can then be taken straight from the series, without holding the coefficients.
-    """
-    coef = result.variable("coef")
-    missing = result.missing
-    spec = result.recipe.spec
-    if coef.chunks is None or missing.chunks is None or result.dim not in missing.dims:
-        return None
-    if coef.dims != ("scale", *missing.dims) or not np.array_equal(result.rows, spec.rows):
-        return None
-    series = mapping.series_behind(coef.data, coef.dims.index(result.dim), spec)
-    if series is None:
-        return None
-
-    # Dask names an array after all that was done to it, so an unedited mask has the name of one made afresh.
-    series_dims = [dim for dim in missing.dims if dim != result.dim]
-    dims = (*series_dims, result.dim)
-    fresh_mask = ordered_variable(missing_in(series), dims, missing.dims)
-    if fresh_mask.data.name != missing.data.name:
-        return None
-    return xr.Variable(dims, series)
-
-
-def describe_lag1(lag1: Lag1) -> str:
-    """Return the argument as `history` shows it."""
-    return "given per series" if isinstance(lag1, xr.DataArray) else repr(lag1)
+    """Return the `long_name` of a threshold against red noise."""
+    return NoiseOptions().threshold_name(what, level)

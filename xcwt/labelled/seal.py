@@ -112,7 +112,8 @@ def changed(result: Result) -> ValueError:
     return ValueError(
         f"{result.action} needs the result as it was made, but arithmetic, a reduction, resampling or joining it to an "
         "unlike result has changed it; test first and combine the outcomes, or change the series and transform again. "
-        "To edit coefficients, use w.assign(coef=...)"
+        "For an ensemble, use global_spectrum(pool=...) or band_mean(pool=...); "
+        "to edit coefficients, use w.assign(coef=...)"
     )
 
 

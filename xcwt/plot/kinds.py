@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import checks
 from ..labelled import pointwise, seal
+from ..labelled.red_noise import NoiseOptions
 from ..labelled.result import Result
 from ..labelled.statistics import rectifier, squared_units
 from ..stats.reductions import wide_power
@@ -95,8 +96,8 @@ def _excess(values: np.ndarray, result: Result, columns: Columns, options: Power
     if seal.is_broken(result):
         checks.warn(f"{seal.changed(result)}. The figure has no significance contour")
         return np.full(values.shape, np.nan)
-    level, lag1 = options.level, options.lag1
-    local = pointwise.local_threshold(result, level, lag1, "auto", options.max_missing, columns.stride)
+    level, noise = options.level, NoiseOptions(options.lag1)
+    local = pointwise.local_threshold(result, level, noise, options.max_missing, columns.stride)
     # Under the veil, where nothing is tested, the contour goes on at the level of a record without ends or gaps.
-    threshold = local.fillna(pointwise.overall_threshold(result, level, lag1)).transpose("scale", result.dim).values
+    threshold = local.fillna(pointwise.overall_threshold(result, level, noise)).transpose("scale", result.dim).values
     return values / np.where(threshold > 0, threshold, np.nan)

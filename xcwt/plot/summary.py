@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ..labelled.band_power import band_power
+from ..labelled.red_noise import NoiseOptions
 from . import labels, scalogram
 from .labels import PLAIN, with_unit
 from .picture import Picture
@@ -53,7 +54,9 @@ class Curves:
             shortest = max(peak / 2, float(w["period"].min()))
             longest = min(peak * 2, float(w["period"].max()))
             periods = (shortest, longest)
-        band = band_power(w, periods, level, lag1, "auto", refuse_coarse=False)  # the other panels are still right
+        band = band_power(
+            w, periods, level, NoiseOptions(lag1), refuse_coarse=False
+        )  # the other panels are still right
         series = w.cwt.inverse(method="auto")  # a result does not hold its input
         return cls(series, spectrum, band, level)
 

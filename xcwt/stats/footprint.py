@@ -12,7 +12,7 @@ import scipy.fft
 from ..core import quadrature
 from ..core.circle import Circle
 from ..core.mother import TINY, EnergyByLag, Mother
-from .noise import red_spectrum
+from .spectra import red_spectrum
 
 # What is smooth on the scale of the wavelet is held at nodes, at least this many in an e-folding time.
 # Straight lines between them are then right to about 1e-3.

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.fft
 
 from .footprint import Footprint
-from .noise import red_spectrum
 from .records import Gaps
+from .spectra import red_spectrum
 
 LONGEST_EFOLDING = 12  # in rows. A longer wavelet does not resolve a short gap, and long gaps are few
 _REACH = 40  # rows on each side of a gap: over three such e-folding times

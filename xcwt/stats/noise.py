@@ -1,4 +1,4 @@
-"""Wavelet power on AR(1) noise of unit variance without ends or gaps, in the energy norm. Results are (..., scale).
+"""Wavelet power on noise of unit level without ends or gaps, in the energy norm. Results are (..., scale).
 
 Each test takes power to be its mean times chi-square over its degrees of freedom, `dof`. The two models differ in
 how they find that mean and `dof`.
@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import quadrature
-from ..core.autoregression import MAX_LAG1
 from ..core.mother import Mother, mother_of
 from ..core.scales import period_per_scale
 from ..core.wavelets import DOG, Morlet, Paul
+from .spectra import NOISES, red_spectrum
 
 FORMULAS = ("auto", "torrence_compo", "exact")
 
@@ -81,15 +82,8 @@ def decorrelation(mother: Mother) -> Decorrelation:
     return Decorrelation(float(in_time), float(in_log_scale / math.log(2)))
 
 
-def red_spectrum(lag1: np.ndarray, omega: np.ndarray) -> np.ndarray:
-    """Return the spectrum of AR(1) noise of unit variance, (..., frequency)."""
-    lag1 = np.asarray(lag1, dtype=float)[..., None]
-    # The denominator is 1 + lag1^2 - 2 lag1 cos(omega), in a form that does not cancel as lag1 nears 1.
-    return (1 - lag1**2) / ((1 - lag1) ** 2 + 4 * lag1 * np.sin(omega / 2) ** 2)
-
-
-class RedNoise(ABC):
-    """The distribution of wavelet power on red noise, at some scales."""
+class NoiseModel(ABC):
+    """The distribution of wavelet power on noise, at some scales."""
 
     def __init__(self, mother: Mother, scales: tuple[float, ...]) -> None:
         self.mother = mother
@@ -97,22 +91,22 @@ class RedNoise(ABC):
         self.dof = 1 if mother.is_real else 2  # of one coefficient
 
     @abstractmethod
-    def mean(self, lag1: np.ndarray) -> np.ndarray:
+    def mean(self, shape: np.ndarray) -> np.ndarray:
         """The expected power."""
 
     @abstractmethod
-    def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
+    def step_gain(self, shape: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
         """The power that the step at each end of a record adds, summed over time and over the expected power."""
 
     @abstractmethod
-    def time_mean_spread(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+    def time_mean_spread(self, shape: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
         """One over the dof of power averaged over so many times, against noise that was fitted to so many values.
 
-        `fitted` says that lag-1 was fitted too, and not only the noise's level.
+        `fitted` says that the shape was fitted too, and not only the noise's level.
         """
 
     @abstractmethod
-    def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> np.ndarray | float:
+    def band_dof(self, shape: np.ndarray, widths: np.ndarray) -> np.ndarray | float:
         """The degrees of freedom of the sum over the scales."""
 
     @abstractmethod
@@ -120,21 +114,21 @@ class RedNoise(ABC):
         """The weights of power that add up to variance."""
 
 
-class TorrenceCompo(RedNoise):
+class TorrenceCompo(NoiseModel):
     """The published formulas, which read the noise's spectrum at each scale's own period."""
 
-    def mean(self, lag1: np.ndarray) -> np.ndarray:
+    def mean(self, shape: np.ndarray) -> np.ndarray:
         periods = period_per_scale(self.mother, "energy") * self.scales
-        return red_spectrum(lag1, 2 * np.pi / periods)
+        return red_spectrum(shape, 2 * np.pi / periods)
 
-    def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
-        return np.zeros((*lag1.shape, self.scales.size))
+    def step_gain(self, shape: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
+        return np.zeros((*shape.shape, self.scales.size))
 
-    def time_mean_spread(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+    def time_mean_spread(self, shape: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
         memory = decorrelation(self.mother).in_time * self.scales
         return 1 / (self.dof * np.sqrt(1 + (times / memory) ** 2))  # eq. 23
 
-    def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> float:
+    def band_dof(self, shape: np.ndarray, widths: np.ndarray) -> float:
         # Eqs. 25 and 28.
         average_scale = widths.sum() / (widths / self.scales).sum()
         middle_scale = math.sqrt(self.scales[0] * self.scales[-1])
@@ -154,30 +148,27 @@ class TorrenceCompo(RedNoise):
         return widths / (constant * self.scales)
 
 
-class _Integrals(NamedTuple):
-    """Integrals over frequency, (lag-1, scale). Variances are per sample, and leave out the factor for `dof`."""
-
-    mean: np.ndarray  # of power
-    variance: np.ndarray  # of power averaged over time
-    with_lag1: np.ndarray  # its covariance with the score of lag-1, from which that is fitted
-    cut_short: np.ndarray  # what a sum of power over time loses by the pairs of values that one end parts
-
-
 class _Tables(NamedTuple):
-    """What `Exact` looks up, (lag-1, scale)."""
+    """Integrals over frequency, (shape, scale). All but the first are relative to it."""
 
     mean: np.ndarray  # of power
-    spread: np.ndarray  # the variance of its mean over n times, over the square of that mean, times n
-    taken_by_lag1: np.ndarray  # the part of `spread` that fitting lag-1 takes up
-    step: np.ndarray  # `step_gain` at an edge ratio of 0, times 1 - lag1^2
+    spread: np.ndarray  # half the variance of its mean over n times, times n
+    along_score: np.ndarray  # fitting the shape takes up the square of this from `spread`
+    step_at_zero: np.ndarray  # `step_gain` at an edge ratio of 0
+    step_by_ratio: np.ndarray  # and for each unit of that ratio
 
 
-class Exact(RedNoise):
-    """The noise's spectrum integrated over each scale's response, tabulated over lag-1."""
+class Exact(NoiseModel):
+    """The noise's spectrum integrated over each scale's response, tabulated over its shape.
 
-    def __init__(self, mother: Mother, scales: tuple[float, ...], circle: int = 0) -> None:
+    For red noise, that shape is lag-1.
+    """
+
+    def __init__(self, mother: Mother, scales: tuple[float, ...], circle: int = 0, noise: str = "red") -> None:
         """`circle` is the length of an axis that is one, and so has only whole wavenumbers."""
         self._circle = circle
+        self.family = NOISES[noise]
+        self._correlations: dict[int, np.ndarray] = {}  # by row of a table
         if mother.log_width < MIN_LOG_WIDTH:
             raise ValueError(
                 f"{mother!r} has a relative bandwidth of {mother.log_width:.2g}, under the limit of {MIN_LOG_WIDTH:g} "
@@ -208,58 +199,88 @@ class Exact(RedNoise):
         Power and the fitted noise are both weighted sums of the same periodogram, so their ratio varies
         less than power alone: by the part of its weights that the fit takes up (Whittle's approximation).
         """
-        lag1 = _lag1_nodes(_POWER_TABLE_SIZE)[:, None]
-        integrals = self._integrals(lag1)
-        mean = np.maximum(integrals.mean, _LEAST_MEAN)
-        # Fitting lag-1 takes up the part along its score, whose mean square is 2 / (1 - lag1^2).
-        taken_by_lag1 = (integrals.with_lag1 / mean) ** 2 * (1 - lag1**2) / 2
-        # An end value acts as a shock of its own size, which on average is 1 / (1 - lag1^2) ordinary ones.
-        step = -integrals.cut_short / mean * (1 - lag1**2) - 1
-        return _Tables(mean, np.maximum(integrals.variance / mean**2, 1), taken_by_lag1, step)
+        family = self.family
+        shape = family.nodes(_POWER_TABLE_SIZE)
+        sums = np.zeros((len(_Tables._fields), shape.size, self.scales.size))
+        mean, variance, along_score, step_at_zero, step_by_ratio = sums
+        for omega, weights, passed in self._passed():
+            noise = family.spectrum(shape, omega)  # (shape, frequency)
+            weighted = noise * weights
+            at_zero, by_ratio = family.at_end(shape, omega)
+            mean += weighted @ passed
+            variance += (weighted * noise) @ passed**2
+            along_score += (weighted * family.score(shape, omega)) @ passed
+            step_at_zero += (at_zero * weights) @ passed
+            step_by_ratio += (by_ratio * weights) @ passed
+        mean = np.maximum(mean, _LEAST_MEAN)
+        return _Tables(mean, np.maximum(variance / mean**2, 1), *(sums[2:] / mean))
 
-    def _integrals(self, lag1: np.ndarray) -> _Integrals:
-        """Integrate for a column of lag-1 values."""
+    def _passed(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Some frequencies at a time, with their weights and the squared responses, (frequency, scale)."""
         rule = self._positive_rule
         scales = self.scales[:, None]
-        mean, variance, with_lag1, cut_short = (np.zeros((lag1.size, scales.size)) for _ in _Integrals._fields)
         for start in range(0, rule.nodes.size, _NODES_AT_ONCE):
             some = slice(start, start + _NODES_AT_ONCE)
             omega = rule.nodes[some]
             # The data are real, so omega stands for -omega too, with the mean of the squared responses at the two.
-            weights = 2 * rule.weights[some]
-            passed = (np.pi * scales * self.mother.density(scales * omega)).T  # (frequency, scale)
-            noise = red_spectrum(lag1[:, 0], omega)  # (lag-1, frequency)
-            # The derivative of ln(noise) by lag-1, for shocks of a fixed size.
-            score = 2 * (np.cos(omega) - lag1) * noise / (1 - lag1**2)
-            weighted = noise * weights
-            mean += weighted @ passed
-            variance += (weighted * noise) @ passed**2
-            with_lag1 += (weighted * score) @ passed
-            # An end parts l pairs at each lag l. This is the sum of l lag1^l cos(l omega).
-            numerator = lag1 * ((1 - lag1) ** 2 - 2 * (1 + lag1**2) * np.sin(omega / 2) ** 2)
-            parted = numerator * (noise / (1 - lag1**2)) ** 2
-            cut_short += (parted * weights) @ passed
-        return _Integrals(mean, variance, with_lag1, cut_short)
+            yield omega, 2 * rule.weights[some], (np.pi * scales * self.mother.density(scales * omega)).T
 
-    def mean(self, lag1: np.ndarray) -> np.ndarray:
-        return _look_up(self._tables.mean, lag1)
+    def mean(self, shape: np.ndarray) -> np.ndarray:
+        return self.family.look_up(self._tables.mean, shape)
 
-    def step_gain(self, lag1: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
-        shocks = _look_up_linear(self._tables.step, lag1) + edge_ratio[..., None]
-        return shocks / (1 - np.minimum(lag1**2, MAX_LAG1**2))[..., None]
+    def step_gain(self, shape: np.ndarray, edge_ratio: np.ndarray) -> np.ndarray:
+        look_up, tables = self.family.look_up_linear, self._tables
+        return look_up(tables.step_at_zero, shape) + edge_ratio[..., None] * look_up(tables.step_by_ratio, shape)
 
-    def time_mean_spread(self, lag1: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
-        tables = self._tables
-        variance = _look_up(tables.spread, lag1) / times
-        taken = 1 + _look_up_linear(tables.taken_by_lag1, lag1) if fitted else 1  # the noise's level takes up 1
-        return np.maximum(variance - taken / np.maximum(times, values), variance / _MAX_FIT_REDUCTION)
+    def time_mean_spread(self, shape: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool) -> np.ndarray:
+        variance = self.family.look_up(self._tables.spread, shape) / times
+        along_score = self.family.look_up_linear(self._tables.along_score, shape)
+        return _less_fit(variance, along_score * fitted, np.maximum(times, values))
 
-    def band_dof(self, lag1: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        table = _band_dof_table(self, tuple(widths))
-        return _look_up(table, lag1)[..., 0]
+    def correlation(self, shape: float) -> np.ndarray:
+        """The correlation between the time means of power at each two scales."""
+        covariance = np.zeros((self.scales.size, self.scales.size))
+        for omega, weights, passed in self._passed():
+            weighted = passed * (self.family.spectrum(np.array([[shape]]), omega) * np.sqrt(weights)).T
+            covariance += weighted.T @ weighted
+        deviations = np.sqrt(np.maximum(np.diag(covariance), _LEAST_MEAN))
+        return covariance / deviations / deviations[:, None]
+
+    def _band_mean_variance(self, shape: np.ndarray, parts: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Like `_Tables.spread` over the times, for a sum in which each scale has these parts, (series, 1)."""
+        deviations = parts * np.sqrt(self.family.look_up(self._tables.spread, shape) / times)
+        nodes = self.family.nodes(_BAND_TABLE_SIZE)[:, 0]
+        nearest = np.round((np.nan_to_num(self.family.place_of(shape)) + 1) / 2 * (nodes.size - 1)).astype(int)
+        out = np.empty((shape.size, 1))
+        for node in np.unique(nearest):
+            if node not in self._correlations:
+                self._correlations[node] = self.correlation(nodes[node])
+            some = deviations[nearest == node]
+            out[nearest == node] = (some @ self._correlations[node] * some).sum(axis=1, keepdims=True)
+        return out
+
+    def band_mean_times(self, shape: np.ndarray, parts: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The number of independent complex values in such a sum."""
+        return 1 / (2 * self._band_mean_variance(shape, parts, times)[:, 0])
+
+    def band_mean_spread(
+        self, shape: np.ndarray, parts: np.ndarray, times: np.ndarray, values: np.ndarray, fitted: bool
+    ) -> np.ndarray:
+        """`time_mean_spread` of such a sum."""
+        along_score = (parts * self.family.look_up_linear(self._tables.along_score, shape)).sum(axis=1, keepdims=True)
+        count = np.maximum((parts * times).sum(axis=1, keepdims=True), values)
+        return _less_fit(self._band_mean_variance(shape, parts, times), along_score * fitted, count)
+
+    def band_dof(self, shape: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        return self.family.look_up(_band_dof_table(self, tuple(widths)), shape)[..., 0]
 
     def band_weights(self, widths: np.ndarray) -> np.ndarray:
         return widths / (self.mother.double_constant * self.scales)
+
+
+def _less_fit(variance: np.ndarray, along_score: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What is left of a spread once the noise is fitted to so many values. Its level takes up 1."""
+    return np.maximum(variance - (1 + along_score**2) / values, variance / _MAX_FIT_REDUCTION)
 
 
 def _wavenumbers(circle: int) -> tuple[quadrature.Rule, float]:
@@ -272,7 +293,7 @@ def _wavenumbers(circle: int) -> tuple[quadrature.Rule, float]:
 
 @lru_cache(maxsize=16)
 def _band_dof_table(model: Exact, widths: tuple[float, ...]) -> np.ndarray:
-    """Satterthwaite's rule, (lag-1, 1): the dof of the chi-square with the mean and variance of the weighted sum."""
+    """Satterthwaite's rule, (shape, 1): the dof of the chi-square with the mean and variance of the weighted sum."""
     positive = model._positive_rule
     omega = np.append(positive.nodes, -positive.nodes)
     weights = np.append(positive.weights, positive.weights)
@@ -280,7 +301,7 @@ def _band_dof_table(model: Exact, widths: tuple[float, ...]) -> np.ndarray:
     responses = np.stack([model.mother.response(scale, omega) for scale in model.scales])
     responses = responses * np.sqrt(band_weights)[:, None]
     table = []
-    for noise in red_spectrum(_lag1_nodes(_BAND_TABLE_SIZE), omega):
+    for noise in model.family.spectrum(model.family.nodes(_BAND_TABLE_SIZE), omega):
         covariance = (responses * (noise * weights)) @ responses.conj().T  # of the weighted coefficients
         mean = np.trace(covariance).real
         squares = (np.abs(covariance) ** 2).sum()
@@ -288,35 +309,12 @@ def _band_dof_table(model: Exact, widths: tuple[float, ...]) -> np.ndarray:
     return np.array(table)[:, None]
 
 
-def _lag1_nodes(count: int) -> np.ndarray:
-    """Lag-1 values evenly spaced in atanh, so that they crowd towards -1 and 1, where the noise changes fastest."""
-    return np.tanh(np.linspace(-1, 1, count) * math.atanh(MAX_LAG1))
-
-
-def _neighbours(table: np.ndarray, lag1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows of a table over `_lag1_nodes` below and above each lag-1, and how far between them it lies."""
-    last = len(table) - 1
-    signed_place = np.arctanh(np.asarray(lag1, dtype=float)) / math.atanh(MAX_LAG1)  # from -1 to 1
-    place = (signed_place + 1) / 2 * last
-    below = np.clip(np.nan_to_num(place), 0, last - 1).astype(int)
-    return table[below], table[below + 1], (place - below)[..., None]
-
-
-def _look_up(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
-    """Interpolate a positive table geometrically. NaN gives NaN."""
-    below, above, fraction = _neighbours(table, lag1)
-    return below * (above / below) ** fraction
-
-
-def _look_up_linear(table: np.ndarray, lag1: np.ndarray) -> np.ndarray:
-    below, above, fraction = _neighbours(table, lag1)
-    return below + (above - below) * fraction
-
-
 @lru_cache(maxsize=32)
-def red_noise(mother: Mother, scales: tuple[float, ...], exact: bool, circle: int = 0) -> RedNoise:
+def noise_model(
+    mother: Mother, scales: tuple[float, ...], exact: bool, circle: int = 0, noise: str = "red"
+) -> NoiseModel:
     """Return the exact model, or else the published one."""
-    return Exact(mother, scales, circle) if exact else TorrenceCompo(mother, scales)
+    return Exact(mother, scales, circle, noise) if exact else TorrenceCompo(mother, scales)
 
 
 def is_published(mother: Mother) -> bool:

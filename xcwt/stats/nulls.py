@@ -5,6 +5,7 @@ Everything is for unit variance and the energy norm. Each test's statistic is it
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -13,15 +14,17 @@ import numpy as np
 from ..core import checks
 from ..core.autoregression import MAX_LAG1
 from ..core.spec import Spec
-from . import noise
-from .quantiles import chi_square
+from .noise import Exact, NoiseModel, noise_model
+from .quantiles import chance_above, chi_square
 from .records import Records, full_record
+from .reductions import wide_power
 from .shares import LEAST_SHARE, Shares
 
 # A threshold that has no time is that of the record's most complete stretches: those that keep this much of what
 # the very best keeps. The best itself then rejects under 7% at the 95% level, and every other stretch less.
 _NEARLY_BEST = 0.9
 _HARMLESS_BIAS = 0.03  # a background that is this much too low rejects 5.5% of single coefficients at the 95% level
+LEFT_AND_DOF = np.dtype([("left", np.float32), ("dof", np.float32)])
 _FEWEST_VALUES = 10  # the bias of the fit is a series in 1 / n, which says nothing of fewer
 
 
@@ -33,16 +36,28 @@ class Null:
     scales: tuple[float, ...]
     exact: bool  # or else the published formulas, which know nothing of a record's ends
     allows_for_gaps: bool = True
-    lag1_is_given: bool = False  # then it is in the variable "null_lag1"
+    lag1_is_given: bool = False
+    noise: str = "red"  # one of `spectra.NOISES`
 
     @property
-    def model(self) -> noise.RedNoise:
+    def model(self) -> NoiseModel:
         """The noise on an endless record, or a circle, without gaps."""
-        return noise.red_noise(self.spec.mother, self.scales, self.exact, self.spec.circle)
+        return noise_model(self.spec.mother, self.scales, self.exact, self.spec.circle, self.noise)
 
-    def lag1(self, records: Records) -> np.ndarray:
-        """The noise's lag-1, for each series."""
-        return records.number("null_lag1" if self.lag1_is_given else "lag1")
+    @property
+    def exact_model(self) -> Exact:
+        """`model`, for the tests that have no published formulas."""
+        assert isinstance(self.model, Exact)
+        return self.model
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the noise is the AR(1) fit that the result holds. If not, its shape is in the variable "shape"."""
+        return self.noise == "red" and not self.lag1_is_given
+
+    def shape(self, records: Records) -> np.ndarray:
+        """The noise's lag-1 or exponent, for each series."""
+        return records.number("lag1" if self.is_own else "shape")
 
     def fit_bias(self, lag1: np.ndarray, values: np.ndarray, averaged: bool = False) -> np.ndarray:
         """The noise's true power over that of its fit to so many values, (..., scale). It matters on short records.
@@ -50,7 +65,7 @@ class Null:
         The fitted lag-1 is low by about (k + (k + 2) lag1) / n once k terms of a trend are gone (Marriott & Pope 1954,
         for k = 1), and the shocks' variance by (k + 1) / n.
         """
-        if not self.exact or self.lag1_is_given:
+        if not (self.exact and self.is_own):
             return np.ones(len(self.scales))
         terms = 2 if self.spec.detrend == "linear" else 1
         values = np.maximum(values, _FEWEST_VALUES)
@@ -60,9 +75,9 @@ class Null:
         bias = variance[..., None] * self.model.mean(unbiased) / self.model.mean(lag1)
         return bias if averaged else np.maximum(bias - _HARMLESS_BIAS, 1)
 
-    def step_gains(self, records: Records, lag1: np.ndarray) -> np.ndarray:
+    def step_gains(self, records: Records, shape: np.ndarray) -> np.ndarray:
         """The power that the step at each end adds, in samples' worth, (series, scale)."""
-        return self.model.step_gain(lag1, records.number("edge_ratio", 1.0))
+        return self.model.step_gain(shape, records.number("edge_ratio", 1.0))
 
     def lost(self, shares: Shares, side: int = 0) -> np.ndarray:
         """The share of the noise's power that gaps remove."""
@@ -80,7 +95,7 @@ class Null:
 
     def lost_if_suited(self, shares: Shares) -> np.ndarray:
         """`lost`, had the gaps been bridged with the given lag-1."""
-        return shares.lost(replace(shares.records.sides[0], lag1=self.lag1(shares.records)))
+        return shares.lost(replace(shares.records.sides[0], lag1=self.shape(shares.records)))
 
     def left(self, shares: Shares, step_gain: np.ndarray, side: int = 0) -> np.ndarray:
         """The share that is left outside the cone of influence. The ends take at most 3% there, which is ignored."""
@@ -114,23 +129,49 @@ class CutCheck:
         return mask
 
 
+def _local(
+    rows: np.ndarray, records: Records, null: Null, max_missing: float, every: int
+) -> Iterator[tuple[np.ndarray, np.ndarray | float]]:
+    """Each scale's share that is left, or NaN where not reliable, and its dof, at the result's rows."""
+    records.warn_of_cleaning()
+    step_gains = null.step_gains(records, null.shape(records))
+    check = CutCheck(max_missing, every)
+    for row in rows:
+        shares = Shares(records, null.scales[row])
+        left = shares.at_rows(null.left(shares, step_gains[:, row]), every)
+        yield np.where(check.reliable(shares), left, np.nan), _local_dof(shares, null, every)
+
+
+def _local_dof(shares: Shares, null: Null, every: int) -> np.ndarray | float:
+    dof = null.model.dof
+    if dof == 1 or not shares.records.sides[0].gaps:
+        return dof
+    return shares.at_rows(dof / (1 + null.lopsided(shares) ** 2), every).astype(float)
+
+
 def pointwise(
     rows: np.ndarray, records: Records, null: Null, level: float, max_missing: float, every: int = 1
 ) -> np.ndarray:
     """Return each coefficient's threshold over that of a record without ends or gaps; NaN where not reliable."""
-    records.warn_of_cleaning()
-    step_gains = null.step_gains(records, null.lag1(records))
-    plain_dof = null.model.dof
-    check = CutCheck(max_missing, every)
+    plain = chi_square(level, null.model.dof)
     out = np.empty((rows.size, *records.missing[:, ::every].shape), np.float32)
-    for factor, row in zip(out, rows, strict=True):
-        shares = Shares(records, null.scales[row])
-        at_nodes = null.left(shares, step_gains[:, row])
-        if records.sides[0].gaps and plain_dof > 1:
-            dof = plain_dof / (1 + null.lopsided(shares) ** 2)
-            at_nodes *= chi_square(level, dof) / chi_square(level, plain_dof)
-        factor[...] = np.where(check.reliable(shares), shares.at_rows(at_nodes, every), np.nan)
+    for factor, (left, dof) in zip(out, _local(rows, records, null, max_missing, every), strict=True):
+        factor[...] = left * (chi_square(level, dof) / plain)
     return out.reshape(rows.size, *records.shape, -1)
+
+
+def left_and_dof(rows: np.ndarray, records: Records, null: Null, max_missing: float) -> np.ndarray:
+    """Return what `pointwise` is made from, as the fields of `LEFT_AND_DOF`."""
+    out = np.empty((rows.size, *records.missing.shape), LEFT_AND_DOF)
+    for both, (left, dof) in zip(out, _local(rows, records, null, max_missing, 1), strict=True):
+        both["left"] = left
+        both["dof"] = dof
+    return out.reshape(rows.size, *records.shape, -1)
+
+
+def p_values(coef: np.ndarray, mean_power: np.ndarray, local: np.ndarray) -> np.ndarray:
+    """Return the chance of more power on noise, from its power without ends or gaps and from `left_and_dof`."""
+    return chance_above(wide_power(coef), mean_power * local["left"], local["dof"])
 
 
 def best_stretches(left: np.ndarray, candidates: np.ndarray) -> np.ndarray:
@@ -152,14 +193,14 @@ def band(records: Records, null: Null, widths: np.ndarray) -> np.ndarray:
     """Return the share that is left of a band's variance at the most complete times, and its dof, as (2, ..., 1)."""
     records.warn_of_cleaning()
     model = null.model
-    lag1 = null.lag1(records)
-    parts = model.mean(lag1) * model.band_weights(widths)
+    shape = null.shape(records)
+    parts = model.mean(shape) * model.band_weights(widths)
     parts /= parts.sum(axis=1, keepdims=True)  # each scale's part of the noise's variance in the band
     left = np.ones(len(records))
     if null.exact:
-        by_steps = null.step_gains(records, lag1) * _steps_outside_cone(records, null)
+        by_steps = null.step_gains(records, shape) * _steps_outside_cone(records, null)
         left += np.maximum((parts * by_steps).sum(axis=1), 0)
-    dof = np.broadcast_to(model.band_dof(lag1, widths), left.shape).copy()
+    dof = np.broadcast_to(model.band_dof(shape, widths), left.shape).copy()
 
     gappy = records.sides[0].gaps.series
     if gappy.size and null.allows_for_gaps:

@@ -7,6 +7,8 @@ The fitted level and lag-1 are quadratic forms too, and take up the part of Az t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +18,8 @@ from ..core import autoregression, gaps
 from ..core.circle import Circle
 from ..core.spec import Spec
 from ..core.trends import divide_or_zero, dot
-from .noise import red_spectrum
 from .reductions import wide_power
+from .spectra import red_spectrum
 
 PROBES = 2
 _SEED = 0
@@ -25,10 +27,10 @@ _LEAST_SCORE = 1e-6  # of the shocks' power. A smaller score is rounding: the ga
 
 
 class Reading(NamedTuple):
-    """What the probes give at one scale, for each series."""
+    """What the probes give, for each series."""
 
     spread: np.ndarray  # half the variance of the statistic, over its squared mean: 1 / dof
-    unsuited: np.ndarray  # the power under the series' own bridge, over that under the noise's
+    unsuited: np.ndarray  # the power under the series' own bridge, over that under the noise's; 0 if they are one
 
 
 class Probe:
@@ -89,21 +91,26 @@ class Probe:
             vector = vector - direction * dot(direction, vector)
         return vector
 
-    def read(self, scale: float, counted: np.ndarray) -> Reading:
-        """Measure the mean of power over the rows `counted`, which is (series, row) on the whole axis."""
+    def read(self, scales: Sequence[float], weights: np.ndarray, counted: np.ndarray) -> Reading:
+        """Measure a sum of power over scales, with `weights` (series, scale), and over rows of the whole axis."""
         counted = self._padded(self._forwards(counted))
-        response = self._circle.sample(lambda omega: self._spec.mother.response(scale, omega))
-        coef = scipy.fft.ifft(self._suited * response) * counted
-        power_of_each = wide_power(coef).sum(axis=-1, keepdims=True)
-        power = power_of_each.sum(axis=(0, 2))
+        power = np.zeros((PROBES, len(counted), 1))
+        own_power = np.zeros(power.shape)
+        filtered = np.zeros(self._suited.shape, complex)
+        for scale, weight in zip(scales, weights.T[..., None], strict=True):
+            response = self._circle.sample(partial(self._spec.mother.response, scale))
+            coef = scipy.fft.ifft(self._suited * response) * counted
+            power += weight * wide_power(coef).sum(axis=-1, keepdims=True)
+            filtered += scipy.fft.fft(coef) * (weight * response.conj())
+            if self._own is not None:
+                own_coef = scipy.fft.ifft(self._own * response) * counted
+                own_power += weight * wide_power(own_coef).sum(axis=-1, keepdims=True)
         # The covariance of each value with the sum of these coefficients times their conjugates gives Az.
-        covariance = scipy.fft.ifft(scipy.fft.fft(coef) * (response.conj() * self._noise)).real
-        residual = self._unfitted(self._shocks(covariance)) + power_of_each * self._by_pairing
-        spread = divide_or_zero(PROBES * (residual**2).sum(axis=(0, 2)), power**2)
-        if self._own is None:
-            return Reading(spread, np.ones(power.shape))
-        own_power = wide_power(scipy.fft.ifft(self._own * response) * counted).sum(axis=(0, 2))
-        return Reading(spread, divide_or_zero(own_power, power))
+        covariance = scipy.fft.ifft(filtered * self._noise).real
+        residual = self._unfitted(self._shocks(covariance)) + power * self._by_pairing
+        total = power.sum(axis=(0, 2))
+        spread = divide_or_zero(PROBES * (residual**2).sum(axis=(0, 2)), total**2)
+        return Reading(spread, divide_or_zero(own_power.sum(axis=(0, 2)), total))
 
 
 def _white(absent: np.ndarray, size: int) -> np.ndarray:

@@ -31,7 +31,23 @@ def chi_square(level: float, dof: np.ndarray | float) -> np.ndarray:
     return np.interp(np.asarray(dof) ** -0.5, inverse_roots, ratios)  # within 1e-7, and 100 times faster
 
 
-def _chance_above(z: float, real: bool) -> float:
+def chi_square_at(chance: np.ndarray | float, dof: np.ndarray) -> np.ndarray:
+    """Return the value of chi-square over its degrees of freedom that is passed with this chance."""
+    return scipy.special.chdtri(dof, chance) / dof
+
+
+def chance_above(power: np.ndarray, mean: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """Return the chance that `mean` times chi-square over its `dof` passes `power`; 1 where both are zero."""
+    ratio = power / np.where(mean > 0, mean, np.nan)
+    ratio = np.where((mean == 0) & (power == 0), 0, ratio)
+    ratio, dof = np.broadcast_arrays(ratio, dof)
+    chance = np.array(np.exp(-ratio))  # for two degrees, which most coefficients have
+    others = (dof != 2) & ~np.isnan(ratio)
+    chance[others] = scipy.special.chdtrc(dof[others].astype(float), ratio[others] * dof[others])
+    return chance
+
+
+def _chance_of_product(z: float, real: bool) -> float:
     """The chance that |Wa Wb| exceeds z, for real coefficients; or that 2 |Wa Wb| does, for complex ones."""
     if real:  # the density is 2 K0(z) / pi
         _, integral_of_k0 = scipy.special.iti0k0(z)
@@ -44,7 +60,7 @@ def product_quantile(level: float, real: bool) -> float:
     low, high = _PRODUCT_BOUNDS
     for _ in range(_BISECTIONS):
         z = math.sqrt(low * high)
-        if _chance_above(z, real) > 1 - level:
+        if _chance_of_product(z, real) > 1 - level:
             low = z
         else:
             high = z

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.special
 
+from ..core.bank import within
 from ..core.cleaning import Clean
 from ..core.spec import Spec
 from ..core.threads import serial_blas
@@ -66,24 +67,23 @@ def _records_of(missing: np.ndarray, clean: Clean, spec: Spec) -> Records:
 
 
 @serial_blas
-def series_over_time(block: np.ndarray, spec: Spec, reliable_only: bool) -> np.ndarray:
-    """Return `over_time` of the transform of raw series, without holding the coefficients."""
+def series_over_time(block: np.ndarray, spec: Spec, rows: range, reliable_only: bool) -> np.ndarray:
+    """Return `over_time` of the transform of raw series at the scales `rows`, without holding the coefficients."""
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
-    out = np.zeros((len(spec.scales), len(series), 2))
+    out = np.zeros((len(rows), len(series), 2))
     for tile, clean, x in clean_tiles(series, missing, spec):
         if clean.missing is None and not reliable_only:  # every time counts, so the engine can do the sum
-            out[:, tile.series, _SUM] = tile.bank.energy(x, spec.rows)
+            out[:, tile.series, _SUM] = tile.bank.energy(x, rows)
             out[:, tile.series, _COUNT] = clean.values.shape[1]
             continue
         absent = missing[tile.series, tile.time]
         records = _records_of(absent, clean, spec) if reliable_only else None
-        for batch, coef in tile.bank.stream(x, spec.rows):
-            rows = slice(batch.start, batch.stop)
+        for batch, coef in tile.bank.stream(x, rows):
             keep = ~absent
             if records is not None:
-                keep = keep & reliable(spec.steps[rows], records, MAX_MISSING)
-            out[rows, tile.series] = over_time(coef, keep)
+                keep = keep & reliable(spec.steps[batch], records, MAX_MISSING)
+            out[within(rows, batch), tile.series] = over_time(coef, keep)
     return out.reshape(len(out), *block.shape[:-1], 2)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -35,6 +36,38 @@ class Averages(NamedTuple):
     trust: np.ndarray  # its weight against the closed form, from 0 to 1
 
 
+def to_probe(records: Records) -> np.ndarray:
+    """Return the series that have so many gaps that a probe is needed."""
+    runs = records.sides[0].gaps.runs
+    missing = np.bincount(runs.series, runs.length, len(records))
+    return np.flatnonzero(missing > _LEAST_PROBED_SHARE * (records.stop - records.start))
+
+
+def probe_of(records: Records, null: Null) -> Probe:
+    """Return noise with the gaps of these series."""
+    own_lag1 = records.number("lag1") if null.lag1_is_given else None
+    return Probe(records.spec, records.absent, null.shape(records), own_lag1)
+
+
+def on_whole_axis(records: Records, mask: np.ndarray) -> np.ndarray:
+    """Return a mask of the result's rows with False in those that were cut."""
+    out = np.zeros(records.absent.shape, bool)
+    out[:, records.rows] = mask
+    return out
+
+
+def trust_in(independent_times: np.ndarray) -> np.ndarray:
+    """Return the weight of a probe against the closed form."""
+    return np.interp(np.nan_to_num(independent_times), _TRUSTED_TIMES, (0, 1))
+
+
+def in_batches(series: np.ndarray, length: int) -> Iterator[np.ndarray]:
+    """Yield as many series at a time as a probe has room for."""
+    at_once = max(_VALUES_AT_ONCE // length, 1)
+    for start in range(0, series.size, at_once):
+        yield series[start : start + at_once]
+
+
 class _Gappy:
     """The corrections that short wavelets need among gaps."""
 
@@ -44,38 +77,34 @@ class _Gappy:
         self._counts_vary = reliable_only
         self._edges: GapEdges | None = None
         self._gaps = records.sides[0].gaps
-        missing = np.bincount(self._gaps.runs.series, self._gaps.runs.length, len(records))
-        self._to_probe = np.flatnonzero(missing > _LEAST_PROBED_SHARE * (records.stop - records.start))
+        self._to_probe = to_probe(records)
 
     @cached_property
     def _probe(self) -> Probe:
-        records, null, some = self._records, self._null, self._to_probe
-        own_lag1 = records.number("lag1")[some] if null.lag1_is_given else None
-        return Probe(records.spec, records.absent[some], null.lag1(records)[some], own_lag1)
+        return probe_of(self._records.subset(self._to_probe), self._null)
 
     def corrected(self, averages: Averages, shares: Shares, counts: np.ndarray, counted: np.ndarray) -> Averages:
         """Return one scale's averages. `counts` are at the nodes, and `counted` at the result's rows."""
         records, null = self._records, self._null
         if not (self._gaps and shares.footprint.efolding <= LONGEST_EFOLDING):
             return averages
-        on_axis = np.zeros(records.absent.shape, bool)
-        on_axis[:, records.rows] = counted
+        on_axis = on_whole_axis(records, counted)
         if self._edges is None or self._counts_vary:
             self._edges = GapEdges(self._gaps, on_axis, records.spec.circular)
         number = np.maximum(averages.number, 1)
-        at_edges = self._edges.excess(shares.footprint, null.lag1(records)) / number
+        at_edges = self._edges.excess(shares.footprint, null.shape(records)) / number
         left = averages.left + at_edges
 
-        independent = np.nan_to_num(averages.times[self._to_probe]) / shares.footprint.memory
         trust = np.zeros(len(records))
-        trust[self._to_probe] = np.interp(independent, _TRUSTED_TIMES, (0, 1))
+        trust[self._to_probe] = trust_in(averages.times[self._to_probe] / shares.footprint.memory)
         is_probed = trust > 0
         if null.lag1_is_given:  # a ratio on the same noise is good however short that is
             is_probed[self._to_probe] = True
         if not is_probed.any():
             return averages._replace(left=left)
         spread, unsuited = np.full((2, len(records)), np.nan)
-        spread[self._to_probe], unsuited[self._to_probe] = self._probe.read(shares.scale, on_axis[self._to_probe])
+        reading = self._probe.read([shares.scale], np.ones((1, 1)), on_axis[self._to_probe])
+        spread[self._to_probe], unsuited[self._to_probe] = reading
         if null.lag1_is_given:
             if_suited = (counts * np.maximum(shares.inside - null.lost_if_suited(shares), LEAST_SHARE)).sum(axis=1)
             left = np.where(is_probed, (if_suited / number + at_edges) * unsuited, left)
@@ -119,38 +148,46 @@ def _averages_of_full_record(null: Null, reliable_only: bool) -> Averages:
     return _averages(full_record(null.spec), null, reliable_only)
 
 
-def _averages_of_each(records: Records, null: Null, reliable_only: bool) -> Averages:
+def averages_of_each(records: Records, null: Null, reliable_only: bool) -> Averages:
+    """Return those of all the series; NaN for one without values."""
     out = np.full((len(Averages._fields), len(records), len(null.scales)), np.nan)
     is_full = ~records.missing.any(axis=1) & records.is_whole
     if is_full.any():
         out[:, is_full] = _averages_of_full_record(null, reliable_only)
     others = np.flatnonzero(~is_full & ~records.missing.all(axis=1))
-    at_once = max(_VALUES_AT_ONCE // null.spec.length, 1)
-    for start in range(0, others.size, at_once):
-        some = others[start : start + at_once]
+    for some in in_batches(others, null.spec.length):
         out[:, some] = _averages(records.subset(some), null, reliable_only)
     return Averages(*out)
+
+
+def with_steps(averages: Averages, records: Records, null: Null) -> np.ndarray:
+    """Return `Averages.left` with what the steps at the ends add."""
+    left = averages.left + null.step_gains(records, null.shape(records)) * averages.at_ends
+    return np.maximum(left, averages.left / 2)  # the steps' expansion fails where the record is all ends
+
+
+def dof_of(spread: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the dof of a mean, against noise that was fitted to so many values."""
+    return np.maximum(1 / (spread + (_SECOND_ORDER / np.maximum(values, 1)) ** 2 + _MODEL_ERROR**2), 1)
 
 
 def time_mean(records: Records, null: Null, reliable_only: bool) -> np.ndarray:
     """Return the share that is left of power averaged over time, its dof, and its number of times, (3, ..., scale)."""
     records.warn_of_cleaning()
-    lag1 = null.lag1(records)
+    shape = null.shape(records)
     values = records.number("present", null.spec.length)[:, None]
     fitted = not null.lag1_is_given
     if null.exact:
-        averages = _averages_of_each(records, null, reliable_only)
+        averages = averages_of_each(records, null, reliable_only)
         number = averages.number
-        left = averages.left + null.step_gains(records, lag1) * averages.at_ends
-        left = np.maximum(left, averages.left / 2)  # the steps' expansion fails where the record is all ends
-        spread = null.model.time_mean_spread(lag1, averages.times, values, fitted)
+        left = with_steps(averages, records, null)
+        spread = null.model.time_mean_spread(shape, averages.times, values, fitted)
         spread *= np.where(averages.trust > 0, averages.probed / spread, 1) ** np.nan_to_num(averages.trust)
-        spread += (_SECOND_ORDER / np.maximum(values, 1)) ** 2 + _MODEL_ERROR**2
+        dof = dof_of(spread, values)
     else:
         number = _number_of_times(records, null, reliable_only)
         left = np.ones(number.shape)
-        spread = null.model.time_mean_spread(lag1, number, values, fitted)
-    dof = np.maximum(1 / spread, 1)
+        dof = 1 / null.model.time_mean_spread(shape, number, values, fitted)
     return np.stack([left, dof, number]).reshape(3, *records.shape, -1)
 
 

@@ -1,0 +1,92 @@
+"""What the tests of a mean of power share: the sums over time, pooling over an ensemble, and the verdict."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..chunked import mapping
+from ..stats import any_period, reductions
+from ..stats.nulls import Null
+from ..stats.quantiles import chance_above, chi_square, chi_square_at
+from ..stats.shares import MAX_MISSING
+from .arguments import Dimensions, Dims, dimensions_in
+from .result import Result
+from .series import unedited_series
+from .statistics import elementwise, reliable_mask
+
+# Each member's background is off by an error of about this over its dof, which pooling does not average away.
+_SHARED_ERROR = 0.3
+
+
+class Mean(NamedTuple):
+    """A mean of power, and its distribution on noise. Each is NaN where there are no values."""
+
+    power: xr.Variable
+    expected: xr.Variable
+    dof: xr.Variable
+
+    def pooled(self, dims: Dims) -> Mean:
+        """Return the mean over independent members, with the dof that match its variance."""
+        if not dims:
+            return self
+        counts = self.power.notnull() & self.expected.notnull() & self.dof.notnull()
+        members = counts.sum(dims)
+        members = members.where(members > 0)
+
+        def mean(values: xr.Variable) -> xr.Variable:
+            return values.where(counts, 0).sum(dims, skipna=False) / members
+
+        expected = mean(self.expected)
+        parts = self.expected / expected.where(expected > 0)
+        spread = mean(parts**2 / self.dof) / members
+        shared = (_SHARED_ERROR * mean(parts / self.dof)) ** 2 * (1 - 1 / members)
+        return Mean(mean(self.power), expected, (1 / (spread + shared)).where(expected != 0, 1))
+
+    def verdict(self, level: float, at_any_of: Null | None = None) -> tuple[xr.Variable, xr.Variable]:
+        """Return the threshold and the p-value: of each mean by itself, or allowing for all the scales of a test."""
+        p_value = elementwise(chance_above, self.power, self.expected, self.dof, dtype=float)
+        if at_any_of is None:
+            return self.expected * elementwise(partial(chi_square, level), self.dof, dtype=float), p_value
+        quantile = elementwise(partial(_quantile_at_any, level=level, null=at_any_of), self.dof, dtype=float)
+        return self.expected * quantile, elementwise(partial(_chance_at_any, null=at_any_of), p_value, dtype=float)
+
+
+def _quantile_at_any(dof: np.ndarray, level: float, null: Null) -> np.ndarray:
+    return chi_square_at(any_period.looks(null).at_one(1 - level), dof)
+
+
+def _chance_at_any(chance: np.ndarray, null: Null) -> np.ndarray:
+    return any_period.looks(null).at_any(chance)
+
+
+def pool_of(result: Result, pool: Dimensions) -> Dims:
+    """Return the dimensions that `pool` names."""
+    return dimensions_in("pool", pool, tuple(dim for dim in result.main.dims if dim not in ("scale", result.dim)))
+
+
+def describe_pool(dims: Dims) -> str:
+    """Return the end of a long name."""
+    return f", averaged over {' and '.join(map(str, dims))}" if dims else ""
+
+
+def total_and_count(result: Result, inside: np.ndarray, reliable_only: bool) -> tuple[xr.Variable, xr.Variable]:
+    """Return the sum of power over time and the number of times in it, at the Dataset's scales `inside`."""
+    series = unedited_series(result)
+    if series is not None:  # then the Dataset has every scale, in order
+        dims = ("scale", *series.dims)
+        rows = range(inside[0], inside[-1] + 1)
+        sums = mapping.series_over_time(series.data, result.recipe.spec, rows, reliable_only)
+    else:
+        is_all = np.array_equal(inside, np.arange(result.rows.size))
+        chosen = {"scale": slice(None) if is_all else inside}  # a slice makes no copy
+        coef, dims = result.cube(result.variable("coef").isel(chosen, missing_dims="ignore"))
+        keep = ~result.missing
+        if reliable_only:
+            keep = keep & reliable_mask(result, MAX_MISSING).isel(chosen, missing_dims="ignore")
+        sums = mapping.over_time(reductions.over_time, coef, keep.set_dims(dims).data)
+    without_time = dims[:-1]
+    return xr.Variable(without_time, sums[..., 0]), xr.Variable(without_time, sums[..., 1])
