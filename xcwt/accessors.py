@@ -174,7 +174,7 @@ class ResultAccessor:
         return statistics.power(self._ds, rectify)
 
     def phase(self) -> xr.DataArray:
-        """Return the angle of the coefficients, in radians. A real wavelet has none."""
+        """Return the angle of complex coefficients, or that by which the first of a pair leads, in radians."""
         from .labelled import statistics
 
         return statistics.phase(self._ds)

@@ -12,7 +12,7 @@ from .. import accessors
 from .._version import __version__
 from ..core import checks
 from . import job, options
-from .options import Band, FigureOptions, ForwardOptions, RedNoiseOptions, RunOptions, SelectionOptions
+from .options import Band, FigureOptions, ForwardOptions, RedNoiseOptions, RelationOptions, RunOptions, SelectionOptions
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
@@ -61,6 +61,12 @@ def inverse(source: str, out: str, periods: Band | None, residuals: bool | None,
 @options.variable
 @options.red_noise
 @click.option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
+@options.single(
+    "--test", default="pointwise", metavar="pointwise|any_period", help="The latter allows for all periods."
+)
+@click.option("--rectify", is_flag=True, help="Give sinusoids of equal amplitude equal peaks.")
+@options.pool
+@options.fdr
 @options.forward
 @options.run
 def spectrum(
@@ -69,13 +75,20 @@ def spectrum(
     var: str | None,
     red_noise: RedNoiseOptions,
     reliable_only: bool,
+    test: str,
+    rectify: bool,
+    pool: tuple[str, ...],
+    fdr: float | None,
     forward: ForwardOptions,
     run: RunOptions,
 ) -> None:
-    """Write the global wavelet spectrum of each series, with its threshold."""
+    """Write the global wavelet spectrum of each series, with its threshold and p-value."""
 
     def global_spectrum(w: xr.Dataset) -> xr.Dataset:
-        return w.cwt.global_spectrum(red_noise.level, red_noise.lag1, reliable_only, formulas=red_noise.formulas)
+        result = w.cwt.global_spectrum(
+            reliable_only=reliable_only, test=test, rectify=rectify, pool=pool, **vars(red_noise)
+        )
+        return _with_finds(result, fdr)
 
     _transform_and_save(inputs, out, var, forward, run, derive=global_spectrum)
 
@@ -85,6 +98,9 @@ def spectrum(
 @options.single("--periods", "period_band", nargs=2, metavar="LO HI", required=True, help="The band.")
 @options.variable
 @options.red_noise
+@click.option("--mean", is_flag=True, help="Over the whole record, with a p-value: a map.")
+@options.pool
+@options.fdr
 @options.forward_without_periods
 @options.run
 def band(
@@ -93,15 +109,25 @@ def band(
     period_band: Band,
     var: str | None,
     red_noise: RedNoiseOptions,
+    mean: bool,
+    pool: tuple[str, ...],
+    fdr: float | None,
     forward: ForwardOptions,
     run: RunOptions,
 ) -> None:
-    """Write a band's variance through time, with its threshold."""
+    """Write a band's variance through time, or over the whole record, with its threshold."""
+    if not mean and (pool or fdr is not None):
+        raise ValueError("--pool and --fdr are for the variance over the whole record; add --mean")
+    if mean and red_noise.formulas == "torrence_compo":
+        raise ValueError("--mean has no published formulas; leave out --formulas")
 
-    def band_power(w: xr.Dataset) -> xr.Dataset:
-        return w.cwt.band_power(period_band, red_noise.level, red_noise.lag1, formulas=red_noise.formulas)
+    def derive(w: xr.Dataset) -> xr.Dataset:
+        if not mean:
+            return w.cwt.band_power(period_band, **vars(red_noise))
+        result = w.cwt.band_mean(period_band, red_noise.level, red_noise.lag1, noise=red_noise.noise, pool=pool)
+        return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, forward, run, derive=band_power, band=period_band)
+    _transform_and_save(inputs, out, var, forward, run, derive, band=period_band)
 
 
 @xcwt.command()
@@ -111,9 +137,9 @@ def band(
 @options.single("--var", metavar="NAME", help="The variable of both A and B.")
 @options.single("--var-a", metavar="NAME", help="The variable of A.")
 @options.single("--var-b", metavar="NAME", help="The variable of B.")
-@options.single("--surrogates", type=int, default=300, help="Pairs of red-noise series.")
-@options.single("--seed", type=int, default=0)
+@options.relation
 @options.level
+@options.fdr
 @options.forward
 @options.run
 def coherence(
@@ -123,24 +149,26 @@ def coherence(
     var: str | None,
     var_a: str | None,
     var_b: str | None,
-    surrogates: int,
-    seed: int,
+    relation: RelationOptions,
     level: float,
+    fdr: float | None,
     forward: ForwardOptions,
     run: RunOptions,
 ) -> None:
-    """Write the coherence and phase of two records, with the threshold."""
-    with job.start([a, b], out, run) as save:
+    """Write the coherence and phase of two records, with the threshold: at each time, or pooled over time."""
+    from . import relating
+
+    relating.check(relation, fdr)
+    further = relating.further_inputs(relation)
+    with job.start([a, b, *(path for path, _ in further)], out, run) as save:
         from ..labelled.result import time_of
         from . import extras, opening
 
-        first = opening.open_variable([a], var_a or var, forward.dim)
-        second = opening.open_variable([b], var_b or var, forward.dim)
-        result = accessors.coherence(
-            first.da, second.da, level=level, surrogates=surrogates, seed=seed, **forward.keywords()
-        )
+        named = [(a, var_a or var), (b, var_b or var), *further]
+        opened = [opening.open_variable([path], name, forward.dim) for path, name in named]
+        result = _with_finds(relating.relate([one.da for one in opened], relation, level, forward), fdr)
         # Of an index and a field, it is the field whose grid the result has.
-        gridded = second if second.da.ndim > first.da.ndim else first
+        gridded = max(opened, key=lambda one: one.da.ndim)
         save(extras.add(result, gridded.da, gridded.extras), time_of(result))
 
 
@@ -172,6 +200,10 @@ def plot(
     drawn = drawing.draw(w, figure)
     with destination.replacing() as new:
         drawn.savefig(new, format=file_format, dpi=figure.dpi)
+
+
+def _with_finds(result: xr.Dataset, fdr: float | None) -> xr.Dataset:
+    return result if fdr is None else result.assign(significant=accessors.fdr(result["p_value"], fdr))
 
 
 def _transform_and_save(

@@ -76,6 +76,20 @@ class RedNoiseOptions:
     level: float
     lag1: float | None
     formulas: str
+    noise: str
+
+
+@dataclass(frozen=True)
+class RelationOptions:
+    """Which form of coherence. None leaves an option to the library's default."""
+
+    band: Band | None
+    is_global: bool
+    controls: tuple[str, ...]  # each reads FILE or FILE:VARIABLE
+    predictors: tuple[str, ...]
+    smoothing: float | None
+    surrogates: int | None
+    seed: int | None
 
 
 @dataclass(frozen=True)
@@ -204,6 +218,22 @@ red_noise = _group(
     level,
     _lag1,
     single("--formulas", default="auto", metavar="auto|torrence_compo|exact", help="For the threshold."),
+    single("--noise", default="red", metavar="red|power_law", help="What each series is tested against."),
+)
+pool = click.option("--pool", multiple=True, metavar="DIM", help="Average power over independent members. Repeatable.")
+fdr = single("--fdr", type=float, metavar="Q", help="Add the variable 'significant', at this false discovery rate.")
+relation = _group(
+    "relation",
+    RelationOptions,
+    single("--band", nargs=2, metavar="LO HI", help="Pool over time and this band: maps of coherence, lag and gain."),
+    click.option("--global", "is_global", is_flag=True, help="Pool over time, at each period."),
+    click.option("--control", "controls", multiple=True, metavar="FILE[:VAR]", help="Take its part out. Repeatable."),
+    click.option(
+        "--predictor", "predictors", multiple=True, metavar="FILE[:VAR]", help="Explain A by B and it. Repeatable."
+    ),
+    single("--smoothing", type=float, help="The window in time, over the usual one.  [default: 1]"),
+    single("--surrogates", type=int, help="Pairs of red-noise series.  [default: 300]"),
+    single("--seed", type=int, help="Their seed.  [default: 0]"),
 )
 selection = _group(
     "selection",

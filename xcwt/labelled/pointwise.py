@@ -12,7 +12,7 @@ from ..stats import nulls
 from ..stats.pair_nulls import CoherenceNull, CrossNull, PairNull
 from ..stats.quantiles import chi_square
 from ..stats.reductions import wide_power
-from ..stats.trials import PowerTrial, surprise_of
+from ..stats.trials import PowerTrial
 from ..stats.window import Window
 from . import patches, red_noise, seal
 from .records import Described, check_max_missing
@@ -41,16 +41,16 @@ def p_value(ds: xr.Dataset, noise: NoiseOptions, max_missing: float) -> xr.DataA
     """Return the chance that noise has more power than each coefficient."""
     result = Result(ds, "p_value()")
     background = red_noise.background_of(result, result.rows, noise, has_time=True)
-    values = _p_values(result, background, max_missing)
+    values = elementwise(nulls.p_values, *_with_noise(result, background, max_missing), dtype=float)
     return result.label(values, "p_value", long_name=noise.p_value_name("wavelet power"), units="1")
 
 
-def _p_values(result: Result, background: Background, max_missing: float) -> xr.Variable:
+def _with_noise(result: Result, background: Background, max_missing: float) -> tuple[xr.Variable, ...]:
+    """The arguments of `nulls.p_values`."""
     max_missing = check_max_missing(max_missing, for_test=True)
     function = partial(nulls.left_and_dof, null=background.null, max_missing=max_missing)
     local = background.described(result, unbroken=True).cube(function, np.arange(result.rows.size), nulls.LEFT_AND_DOF)
-    mean_power, local = map(result.with_scales, (background.mean_power(), local))
-    return elementwise(nulls.p_values, result.main, mean_power, local, dtype=float)
+    return result.main, result.with_scales(background.mean_power()), result.with_scales(local)
 
 
 def significant(
@@ -79,7 +79,7 @@ def _level(level: float | None) -> float:
 
 def _patches_of_power(result: Result, level: float, noise: NoiseOptions, max_missing: float) -> xr.Variable:
     background = red_noise.background_of(result, result.rows, noise.only_exact("test='patch'"), has_time=True)
-    surprise = elementwise(surprise_of, _p_values(result, background, max_missing), dtype=np.float32)
+    surprise = elementwise(nulls.surprises, *_with_noise(result, background, max_missing), dtype=np.float32)
     lag1 = background.shape if noise.noise == "red" else result.variable("lag1")
     trial = PowerTrial(background.null.lag1_is_given)
     return patches.in_heavy_patches(result, surprise, patches.if_not_skewed(result, lag1), trial, level)

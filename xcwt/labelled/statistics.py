@@ -81,15 +81,19 @@ def power(ds: xr.Dataset, rectify: bool = False) -> xr.DataArray:
 
 
 def phase(ds: xr.Dataset) -> xr.DataArray:
-    """Return the angle of the coefficients."""
-    result = Result(ds, "phase()")
-    coef = result.variable("coef")
+    """Return the angle of the coefficients, or that by which the first of a pair leads."""
+    result = Result(ds, "phase()", ("transform", "cross", "coherence"))
+    label = result.recipe.sources[0].label
+    long_name = f"wavelet phase of {label}" if result.recipe.kind == "transform" else f"phase by which {label} leads"
+    if result.recipe.kind == "coherence":
+        direction.note_phase(result)
+        return result.label(result.variable("phase"), "phase", long_name=long_name, units="radians")
+    coef = result.main
     if coef.dtype.kind != "c":
         raise ValueError("the coefficients are real, and so have no phase; use a complex wavelet such as 'morlet'")
     direction.note_phase(result)
     real_dtype = np.finfo(coef.dtype).dtype
     values = elementwise(np.angle, coef, dtype=real_dtype)
-    long_name = f"wavelet phase of {result.recipe.sources[0].label}"
     return result.label(values, "phase", long_name=long_name, units="radians")
 
 

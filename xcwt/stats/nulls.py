@@ -15,6 +15,7 @@ from ..core import checks
 from ..core.autoregression import MAX_LAG1
 from ..core.spec import Spec
 from .noise import Exact, NoiseModel, noise_model
+from .patches import OUTLINE
 from .quantiles import chance_above, chi_square
 from .records import Records, full_record
 from .reductions import wide_power
@@ -25,6 +26,7 @@ from .shares import LEAST_SHARE, Shares
 _NEARLY_BEST = 0.9
 _HARMLESS_BIAS = 0.03  # a background that is this much too low rejects 5.5% of single coefficients at the 95% level
 LEFT_AND_DOF = np.dtype([("left", np.float32), ("dof", np.float32)])
+_LEAST_CHANCE = 1e-300  # its logarithm is finite
 _FEWEST_VALUES = 10  # the bias of the fit is a series in 1 / n, which says nothing of fewer
 
 
@@ -172,6 +174,12 @@ def left_and_dof(rows: np.ndarray, records: Records, null: Null, max_missing: fl
 def p_values(coef: np.ndarray, mean_power: np.ndarray, local: np.ndarray) -> np.ndarray:
     """Return the chance of more power on noise, from its power without ends or gaps and from `left_and_dof`."""
     return chance_above(wide_power(coef), mean_power * local["left"], local["dof"])
+
+
+def surprises(coef: np.ndarray, mean_power: np.ndarray, local: np.ndarray) -> np.ndarray:
+    """Return -ln of `p_values`, for the patch test. Where gaps leave one phase, patches are wider, and count less."""
+    surprise = -np.log(np.maximum(p_values(coef, mean_power, local), _LEAST_CHANCE))
+    return OUTLINE + (surprise - OUTLINE) * (local["dof"] / (2 if coef.dtype.kind == "c" else 1))
 
 
 def best_stretches(left: np.ndarray, candidates: np.ndarray) -> np.ndarray:

@@ -30,9 +30,12 @@ _LEAST_PERIOD = 6  # in steps. A ladder that starts higher has the same patches 
 _SHORTEST_COARSE = 1024  # but a record is not made shorter than this, where fitting the noise begins to matter
 _LONGEST_TRIAL = 4096  # a longer record counts as several
 _OCTAVES = 6  # from the smallest scale. Each has half the area of the last, so larger scales have under 2% of it
-_TRIALS = (250, 2000)  # records: the fewest and the most
-_TRIAL_VALUES = 1_000_000  # between those, as many as have so many values
+_TRIALS = (250, 8000)  # records: the fewest and the most
+_TRIAL_VALUES = 1_200_000  # between those, as many as have so many values
 _VALUES_AT_ONCE = 2**15
+# What gaps leave is in pieces, whose borders cut more patches than their area would hold. So the area counts as the
+# whole record's, times its share of that to this power.
+_POWER_OF_SHARE = 0.7
 _HEAVIEST = 150  # beyond so many patches the tail is exponential, which is steadier than their own ranks
 
 _IN_PLANE = np.zeros((3, 3, 3), bool)  # neighbours in scale and in time, but never in another series
@@ -76,6 +79,12 @@ def _cell_areas(spec: Spec) -> np.ndarray:
 
 def _areas(surprise: np.ndarray, spec: Spec) -> np.ndarray:
     return (~np.isnan(surprise)).sum(axis=2) @ _cell_areas(spec)[:, 0]
+
+
+def _whole_area(spec: Spec) -> float:
+    """The area outside the cone of influence of a record that lacks nothing; at least one row of each scale."""
+    in_cone = 0 if spec.circular else 2 * np.ceil(spec.mother.efolding * spec.steps)
+    return float(np.maximum(spec.length - in_cone, 1) @ _cell_areas(spec)[:, 0])
 
 
 def _patches(surprise: np.ndarray, spec: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -139,7 +148,8 @@ def in_heavy_patches(surprise: np.ndarray, lag1: np.ndarray, test: PatchTest) ->
     """Return where (..., scale, time) lies in a patch that passes. `lag1` has a value for each series."""
     planes = surprise.reshape(-1, *surprise.shape[-2:])
     lag1 = np.broadcast_to(lag1, surprise.shape[:-2]).reshape(-1).astype(float)
-    critical = _critical(test, lag1, _areas(planes, test.spec))
+    whole = _whole_area(test.spec)
+    critical = _critical(test, lag1, whole * (_areas(planes, test.spec) / whole) ** _POWER_OF_SHARE)
     above, numbers, masses = _patches(planes, test.spec)
     above[above] = masses[numbers] > np.repeat(critical, above.sum(axis=(1, 2)))
     return above.reshape(surprise.shape)

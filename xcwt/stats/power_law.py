@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.fft
 
+from ..core import gaps
 from ..core.cleaning import Clean
 from ..core.spec import Spec
 from ..core.threads import serial_blas
-from ..core.tiles import as_series, tiles
+from ..core.tiles import as_series
 from .spectra import EXPONENTS, log_chord
 
 # The jump between a steeper series' two ends leaks into every frequency, so its differences are fitted instead.
@@ -23,19 +24,19 @@ def fit(block: np.ndarray, spec: Spec) -> np.ndarray:
     """Return the level and the exponent of raw series, (..., 2); NaN for one with too few values."""
     series = as_series(block, spec)
     out = np.full((len(series), 2), np.nan)
-    for tile in tiles(~np.isfinite(series), spec):
-        clean = Clean(series[tile.series, tile.time], spec)
+    start, stop = gaps.span(~np.isfinite(series), spec.circular)
+    for first, last in np.unique(np.stack([start, stop], axis=1)[stop - start >= _FEWEST_VALUES], axis=0):
+        some = np.flatnonzero((start == first) & (stop == last))
+        clean = Clean(series[some, first:last], spec)
         if clean.missing is not None:
             raise ValueError(
                 f"noise='power_law' cannot allow for gaps, and a series lacks {clean.missing.sum(axis=1).max()} values "
                 "inside its record; use noise='red', or select a stretch without gaps before you transform"
             )
-        if clean.values.shape[1] < _FEWEST_VALUES:
-            continue
         fitted = _whittle(clean.values, 0)
         is_steep = (fitted[:, 1] > _STEEPEST_UNDIFFERENCED) & (not spec.circular)
         fitted[is_steep] = _whittle(np.diff(clean.values[is_steep]), _OF_A_DIFFERENCE)
-        out[tile.series] = fitted
+        out[some] = fitted
     return out.reshape(*block.shape[:-1], 2)
 
 

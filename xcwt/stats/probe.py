@@ -7,6 +7,7 @@ The fitted level and lag-1 are quadratic forms too, and take up the part of Az t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Reading(NamedTuple):
     """What the probes give, for each series."""
 
     spread: np.ndarray  # half the variance of the statistic, over its squared mean: 1 / dof
-    unsuited: np.ndarray  # the power under the series' own bridge, over that under the noise's; 0 if they are one
+    factor: np.ndarray  # its mean, over that under a bridge that suits the noise and a fit that is free
 
 
 class Probe:
@@ -68,8 +69,12 @@ class Probe:
         own_part = self._unfitted(score)
         own_part *= dot(own_part, own_part) > _LEAST_SCORE * size
         self._by_pairing = np.zeros(1)
+        self._at_limit = np.zeros(1)
         if own_lag1 is None:
             self._fitted.append(_unit(own_part))
+            # Values two rows apart show only lag-1 squared. If they say that it is negative, the fit stops at 0.
+            by_square = self._unfitted(self._shocks(scipy.fft.ifft(self._suited * np.cos(2 * omega)).real))
+            self._at_limit = _unit(by_square) * (lag1[:, None] == 0)
         else:
             # A given lag-1 is paired with the shocks of the series' own fit, which across gaps feel the fit's error.
             slope = divide_or_zero(dot(shocks, score), dot(shocks, shocks))
@@ -109,8 +114,12 @@ class Probe:
         covariance = scipy.fft.ifft(filtered * self._noise).real
         residual = self._unfitted(self._shocks(covariance)) + power * self._by_pairing
         total = power.sum(axis=(0, 2))
-        spread = divide_or_zero(PROBES * (residual**2).sum(axis=(0, 2)), total**2)
-        return Reading(spread, divide_or_zero(own_power.sum(axis=(0, 2)), total))
+        # At its limit, the fit's score is known to be negative: half of a normal distribution.
+        along_limit = dot(self._at_limit * np.ones(residual.shape), residual)
+        squares = (residual**2).sum(axis=(0, 2)) - 2 / np.pi * (along_limit**2).sum(axis=(0, 2))
+        shift = -2 / math.sqrt(np.pi) * along_limit.sum(axis=(0, 2))
+        changed = total + shift if self._own is None else own_power.sum(axis=(0, 2))
+        return Reading(divide_or_zero(PROBES * squares, total**2), divide_or_zero(changed, total))
 
 
 def _white(absent: np.ndarray, size: int) -> np.ndarray:

@@ -102,12 +102,13 @@ class _Gappy:
             is_probed[self._to_probe] = True
         if not is_probed.any():
             return averages._replace(left=left)
-        spread, unsuited = np.full((2, len(records)), np.nan)
+        spread, factor = np.full((2, len(records)), np.nan)
         reading = self._probe.read([shares.scale], np.ones((1, 1)), on_axis[self._to_probe])
-        spread[self._to_probe], unsuited[self._to_probe] = reading
+        spread[self._to_probe], factor[self._to_probe] = reading
         if null.lag1_is_given:
             if_suited = (counts * np.maximum(shares.inside - null.lost_if_suited(shares), LEAST_SHARE)).sum(axis=1)
-            left = np.where(is_probed, (if_suited / number + at_edges) * unsuited, left)
+            left = np.where(is_probed, if_suited / number + at_edges, left)
+        left = np.where(is_probed, left * factor, left)
         return averages._replace(left=left, probed=np.where(is_probed, spread, np.nan), trust=trust)
 
 

@@ -14,13 +14,6 @@ from . import nulls
 from .records import Records
 from .shares import MAX_MISSING
 
-_LEAST_CHANCE = 1e-300
-
-
-def surprise_of(chance: np.ndarray) -> np.ndarray:
-    """Return -ln(p), which stays finite."""
-    return -np.log(np.maximum(chance, _LEAST_CHANCE))
-
 
 @dataclass(frozen=True)
 class PowerTrial:
@@ -37,4 +30,4 @@ class PowerTrial:
         arrays = {"missing": np.isnan(series), "lag1": own_lag1, "shape": shape, "edge_ratio": edge_ratio / pairing}
         local = nulls.left_and_dof(np.array(spec.rows), Records(arrays, spec, slice(0, spec.length)), null, MAX_MISSING)
         mean = (variance * pairing)[:, None] * null.model.mean(shape) * null.fit_bias(shape, np.array(spec.length))
-        return surprise_of(nulls.p_values(coef, mean.T[..., None], local)).swapaxes(0, 1)
+        return nulls.surprises(coef, mean.T[..., None], local).swapaxes(0, 1)
