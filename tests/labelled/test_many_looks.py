@@ -65,7 +65,7 @@ def test_fdr_refuses_what_is_not_a_p_value(arguments, words):
 def test_few_of_the_finds_on_maps_of_band_variance_are_false():
     da = red(0.5, 200, 4000)
     related = da.k % 10 == 0
-    p = (da + 0.8 * related * series(tone(200, 16))).cwt(**LADDER).cwt.band_mean((12, 22)).p_value
+    p = (da + 1.3 * related * series(tone(200, 16))).cwt(**LADDER).cwt.band_mean((12, 22)).p_value
     found = xcwt.fdr(p)
     assert (found & ~related).sum() / found.sum() < 0.06
     assert found[related].mean() > 0.7

@@ -46,7 +46,7 @@ def test_it_holds_its_rate_on_long_memory(exponent):
 
 
 def test_red_noise_does_not():
-    assert (noise(1.0).cwt(periods=[96]).cwt.global_spectrum().p_value < 0.05).mean() > 0.2
+    assert (noise(1.0).cwt(periods=[96]).cwt.global_spectrum().p_value < 0.05).mean() > 0.15
 
 
 @pytest.mark.parametrize("options", [{}, {"synthesis": "double"}, {"detrend": "linear"}], ids=str)

@@ -83,7 +83,7 @@ def _areas(surprise: np.ndarray, spec: Spec) -> np.ndarray:
 
 def _whole_area(spec: Spec) -> float:
     """The area outside the cone of influence of a record that lacks nothing; at least one row of each scale."""
-    in_cone = 0 if spec.circular else 2 * np.ceil(spec.mother.efolding * spec.steps)
+    in_cone = 2 * np.ceil(spec.mother.efolding * spec.steps) * (not spec.circular)
     return float(np.maximum(spec.length - in_cone, 1) @ _cell_areas(spec)[:, 0])
 
 
