@@ -1,0 +1,64 @@
+"""How often pooled coherence rejects pure red noise, on the cells of `calibration.py`.
+
+`python benchmarks/calibration_pooled.py [WORD...]` runs the cells whose description has all the words.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import xarray as xr
+from calibration import gaps, grid, rates, red_noise
+
+import xcwt
+
+
+def bands_of(periods):
+    """Two octaves at a time, as far as the ladder goes."""
+    starts = periods[0] * 4.0 ** np.arange(np.log2(periods[-1] / periods[0]) // 2)
+    return [(start, 4 * start) for start in starts]
+
+
+def verdicts(name, result):
+    return name, result.coherence > result.threshold, result.p_value.notnull()
+
+
+def pooled(cell, a, b, controls):
+    options = {"wavelet": cell.wavelet, "level": cell.level, "controls": controls}
+    suffix = ", one control" if controls else ""
+    by_period = xcwt.global_coherence(a, b, voices=1, **options)
+    yield verdicts(f"global coherence{suffix}", by_period)
+    bands = bands_of(by_period.period.values)
+    by_band = xr.concat([xcwt.band_coherence(a, b, band, **options) for band in bands], "scale")
+    yield verdicts(f"band coherence{suffix}", by_band.assign_coords(period=("scale", [low for low, _ in bands])))
+
+
+def outcomes(cell, rng, series):
+    """Yield each test's name, where it rejects, and where it counts."""
+    if cell.wavelet == "dog":  # which is real
+        return
+    missing = gaps(cell.mask, rng, max(series // 2, 1), cell.length)
+    complete = np.zeros_like(missing)
+    # The pairs share their gaps, as at one station, or one of the two is a complete index.
+    masks = [(missing, missing), (complete, missing), (missing, complete)] if missing.any() else [(missing, missing)]
+    for of_a, of_b in masks:
+        a, b, driver = (red_noise(rng, cell.lag1, mask) for mask in (of_a, of_b, complete))
+        yield from pooled(cell, a, b, [])
+        yield from pooled(cell, a + driver, b + driver, [driver])
+
+
+def main(words):
+    warnings.simplefilter("error")
+    for cell in grid():
+        if set(words) <= set(str(cell).split()):
+            found = rates(cell, outcomes)
+            ranges = (f"{name} {min(own).percent:.1f}-{max(own).percent:.1f}" for name, own in found.items())
+            print(cell, *ranges, sep="; ", flush=True)
+            for name, own in found.items():
+                for rate in own:
+                    if rate.fails:
+                        print("Out of bounds:", name, rate, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,27 @@
+"""Maps pooled coherence over blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from ..stats import pooled as pools
+from ..stats.pooled import Pooling
+from ..stats.pooled_law import Estimates
+from .mapping import Array, blockwise, is_lazy
+
+
+def pooled(series: Sequence[Array], pooling: Pooling) -> dict[str, Array]:
+    """Return the fields of `Estimates` for a, b and the controls from `alike_by_series`.
+
+    Each is (scale, ...), or (...) if the scales make one pool.
+    """
+    function = partial(pools.pooled, pooling=pooling)
+    stacked: Array
+    if any(map(is_lazy, series)):
+        inputs = [(x, "*t") for x in series]
+        stacked = blockwise(function, "pooled", "ks*t", float, *inputs, k=len(Estimates._fields), s=pooling.pools, t=1)
+    else:
+        stacked = function(*series)  # type: ignore[arg-type]
+    scales = 0 if pooling.over_band else slice(None)
+    return {name: stacked[k, scales, ..., 0] for k, name in enumerate(Estimates._fields)}

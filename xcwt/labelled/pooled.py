@@ -1,0 +1,129 @@
+"""The coherence, lead and gain of two DataArrays, pooled over time, and perhaps over a band."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+import xarray as xr
+
+from ..chunked.pooled import pooled
+from ..core import checks
+from ..stats.pooled import Pooling
+from ..timeaxis import units
+from .arguments import Band
+from .options import CheckedOptions
+from .pairs import Keywords, Pair, named, pair_of
+from .pooled_band import Tiling, tiling_of
+from .red_noise import check_level
+from .variables import Variables
+
+
+def band_coherence(
+    a: xr.DataArray,
+    b: xr.DataArray,
+    periods: Band,
+    controls: Sequence[xr.DataArray],
+    level: float,
+    keywords: Keywords,
+) -> xr.Dataset:
+    """Return the result of `xcwt.band_coherence`."""
+    level = check_level(level)
+    tilings: list[Tiling] = []
+
+    def ladder(checked: CheckedOptions) -> list[float]:
+        _refuse_real(checked)
+        tilings.append(tiling_of(periods, keywords.get("voices"), checked))
+        return tilings[0].periods
+
+    pair = _pair("band_coherence", a, b, controls, _for_a_band(keywords), ladder)
+    (tiling,) = tilings
+    checked = pair.checked
+    pooling = Pooling(checked.spec, checked.dt, pair.delays, level, over_band=True, needs_every_scale=not tiling.is_open)
+    unit = "" if checked.units == "1" else f" {checked.units}"
+    variables = _variables(pair, pooling, f" at periods of {tiling.shortest:.4g} to {tiling.longest:.4g}{unit}")
+    band = f"periods=({tiling.shortest:.10g}, {tiling.longest:.10g})"
+    return pair.result("band_coherence", variables, [band, *_arguments(pair, level)])
+
+
+def global_coherence(
+    a: xr.DataArray, b: xr.DataArray, controls: Sequence[xr.DataArray], level: float, keywords: Keywords
+) -> xr.Dataset:
+    """Return the result of `xcwt.global_coherence`."""
+    level = check_level(level)
+    pair = _pair("global_coherence", a, b, controls, keywords)
+    _refuse_real(pair.checked)
+    pooling = Pooling(pair.checked.spec, pair.checked.dt, pair.delays, level, over_band=False)
+    return pair.result("global_coherence", _variables(pair, pooling, ""), _arguments(pair, level))
+
+
+def _pair(
+    kind: str,
+    a: xr.DataArray,
+    b: xr.DataArray,
+    controls: Sequence[xr.DataArray],
+    keywords: Keywords,
+    ladder: Callable[[CheckedOptions], Sequence[float]] | None = None,
+) -> Pair:
+    return pair_of(kind, {"a": a, "b": b, **named("controls", controls)}, keywords, ladder)
+
+
+def _refuse_real(checked: CheckedOptions) -> None:
+    mother = checked.spec.mother
+    if mother.is_real:
+        raise ValueError(f"{mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'")
+
+
+def _for_a_band(keywords: Keywords) -> Keywords:
+    """The options without those that the band decides. A norm would only shift the scales that stand for it."""
+    for name in ("period_range", "scales"):
+        if keywords.get(name) is not None:
+            raise ValueError(f"{name}={keywords[name]!r} conflicts with the band, which sets the ladder; leave it out")
+    if str(keywords.get("method")).lower() == "atrous":
+        raise ValueError("method='atrous' needs whole voices, which cannot tile every band; use method='fft'")
+    norm = keywords.get("norm", "energy")
+    if isinstance(norm, str):
+        checks.choice("norm", norm, ("energy", "amplitude"))
+    else:
+        checks.number("norm", norm)
+    return {name: value for name, value in keywords.items() if name not in ("norm", "voices")}
+
+
+def _arguments(pair: Pair, level: float) -> list[str]:
+    controls = [source.label for source in pair.sources[2:]]
+    return [f"controls={controls}", f"level={level}"] if controls else [f"level={level}"]
+
+
+def _variables(pair: Pair, pooling: Pooling, band: str) -> Variables:
+    found = pooled(pair.series, pooling)
+    a, b, *controls = pair.sources
+    where = f"{band}, controlling for {' and '.join(control.label for control in controls)}" if controls else band
+    percent = f"{100 * pooling.level:g}%"
+    labels = {
+        "coherence": (f"squared coherence of {pair.label}", "1"),
+        "threshold": (f"{percent} threshold of the squared coherence", "1"),
+        "p_value": ("p-value of the squared coherence", "1"),
+    }
+    estimates = {
+        "phase": (f"phase by which {a.label} leads", "radians"),
+        "lag": (f"lag of {b.label} behind {a.label}", pair.checked.units),
+        "gain": (f"gain of {b.label} on {a.label}", _quotient(b.units, a.units)),
+    }
+    for name, (long_name, unit) in estimates.items():
+        labels[name] = (long_name, unit)
+        labels[f"{name}_error"] = (f"half-width of the {percent} interval of the {name}", unit)
+    dims = pair.series_dims if pooling.over_band else ("scale", *pair.series_dims)
+    return {name: pair.variable(found[name], dims, text + where, unit) for name, (text, unit) in labels.items()}
+
+
+def _quotient(numerator: str, denominator: str) -> str:
+    """One data unit over another, as UDUNITS reads it."""
+    if numerator == denominator:
+        return "1"
+    if denominator == "1":
+        return numerator
+    reciprocal = units.reciprocal_of(denominator)
+    if numerator == "1":
+        return reciprocal
+    is_one_word = re.fullmatch(r"[^\W\d]+", numerator)
+    return f"{numerator} {reciprocal}" if is_one_word else f"({numerator}) {reciprocal}"
