@@ -6,6 +6,7 @@ nav:
   - Time axes and gaps: time-axes.md
   - Station tables: station-tables.md
   - Statistics: statistics.md
+  - Maps: maps.md
   - Chunks, memory and clusters: scaling.md
   - The command: command.md
   - API: api.md

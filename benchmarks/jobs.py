@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
@@ -52,6 +53,22 @@ def theirs(source, folder, count):
     xr.Dataset({"band": band, "spectrum": spectrum}).compute().to_netcdf(folder / "pycwt.nc")
 
 
+def cpu_seconds(function):
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
+def coherence_rows(da):
+    """The aim is a speed-up of at least 1/3."""
+    index = da.isel(lat=0, lon=0, drop=True)
+    field = da.chunk(lat=10)
+    jobs = (lambda: xcwt.band_coherence(index, field, (2, 8)), lambda: field.cwt().cwt.band_power((2, 8)))
+    coherence, power = (min(cpu_seconds(job().compute) for _ in range(3)) for job in jobs)
+    name = "band-coherence map of an index and those cells, in CPU seconds"
+    yield name, coherence, "their band power", power, power / coherence
+
+
 def rows(folder):
     da = climate(10_000)
     da.to_netcdf(folder / "in.nc")
@@ -59,6 +76,7 @@ def rows(folder):
     slow = seconds(lambda: theirs(folder / "in.nc", folder, da[:, 0, 0].cwt().sizes["scale"]))
     yield "band-power and global-spectrum maps, 1,800 months x 10,000 cells", first, "pycwt", slow, slow / first
     yield "the same again, best of three", min(again), "pycwt", slow, slow / min(again)
+    yield from coherence_rows(da)
 
     a, b = (
         xr.DataArray(x, {"year": 1851 + np.arange(147)}) for x in np.random.default_rng(0).standard_normal((2, 147))

@@ -24,6 +24,11 @@ SPECTRUM = """
 import sys, xcwt
 xcwt.open_dataset(sys.argv[1], chunks={"time": 12}).sst.cwt().cwt.global_spectrum().cwt.to_netcdf(sys.argv[2])
 """
+COHERENCE = """
+import sys, xcwt
+sst = xcwt.open_dataset(sys.argv[1], chunks={"time": 12}).sst
+xcwt.band_coherence(sst.isel(lat=0, lon=0, drop=True).compute(), sst, (2, 8)).cwt.to_netcdf(sys.argv[2])
+"""
 ANOMALY_JOB = Path(__file__).with_name("anomaly_job.py")
 YEARS = 150
 POLL_SECONDS = 0.1
@@ -76,6 +81,9 @@ def memory_rows(folder):
         write_field(source, cells)
         figures = measure("-c", SPECTRUM, source, out, scratch=folder)[:2]
         yield "global spectrum, input in yearly chunks", f"{cells:,}", cells * 1800 * SCALES * 8 / 1e9, *figures
+    write_field(source, 10_000)
+    figures = measure("-c", COHERENCE, source, out, scratch=folder)[:2]
+    yield "band coherence with an index, input in yearly chunks", "10,000", "none", *figures
     for cells in (1000, 4000, 8000):
         write_field(source, cells)
         figures = measure("-m", "xcwt", "transform", source, out, "--overwrite", scratch=folder)[:2]

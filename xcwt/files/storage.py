@@ -33,6 +33,7 @@ LAYOUT_ATTRIBUTE = "xcwt_layout"
 
 _DATASET = ""  # the owner of the global attributes, where a variable's name would stand
 _TIME_ENCODING = ("units", "calendar", "dtype")
+_IN_UNITS_OF_TIME = (*OUR_COORDS, "lag", "lag_error")
 _NAMING_VARIABLES = (*REFERENCES, "grid_mapping", "cell_measures")
 _SET_BY_THE_WRITER = ("coordinates", "_FillValue", "missing_value", "Conventions")
 # It starts with a letter, a digit or "_", has no "/", has no control character inside, and does not end in a space.
@@ -154,7 +155,7 @@ def _plain_attrs(owner: str, attrs: Attrs, present: Container[Hashable], layout:
     moved = {key: value for key, value in attrs.items() if not stays(key, value)}
     plain = {key: value for key, value in attrs.items() if key not in moved}
     unit = plain.get("units")
-    if owner in OUR_COORDS and isinstance(unit, str) and units.for_udunits(unit) != unit:
+    if owner in _IN_UNITS_OF_TIME and isinstance(unit, str) and units.for_udunits(unit) != unit:
         moved["units"] = unit
         plain["units"] = units.for_udunits(unit)
     if moved:

@@ -39,7 +39,9 @@ def band_coherence(
     pair = _pair("band_coherence", a, b, controls, _for_a_band(keywords), ladder)
     (tiling,) = tilings
     checked = pair.checked
-    pooling = Pooling(checked.spec, checked.dt, pair.delays, level, over_band=True, needs_every_scale=not tiling.is_open)
+    pooling = Pooling(
+        checked.spec, checked.dt, pair.delays, level, over_band=True, needs_every_scale=not tiling.is_open
+    )
     unit = "" if checked.units == "1" else f" {checked.units}"
     variables = _variables(pair, pooling, f" at periods of {tiling.shortest:.4g} to {tiling.longest:.4g}{unit}")
     band = f"periods=({tiling.shortest:.10g}, {tiling.longest:.10g})"

@@ -19,9 +19,10 @@ from ..core.spec import Spec
 from ..core.trends import divide_or_zero
 
 _PADDING = 1.25  # in records: the probe lies inside the cone of influence, so only its tails pass the ends
-# The periodogram is smoothed between nodes this far apart in ln(frequency): about as finely as Morlet 6 resolves.
-_NODE_SPACING = math.log(2) / 4
-_LEAST_CYCLES_APART = 4  # in cycles a record, so that a node's value is never that of one or two random bins
+# The periodogram is smoothed between nodes this far apart in ln(frequency): on coarser ones, a peak that
+# unrelated series share is flattened, and the test rejects too often.
+_NODE_SPACING = math.log(2) / 12
+_LEAST_CYCLES_APART = 4  # in cycles a record, so that a node's value always rests on several random bins
 
 
 class Frequencies:

@@ -22,7 +22,7 @@ from .shares import LEAST_SHARE, Shares
 class Spread(NamedTuple):
     """The pooled cross spectrum with b's own red noise, for each pair."""
 
-    variance: np.ndarray  # over that without gaps
+    variance: np.ndarray  # in the scale of `Frequencies.red`
     lopsided: np.ndarray  # |mean of its square| over its variance: 0 if every phase is equally likely, 1 if only one
 
 
@@ -97,5 +97,4 @@ class Bridge:
         red = frequencies.red(self.lag1)
         variance = dots(frequencies.folded(power(fourier)), red)
         mean_square = dots(frequencies.folded(fourier * mirrored), red)
-        without_gaps = dots(frequencies.folded(power(probe)), red)
-        return Spread(divide_or_zero(variance, without_gaps), divide_or_zero(np.abs(mean_square), variance))
+        return Spread(variance, divide_or_zero(np.abs(mean_square), variance))

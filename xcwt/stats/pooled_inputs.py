@@ -24,7 +24,10 @@ from .records import Records
 # Across a shorter one the wavelet still measures the values on its two sides.
 _BREAK_EFOLDINGS = 2
 _LEAST_BREAK_ROWS = 5
-_ROUNDINGS = 2  # a series whose deviation is within so many roundings of its trend does not vary
+# A series does not vary if its deviation is under this share of its trend: the rounding of its values in single
+# precision, and that of the fit in double.
+_ROUNDING_SINGLE = 2e-7
+_ROUNDING_DOUBLE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -106,15 +109,15 @@ def _transform(raw: np.ndarray, spec: Spec, rows: range, delay: float, lag1: np.
         missing = missing & ~is_empty
     clean = Clean(raw, spec)
     moments = clean.moments()
-    arrays = {"missing": missing, "mean_left_in": moments.offset * (spec.boundary == "zero")}
     if spec.gaps == "linear" or spec.detrend is None:
+        arrays = {"missing": missing, "mean_left_in": moments.offset * (spec.boundary == "zero")}
         Records(arrays, spec, slice(0, spec.length)).warn_of_cleaning()
     if lag1 is not None and spec.gaps == "bridge":
         _bridge_again(clean.values, missing, lag1, spec)
 
     deviation = np.sqrt(moments.variance)
-    rounding = np.finfo(spec.real_dtype).eps * np.abs(clean.trend).max(axis=1)  # all that a pure trend leaves
-    deviation = np.where(deviation > _ROUNDINGS * rounding, deviation, 0)
+    rounding = _ROUNDING_SINGLE if spec.single_precision else _ROUNDING_DOUBLE
+    deviation = np.where(deviation > rounding * np.abs(clean.trend).max(axis=1), deviation, 0)
     values = divide_or_zero(clean.values, deviation[:, None])
     coef = _filter(values, missing, spec, rows, delay)
     missing = shared(missing)

@@ -55,7 +55,7 @@ def estimates(sums: Sums, level: float, dt: float) -> Estimates:
     phase_error = np.arcsin(np.where(sine < 1, sine, np.nan))
     # What a's gaps do to the gain lies between nothing and all of `lost_a`, by how a's spectrum differs from red noise.
     gain = sums.gain * _kept(sums.lost_both) / _kept(sums.lost_b)
-    gain_error = gain * (relative_error + sums.lost_a / _kept(sums.lost_a))
+    gain_error = gain * (relative_error + sums.lost_a) / _kept(sums.lost_a)
     lag = sums.phase / sums.omega * dt
     lag_error = phase_error / sums.omega * dt
     return Estimates(sums.coherence, threshold, p_value, sums.phase, phase_error, lag, lag_error, gain, gain_error)

@@ -117,7 +117,9 @@ class Chance:
         self.lopsided = np.zeros(1)
         if bridge.is_modelled:
             spread = bridge.spread(probe, pool.frequencies)
-            self._inflation = np.where(bridge.has_gaps, divide_or_zero(spread.variance, power_left), 1)
+            # The spectrum of the bridged series already shows what gaps take on average, but not when they take it.
+            if_even = dots(self._of_probe, power_left * pool.frequencies.red(bridge.lag1))
+            self._inflation = np.where(bridge.has_gaps, divide_or_zero(spread.variance, if_even), 1)
             self.lopsided = np.where(bridge.has_gaps, spread.lopsided, 0)
 
     def share(self, noise: np.ndarray) -> np.ndarray:
@@ -162,12 +164,10 @@ def _mean_frequencies(masked: np.ndarray, coef: np.ndarray) -> np.ndarray:
 
 
 def _power_left(pool: Pool, b: Bridge) -> np.ndarray:
-    """The share of the pooled power of b's own red noise that its gaps leave."""
+    """The share of the pooled power of b's own red noise that its gaps leave, (series, bin)."""
     if not b.is_modelled:
         return np.ones(1)
-    red = pool.frequencies.red(b.lag1)
-    with_gaps = dots(pool.noise_power(b.rows_left(pool.scales, pool.mask)), red)
-    return divide_or_zero(with_gaps, dots(pool.noise_power(pool.rows), red))
+    return divide_or_zero(pool.noise_power(b.rows_left(pool.scales, pool.mask)), pool.noise_power(pool.rows))
 
 
 def _lost_amplitudes(
