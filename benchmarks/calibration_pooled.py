@@ -44,7 +44,10 @@ def outcomes(cell, rng, series):
     for of_a, of_b in masks:
         a, b, driver = (red_noise(rng, cell.lag1, mask) for mask in (of_a, of_b, complete))
         yield from pooled(cell, a, b, [])
-        yield from pooled(cell, a + driver, b + driver, [driver])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*controls act with no delay")  # as this one does
+            controlled = list(pooled(cell, a + driver, b + driver, [driver]))
+        yield from controlled
 
 
 def main(words):

@@ -18,6 +18,7 @@ CALLS = {
     "global": lambda a, b, **options: xcwt.global_coherence(a, b, periods=[4, 9], **options),
 }
 both_calls = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+without_delay = pytest.mark.filterwarnings("ignore:.*controls act with no delay")
 
 
 def assert_same(actual, expected, rtol=1e-6):
@@ -57,12 +58,21 @@ def test_a_sum_is_fully_coherent_with_one_term_once_the_other_is_controlled(call
 
 
 @both_calls
+@without_delay
 @pytest.mark.parametrize("gappy", ["none", "a and b", "control"])
 def test_a_common_driver_vanishes(call, gappy):
     present = noise(N, 5) > -0.5
     a, b = ((own + 4 * Z).where(present | (gappy != "a and b")) for own in (X, Y))
     assert (call(a, b).coherence > 0.7).all()
     assert (call(a, b, controls=[Z.where(present | (gappy != "control"))]).p_value > 0.02).all()
+
+
+def test_gaps_that_could_leave_a_delayed_driver_in_warn():
+    a, b = X + Z.shift(time=1), Y + Z.shift(time=1)
+    present = noise(N, 5) > -0.5
+    with pytest.warns(UserWarning, match="controls act with no delay"):
+        xcwt.band_coherence(a.where(present), b.where(present), (8, 16), controls=[Z])
+    assert xcwt.band_coherence(a.where(a.time != 99), b.where(present), (8, 16), controls=[Z]).p_value > 0.02
 
 
 def test_against_a_direct_sum():
@@ -89,6 +99,7 @@ def test_a_period_does_not_depend_on_the_others():
 
 
 @both_calls
+@without_delay
 @pytest.mark.parametrize("boundary", ["zero", "reflect"])
 def test_lazy_equals_eager_and_each_pair_alone(call, boundary):
     a, b, z = ragged(seed=1), ragged(seed=2).roll(k=1), ragged(seed=3).isel(k=6)
@@ -156,6 +167,12 @@ def test_direction_precision_and_size_change_nothing(call):
     assert_same(call(a[::-1], b[::-1]), expected)
     assert_same(call(a, b[::-1]), expected)
     assert_same(call((1e30 * a).astype("f4"), (1e30 * b).astype("f4")), expected, rtol=1e-3)
+
+
+def test_other_methods_agree():
+    expected = xcwt.band_coherence(X, X + Y, BAND)
+    for method in ("direct", "spline"):
+        assert_same(xcwt.band_coherence(X, X + Y, BAND, method=method), expected, rtol=0.01)
 
 
 def test_the_norm_changes_nothing():

@@ -48,9 +48,8 @@ def pooled(*blocks: np.ndarray, pooling: Pooling) -> np.ndarray:
     spec = pooling.spec
     shape = np.broadcast_shapes(*(block.shape for block in blocks))
     sums = np.full((len(Sums._fields), pooling.pools, math.prod(shape[:-1])), np.nan)
-    if sums.size:
-        inputs = [Input(block, shape, spec, delay) for block, delay in zip(blocks, pooling.delays, strict=True)]
-        _measure(inputs, pooling, sums)
+    inputs = [Input(block, shape, spec, delay) for block, delay in zip(blocks, pooling.delays, strict=True)]
+    _measure(inputs, pooling, sums)
     found = estimates(Sums(*sums), pooling.level, pooling.dt)
     return np.reshape(found, (len(Estimates._fields), pooling.pools, *shape[:-1], 1))
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from ..core import checks
 from ..core.engines.base import power
 from ..core.spec import Spec
 from ..core.trends import divide_or_zero
@@ -21,6 +22,7 @@ from .pooled_law import Sums
 _VANISHED = 1e-9
 # If the fit leaves less than this share of mere noise, any two series are almost fully coherent, and there is no test.
 _LEAST_REST = 1 / 3
+_NOTABLE_LEAK = 0.2  # a false coherence of this many times that of chance raises a rate of 5% to about 8%
 
 
 class Signal(NamedTuple):
@@ -82,13 +84,14 @@ class Residuals(NamedTuple):
     a: Signal
     b: Signal
     controls: list[Signal]  # each less those removed before it
+    kept_of_a: np.ndarray  # the share of its pooled power
     is_sound: np.ndarray  # for each pair, whether all of them have kept some power
 
 
 def without_controls(pool: Pool, signals: Sequence[Signal]) -> Residuals:
     """Take each control's fit out of a, b and the other controls in turn."""
     left = list(signals)
-    removed = []
+    removed: list[Signal] = []
     while len(left) > 2:
         control = left.pop()
         removed.insert(0, control)
@@ -97,11 +100,11 @@ def without_controls(pool: Pool, signals: Sequence[Signal]) -> Residuals:
             slope = divide_or_zero(pool.cross(control.coef, signal.coef).sum(axis=0).conj(), pivot)
             column = slope.astype(pool.spec.coef_dtype)[:, None]
             left[number] = Signal(signal.coef - column * control.coef, signal.fourier - column * control.fourier)
-    is_sound = np.ones(1, bool)
-    for before, after in zip(signals, (*left, *removed), strict=True):
-        if after is not before:
-            is_sound = is_sound & (pool.power(after.coef) > _VANISHED * pool.power(before.coef))
-    return Residuals(left[0], left[1], removed, is_sound)
+    if not removed:
+        return Residuals(left[0], left[1], [], np.ones(1), np.ones(1, bool))
+    stages = zip(signals, (*left, *removed), strict=True)
+    kept = [divide_or_zero(pool.power(after.coef), pool.power(before.coef)) for before, after in stages]
+    return Residuals(left[0], left[1], removed, kept[0], reduce(np.minimum, kept) > _VANISHED)
 
 
 class Chance:
@@ -129,7 +132,7 @@ class Chance:
 
 def sums_of(pool: Pool, signals: Sequence[Signal], bridges: tuple[Bridge, Bridge]) -> np.ndarray:
     """Return the fields of `Sums`, (field, series), of a, b and the controls."""
-    a, b, controls, is_sound = without_controls(pool, signals)
+    a, b, controls, kept_of_a, is_sound = without_controls(pool, signals)
     power_left = _power_left(pool, bridges[1])
     of_a, *of_controls = (Chance(pool, signal.coef, bridges[1], power_left) for signal in (a, *controls))
 
@@ -153,7 +156,18 @@ def sums_of(pool: Pool, signals: Sequence[Signal], bridges: tuple[Bridge, Bridge
     lost = _lost_amplitudes(a.coef, of_a.probes, omega, bridges)
     sums = Sums(coherence, np.angle(cross), np.abs(slope), mean_omega, of_noise, about_fit, of_a.lopsided, *lost)
     is_sound = is_sound & (of_a.power > 0) & (power_b > 0) & (mean_omega > 0)
+    if controls:
+        _warn_of_leak(divide_or_zero(sums.lost_a, kept_of_a), np.where(is_sound, of_noise, np.nan))
     return np.where(is_sound, np.broadcast_arrays(*sums), np.nan)
+
+
+def _warn_of_leak(leak: np.ndarray, spare: np.ndarray) -> None:
+    """Gaps bring a driver's other periods into the pool. One gain and phase remove those only if it has no delay."""
+    if (leak**2 * spare > _NOTABLE_LEAK).any():
+        checks.warn(
+            "a or a control has so many gaps that the test holds its rate only if the controls act with no delay; "
+            "shift each control by its delay, or give a complete series as a, with complete controls"
+        )
 
 
 def _mean_frequencies(masked: np.ndarray, coef: np.ndarray) -> np.ndarray:
