@@ -36,7 +36,7 @@ def band_coherence(
         tilings.append(tiling_of(periods, keywords.get("voices"), checked))
         return tilings[0].periods
 
-    pair = _pair("band_coherence", a, b, controls, _for_a_band(periods, keywords), ladder)
+    pair = _pair("band_coherence", a, b, controls, _for_a_band(keywords), ladder)
     (tiling,) = tilings
     checked = pair.checked
     pooling = Pooling(
@@ -76,23 +76,20 @@ def _refuse_real(checked: CheckedOptions) -> None:
         raise ValueError(f"{mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'")
 
 
-def _for_a_band(band: Band, keywords: Keywords) -> Keywords:
+def _for_a_band(keywords: Keywords) -> Keywords:
     """The options without those that the band decides. A norm would only shift the scales that stand for it."""
     for name in ("period_range", "scales"):
         if keywords.get(name) is not None:
             raise ValueError(f"{name}={keywords[name]!r} conflicts with the band, which sets the ladder; leave it out")
     method = str(keywords.get("method")).lower()
-    if method == "atrous":
-        raise ValueError("method='atrous' needs whole voices, which cannot tile every band; use method='fft'")
+    if method in ("spline", "atrous"):
+        raise ValueError(f"method={method!r} needs whole voices, which cannot tile every band; use method='fft'")
     norm = keywords.get("norm", "energy")
     if isinstance(norm, str):
         checks.choice("norm", norm, ("energy", "amplitude"))
     else:
         checks.number("norm", norm)
-    options = {name: value for name, value in keywords.items() if name not in ("norm", "voices")}
-    if method == "spline":  # which would warn of the default ladder's shortest scales, before the band replaces them
-        options["period_range"] = band
-    return options
+    return {name: value for name, value in keywords.items() if name not in ("norm", "voices")}
 
 
 def _arguments(pair: Pair, level: float) -> list[str]:

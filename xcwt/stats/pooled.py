@@ -95,13 +95,14 @@ def _of_tile(
     count = max(len(member.values) for member in members)
     depth = depth_in_records(members, spec)
     mask = pooled_rows(members, depth, spec.mother.efolding * scales)
-    fouriers = [frequencies.of_real(member.values * (depth >= 0)) for member in members]
+    inside = depth >= 0
+    fouriers = [frequencies.of_real(member.values * inside) for member in members]
     bridges = (Bridge(a, count, spec), Bridge(b, count, spec))
 
     parts = [slice(None)] if pooling.over_band else [slice(j, j + 1) for j in range(scales.size)]
     sums = np.empty((len(Sums._fields), len(parts), count))
     for number, part in enumerate(parts):
-        pool = Pool(spec, scales[part], mask[part], responses[part], frequencies)
+        pool = Pool(spec, scales[part], mask[part], inside.sum(axis=1), responses[part], frequencies)
         signals = [Signal(member.coef[part], fourier) for member, fourier in zip(members, fouriers, strict=True)]
         is_whole = pool.rows.all(axis=0) | (not pooling.needs_every_scale)
         sums[:, number] = np.where(is_whole, sums_of(pool, signals, bridges), np.nan)

@@ -34,8 +34,7 @@ class Frequencies:
         self.size = spec.length if spec.circular else padded
         self.omega = 2 * np.pi * scipy.fft.fftfreq(self.size)
         self._cosines = np.cos(self.omega[: self.size // 2 + 1]).astype(spec.real_dtype)
-        self._hats = _hats(scipy.fft.rfftfreq(self.size) * spec.length).astype(spec.real_dtype)
-        self._bins_a_node = self._hats @ np.ones_like(self._cosines)
+        self._hats: dict[int, scipy.sparse.csr_array] = {}
 
     def responses(self, scales: np.ndarray) -> np.ndarray:
         """The response of each scale, (scale, bin)."""
@@ -58,14 +57,29 @@ class Frequencies:
         a = lag1.astype(self._spec.real_dtype)[:, None]
         return 1 / ((1 - a) ** 2 + 2 * a * (1 - self._cosines) + np.finfo(a.dtype).eps)
 
-    def noise(self, fourier: np.ndarray) -> np.ndarray:
-        """A smooth spectrum for series from `of_real`: red noise, times the periodogram's local mean over that."""
+    def noise(self, fourier: np.ndarray, span: np.ndarray) -> np.ndarray:
+        """A smooth spectrum for series from `of_real`: red noise, times the periodogram's local mean over that.
+
+        `span` is each record's number of rows. A shorter one resolves less, and so has fewer nodes.
+        """
         periodogram = power(fourier)
         lag1 = divide_or_zero(periodogram @ self._cosines, periodogram.sum(axis=1))
         red = self.red(lag1.clip(-MAX_LAG1, MAX_LAG1))
         periodogram /= red
-        at_nodes = self._hats @ periodogram.T / self._bins_a_node[:, None]
-        return red * (self._hats.T @ at_nodes).T
+        halvings = np.round(np.log2(self._spec.length / np.maximum(span, 1))).astype(int)
+        for count in np.unique(halvings):
+            series = slice(None) if halvings.size == 1 else halvings == count
+            red[series] *= self._smoothed(periodogram[series], int(count))
+        return red
+
+    def _smoothed(self, values: np.ndarray, halvings: int) -> np.ndarray:
+        """Local means over the bins, for a record that is the axis halved so many times."""
+        if halvings not in self._hats:
+            cycles = scipy.fft.rfftfreq(self.size) * self._spec.length / 2**halvings
+            self._hats[halvings] = _hats(cycles).astype(self._spec.real_dtype)
+        hats = self._hats[halvings]
+        at_nodes = hats @ values.T / (hats @ np.ones_like(self._cosines))[:, None]
+        return (hats.T @ at_nodes).T
 
 
 def _hats(cycles: np.ndarray) -> scipy.sparse.csr_array:

@@ -39,6 +39,7 @@ class Pool:
     spec: Spec
     scales: np.ndarray
     mask: np.ndarray  # (scale, series, time)
+    span: np.ndarray  # (series,): the rows that lie inside all the records
     responses: np.ndarray  # (scale, bin)
     frequencies: Frequencies
 
@@ -145,7 +146,7 @@ def sums_of(pool: Pool, signals: Sequence[Signal], bridges: tuple[Bridge, Bridge
     mean_omega = divide_or_zero((np.abs(by_scale) * omega).sum(axis=0), np.abs(by_scale).sum(axis=0))
 
     def spare(fourier: np.ndarray) -> np.ndarray:
-        noise = pool.frequencies.noise(fourier)
+        noise = pool.frequencies.noise(fourier, pool.span)
         explained = of_a.share(noise)
         rest = 1 - explained - sum(chance.share(noise) for chance in of_controls)
         return np.where((rest >= _LEAST_REST) & (explained > 0), divide_or_zero(rest, explained), np.nan)
