@@ -7,6 +7,8 @@ nav:
   - Station tables: station-tables.md
   - Statistics: statistics.md
   - Maps: maps.md
+  - Partial and multiple coherence: partial-coherence.md
+  - Many looks: many-looks.md
   - Chunks, memory and clusters: scaling.md
   - The command: command.md
   - API: api.md

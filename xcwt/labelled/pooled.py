@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..chunked.pooled import pooled
 from ..core import checks
-from ..stats.pooled import Pooling
+from ..stats.pooled.estimates import Pooling
 from ..timeaxis import units
 from .arguments import Band
 from .options import CheckedOptions

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..core import checks
-from ..core.engines.base import power
-from ..core.spec import Spec
-from ..core.trends import divide_or_zero
-from .pooled_counts import Frequencies, dots
-from .pooled_gaps import Bridge
-from .pooled_law import Sums
+from ...core import checks
+from ...core.engines.base import power
+from ...core.spec import Spec
+from ...core.trends import divide_or_zero
+from .counts import Frequencies, dots
+from .gaps import Bridge
+from .law import Sums
 
 # A series has vanished once the controls leave less than this share of its power: single precision holds no more.
 _VANISHED = 1e-9

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..core import gaps
-from ..core.autoregression import MAX_LAG1
-from ..core.engines.base import power
-from ..core.spec import Spec
-from ..core.trends import divide_or_zero
-from .pooled_counts import Frequencies, dots
-from .pooled_inputs import Transformed
-from .records import Records
-from .shares import LEAST_SHARE, Shares
+from ...core import gaps
+from ...core.autoregression import MAX_LAG1
+from ...core.engines.base import power
+from ...core.spec import Spec
+from ...core.trends import divide_or_zero
+from ..records import Records
+from ..shares import LEAST_SHARE, Shares
+from .counts import Frequencies, dots
+from .inputs import Transformed
 
 
 class Spread(NamedTuple):

@@ -13,10 +13,10 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from ..core.autoregression import MAX_LAG1
-from ..core.engines.base import power
-from ..core.spec import Spec
-from ..core.trends import divide_or_zero
+from ...core.autoregression import MAX_LAG1
+from ...core.engines.base import power
+from ...core.spec import Spec
+from ...core.trends import divide_or_zero
 
 _PADDING = 1.25  # in records: the probe lies inside the cone of influence, so only its tails pass the ends
 # The periodogram is smoothed between nodes this far apart in ln(frequency): on coarser ones, a peak that

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.spec import Spec
-from ..core.threads import serial_blas
-from ..core.trends import divide_or_zero
-from .pooled_counts import Frequencies
-from .pooled_gaps import Bridge
-from .pooled_inputs import Input, Transformed, depth_in_records, pooled_rows, transform_tile
-from .pooled_law import Estimates, Sums, estimates
-from .pooled_sums import Pool, Signal, sums_of
+from ...core.spec import Spec
+from ...core.threads import serial_blas
+from ...core.trends import divide_or_zero
+from .counts import Frequencies
+from .gaps import Bridge
+from .inputs import Input, Transformed, depth_in_records, pooled_rows, transform_tile
+from .law import Estimates, Sums, estimates
+from .sums import Pool, Signal, sums_of
 
 _COEFFICIENTS_AT_ONCE = 2**21  # of each input: 16 MB in single precision
 _SCALES_AT_ONCE = 24  # where each is a pool of its own: more would leave too few pairs in a tile

@@ -11,14 +11,14 @@ from functools import reduce
 
 import numpy as np
 
-from ..core import autoregression, gaps
-from ..core.circle import Series
-from ..core.cleaning import Clean
-from ..core.engines.banded import aligned_empty
-from ..core.spec import Spec
-from ..core.tiles import as_series, tiles
-from ..core.trends import divide_or_zero
-from .records import Records
+from ...core import autoregression, gaps
+from ...core.circle import Series
+from ...core.cleaning import Clean
+from ...core.engines.banded import aligned_empty
+from ...core.spec import Spec
+from ...core.tiles import as_series, tiles
+from ...core.trends import divide_or_zero
+from ..records import Records
 
 # A gap, or a run of equal values, is left out of the pool once it is this long, in e-folding times and in rows.
 # Across a shorter one the wavelet still measures the values on its two sides.

@@ -1,0 +1,1 @@
+"""Coherence pooled over time, and perhaps over a band. It starts from `estimates.py`."""
