@@ -17,7 +17,7 @@ GRINSTED_OCTAVES = 8.2 / 12  # seven whole scales of twelve to the octave, and 0
 
 def in_grinsteds_window(a, b, scales):
     spec = Result(series(a).cwt(scales=scales), "a test").recipe.spec
-    return coherence(a, b, spec, 0.0, Window(spec.mother, GRINSTED_OCTAVES))[0]
+    return coherence(a, b, spec=spec, delays=(0, 0), window=Window(spec.mother, GRINSTED_OCTAVES))[0]
 
 
 def test_against_grinsteds_toolbox(data_dir):

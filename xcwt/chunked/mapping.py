@@ -17,6 +17,7 @@ from ..core.spec import Spec
 from ..core.transform import transform as transform_block
 from ..stats import coherence as coherences
 from ..stats import reductions
+from ..stats.elimination import Form
 from ..stats.window import Window
 from . import plan
 from .bounded import Join, bounded, large_joins
@@ -54,7 +55,7 @@ class Coherence(NamedTuple):
     """Squared coherence and its phase, each (scale, ..., time)."""
 
     squared: Array
-    phase: Array
+    phase: Array | None  # multiple coherence has none
 
 
 def is_lazy(x: object) -> TypeIs[dask.array.Array]:
@@ -359,13 +360,14 @@ def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> 
     return [in_joint_chunks(x) for x in lazy]
 
 
-def coherence(a: Array, b: Array, spec: Spec, delay: float, window: Window) -> Coherence:
-    """Return the coherence of a pair from `alike_by_series`, with `b` delayed by so many steps."""
-    function = partial(coherences.coherence, spec=spec, delay=delay, window=window)
+def coherence(series: Sequence[Array], spec: Spec, delays: Sequence[float], window: Window, form: Form) -> Coherence:
+    """Return the coherence of series from `alike_by_series`, each delayed by so many steps."""
+    function = partial(coherences.coherence, spec=spec, delays=delays, window=window, form=form)
     stacked: Array
-    if is_lazy(a) or is_lazy(b):
-        inputs = [(a, "*t"), (b, "*t")]
-        stacked = blockwise(function, "coherence", "ks*t", spec.real_dtype, *inputs, k=2, s=len(spec.scales))
+    if any(map(is_lazy, series)):
+        inputs = [(x, "*t") for x in series]
+        sizes = {"k": coherences.outputs(form), "s": len(spec.scales)}
+        stacked = blockwise(function, "coherence", "ks*t", spec.real_dtype, *inputs, **sizes)
     else:
-        stacked = function(a, b)
-    return Coherence(squared=stacked[0], phase=stacked[1])
+        stacked = function(*series)
+    return Coherence(squared=stacked[0], phase=None if form.is_multiple else stacked[1])

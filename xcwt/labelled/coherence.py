@@ -1,24 +1,33 @@
-"""The wavelet coherence of two DataArrays."""
+"""The wavelet coherence of two DataArrays, and the partial and multiple coherence of more."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 
 import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks, gaps
+from ..stats.elimination import Form
 from ..stats.pair_nulls import CoherenceNull
-from ..stats.surrogates import Simulation, thresholds
+from ..stats.records import SIDES
+from ..stats.surrogates import Simulation, room_left, thresholds, typical_lag1
 from ..stats.window import Window
-from .pairs import Keywords, Pair, pair_of
+from .pairs import Keywords, Pair, named, pair_of
 from .red_noise import check_level, threshold_name
 from .statistics import elementwise
 
 MAX_SURROGATES = 100_000  # more give a steadier threshold, but time and memory grow in proportion
 _MAX_SEED = 2**64
+# The thresholds are calibrated within these limits.
+MAX_INPUTS = len(SIDES)
+MIN_SMOOTHING = 0.5
+MAX_SMOOTHING = 4.0
+# If the other series can fit all but this share of a window's power by chance, coherence is near 1 whatever the data.
+_LEAST_ROOM = 0.01
+_SMOOTHINGS_TO_SUGGEST = (1.0, 2.0, MAX_SMOOTHING)
 
 
 def coherence(
@@ -32,37 +41,109 @@ def coherence(
     keywords: Keywords,
 ) -> xr.Dataset:
     """Return the result of `xcwt.coherence`."""
+    further = named("controls", controls)
+    if len(further) > MAX_INPUTS - 2:
+        raise ValueError(f"there are {len(further)} controls; give at most {MAX_INPUTS - 2}")
+    return _result("coherence", {"a": a, "b": b, **further}, smoothing, level, surrogates, seed, keywords)
+
+
+def multiple_coherence(
+    a: xr.DataArray,
+    predictors: Sequence[xr.DataArray],
+    smoothing: float,
+    level: float,
+    surrogates: int,
+    seed: int,
+    keywords: Keywords,
+) -> xr.Dataset:
+    """Return the result of `xcwt.multiple_coherence`."""
+    others = named("predictors", predictors)
+    if not 0 < len(others) < MAX_INPUTS:
+        raise ValueError(f"there are {len(others)} predictors; give from 1 to {MAX_INPUTS - 1}")
+    return _result("multiple_coherence", {"a": a, **others}, smoothing, level, surrogates, seed, keywords)
+
+
+def _result(
+    kind: str,
+    arrays: Mapping[str, xr.DataArray],
+    smoothing: float,
+    level: float,
+    surrogates: int,
+    seed: int,
+    keywords: Keywords,
+) -> xr.Dataset:
+    smoothing = _check_smoothing(smoothing)
     level = check_level(level)
     surrogates = checks.integer("surrogates", surrogates, 1, MAX_SURROGATES)
     seed = checks.integer("seed", seed, 0, _MAX_SEED)
-    pair = pair_of("coherence", {"a": a, "b": b}, keywords)
+    pair = pair_of(kind, arrays, keywords, smoothing=smoothing)
     spec = pair.checked.spec
     if spec.mother.is_real:
         raise ValueError(
             f"{spec.mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'"
         )
+    form = Form.of(len(arrays), multiple=kind == "multiple_coherence")
+    window = Window.of(spec.mother, smoothing)
+    _refuse_narrow_window(window, form.count)
 
-    window = Window.of(spec.mother)
-    found = mapping.coherence(pair.a, pair.b, spec, pair.checked.delay, window)
+    found = mapping.coherence(pair.series, spec, pair.delays, window, form)
     constant_rows = _constant_rows(pair)
-    allowance = pair.allowance(CoherenceNull(window, spec.scales), constant_rows=constant_rows)
-    simulation = Simulation(window, level, surrogates, seed, spec.circle)
-    simulate = partial(thresholds, scales=spec.scales, simulation=simulation)
-    plain = elementwise(simulate, pair.records["lag1_a"], pair.records["lag1_b"], dtype=float, scales=len(spec.scales))
+    allowance = pair.allowance(CoherenceNull(window, spec.scales, form), constant_rows=constant_rows)
+    plain = _plain_threshold(pair, Simulation(window, level, surrogates, seed, spec.circle, form))
     threshold = (1 - (1 - plain) ** allowance).astype(spec.real_dtype)
 
     dims = ("scale", *pair.dims)
-    variables = {
-        "coherence": pair.variable(found.squared, dims, f"squared wavelet coherence of {pair.label}", "1"),
-        "phase": pair.variable(found.phase, dims, f"phase by which {pair.sources[0].label} leads", "radians"),
-        "threshold": pair.variable(threshold.data, threshold.dims, threshold_name("coherence", level), "1"),
-        "threshold_allowance": allowance,
-        "constant_rows": constant_rows,
-    }
-    return pair.result("coherence", variables, [f"level={level}", f"surrogates={surrogates}", f"seed={seed}"])
+    variables = {"coherence": pair.variable(found.squared, dims, _long_name(kind, pair), "1")}
+    if kind == "coherence" and found.phase is not None:
+        variables["phase"] = pair.variable(found.phase, dims, f"phase by which {pair.sources[0].label} leads", "radians")
+    variables["threshold"] = pair.variable(threshold.data, threshold.dims, threshold_name("coherence", level), "1")
+    variables.update(threshold_allowance=allowance, constant_rows=constant_rows)
+    arguments = [f"level={level}", f"surrogates={surrogates}", f"seed={seed}"]
+    if smoothing != 1:
+        arguments.append(f"smoothing={smoothing}")
+    return pair.result(kind, variables, arguments)
+
+
+def _check_smoothing(smoothing: object) -> float:
+    value = checks.number("smoothing", smoothing)
+    if not MIN_SMOOTHING <= value <= MAX_SMOOTHING:
+        raise ValueError(
+            f"smoothing must be from {MIN_SMOOTHING:g} to {MAX_SMOOTHING:g}, got {smoothing!r}; "
+            "to smooth over the whole record, use xcwt.global_coherence"
+        )
+    return value
+
+
+def _refuse_narrow_window(window: Window, count: int) -> None:
+    if count == 2 or room_left(window, count) >= _LEAST_ROOM:
+        return
+    wider = (Window.of(window.mother, smoothing) for smoothing in _SMOOTHINGS_TO_SUGGEST)
+    enough = next((other.smoothing for other in wider if room_left(other, count) >= _LEAST_ROOM), MAX_SMOOTHING)
+    raise ValueError(
+        f"with smoothing={window.smoothing:g} the window has too few independent values for {count} series, "
+        f"so chance alone would give a coherence near 1; pass smoothing={enough:g}, or fewer series"
+    )
+
+
+def _plain_threshold(pair: Pair, simulation: Simulation) -> xr.Variable:
+    """That of records without ends or gaps."""
+    scales = pair.checked.spec.scales
+    lag1_a, *of_predictors = (pair.records[f"lag1_{side}"] for side in SIDES[: 1 + simulation.form.predictors])
+    lag1_b = elementwise(typical_lag1, *of_predictors, dtype=float)
+    simulate = partial(thresholds, scales=scales, simulation=simulation)
+    return elementwise(simulate, lag1_a, lag1_b, dtype=float, scales=len(scales))
+
+
+def _long_name(kind: str, pair: Pair) -> str:
+    labels = [source.label for source in pair.sources]
+    if kind == "multiple_coherence":
+        return f"squared multiple wavelet coherence of {labels[0]} with {', '.join(labels[1:])}"
+    if labels[2:]:
+        return f"squared partial wavelet coherence of {pair.label}, given {', '.join(labels[2:])}"
+    return f"squared wavelet coherence of {pair.label}"
 
 
 def _constant_rows(pair: Pair) -> xr.Variable:
-    of_a, of_b = (mapping.along_time(gaps.constant_rows, series, np.int32) for series in (pair.a, pair.b))
-    long_name = "length of the longer run of equal values that either input is in"
-    return pair.variable(np.maximum(of_a, of_b), pair.dims, long_name, "1")
+    of_each = (mapping.along_time(gaps.constant_rows, series, np.int32) for series in pair.series)
+    long_name = "length of the longest run of equal values that any input is in"
+    return pair.variable(reduce(np.maximum, of_each), pair.dims, long_name, "1")

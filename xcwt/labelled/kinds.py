@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..stats.records import SIDES
+
 
 @dataclass(frozen=True)
 class ResultVariable:
@@ -54,6 +56,12 @@ _OF_A_PAIR = (
     *_of_each_value("missing_a", "missing_b"),
     *_of_each_series("lag1_a", "lag1_b"),
 )
+_OF_A_COHERENCE = (
+    *_OF_A_PAIR,
+    *_of_each_value("constant_rows"),
+    *_of_each_value(*(f"missing_{side}" for side in SIDES[2:])),  # for as many further inputs as there are
+    *_of_each_series(*(f"lag1_{side}" for side in SIDES[2:])),
+)
 
 _POOLED = ("coherence", "phase", "threshold", "p_value")
 # Inputs often have coordinates with such names, which only these kinds of result need to rename.
@@ -75,11 +83,11 @@ TABLE = {
     ),
     "coherence": Kind(
         main=ResultVariable("coherence", has_scale=True, has_time=True),
-        others=(ResultVariable("phase", has_scale=True, has_time=True), *_of_each_value("constant_rows"), *_OF_A_PAIR),
+        others=(ResultVariable("phase", has_scale=True, has_time=True), *_OF_A_COHERENCE),
     ),
     "multiple_coherence": Kind(
         main=ResultVariable("coherence", has_scale=True, has_time=True),
-        others=(*_of_each_value("constant_rows"), *_OF_A_PAIR),
+        others=_OF_A_COHERENCE,
     ),
     "spectrum": _kind(_of_each_scale("power", "threshold", "p_value")),
     "band": Kind(

@@ -17,6 +17,7 @@ from ..chunked.mapping import Array, Moments
 from ..chunked.memory import refuse_if_too_large
 from ..core.spec import Spec
 from ..stats.pair_nulls import PairNull
+from ..stats.records import SIDES
 from . import direction, inputs, joining, metadata, values
 from .arguments import Dims
 from .joining import Joined, Member
@@ -85,9 +86,11 @@ class Pair:
     @cached_property
     def moments(self) -> tuple[Moments, Moments]:
         """Those of `a` and of `b`, each broadcast to the pairs."""
+        return self._moments_of(self.a), self._moments_of(self.b)
+
+    def _moments_of(self, series: Array) -> Moments:
         shape = tuple(self.joined.sizes.values())
-        of_a, of_b = (mapping.moments(series, self.checked.spec) for series in (self.a, self.b))
-        return Moments(*(self._broadcast(x, shape) for x in of_a)), Moments(*(self._broadcast(x, shape) for x in of_b))
+        return Moments(*(self._broadcast(x, shape) for x in mapping.moments(series, self.checked.spec)))
 
     def _broadcast(self, x: Array, shape: tuple[int, ...]) -> Array:
         """Give an array of one side the shape of the pairs, and if it is lazy their chunks."""
@@ -102,12 +105,12 @@ class Pair:
 
     @cached_property
     def records(self) -> Variables:
-        """The variables that describe the two records."""
-        of_a, of_b = self.moments
-        edge_ratio = np.stack([of_a.edge_ratio, of_b.edge_ratio])[..., None].mean(axis=0)[..., 0]  # never a scalar
-        offset = np.stack([of_a.offset, of_b.offset])[..., None].max(axis=0)[..., 0]
+        """The variables that describe the inputs' records."""
+        of_each = [*self.moments, *map(self._moments_of, self.series[2:])]
+        edge_ratio = np.stack([x.edge_ratio for x in of_each])[..., None].mean(axis=0)[..., 0]  # never a scalar
+        offset = np.stack([x.offset for x in of_each])[..., None].max(axis=0)[..., 0]
         variables = of_record(self._missing, edge_ratio, offset, self.checked, self.dims, self.variable)
-        for side, series, moments, source in zip("ab", (self.a, self.b), self.moments, self.sources, strict=False):
+        for side, series, moments, source in zip(SIDES, self.series, of_each, self.sources, strict=False):
             missing = self._broadcast(missing_in(series), self._missing.shape)
             variables[f"missing_{side}"] = self.variable(missing, self.dims, f"{source.label} is missing", "1")
             long_name = f"lag-1 autocorrelation of detrended {source.label}"
@@ -149,6 +152,7 @@ def pair_of(
     arrays: Mapping[str, xr.DataArray],
     keywords: Keywords,
     ladder: Callable[[CheckedOptions], Sequence[float]] | None = None,
+    smoothing: float = 1.0,
 ) -> Pair:
     """Match the inputs of a kind of result, by the names that messages give them. It takes the first one's time axis.
 
@@ -166,7 +170,7 @@ def pair_of(
     if ladder is not None:
         listed = replace(options, periods=ladder(checked), period_range=None, scales=None, voices=Options().voices)
         checked = resolve(listed, axis, single_precision)
-    checked = replace(checked, delay=joined.members[1].delay)
+    checked = replace(checked, delay=joined.members[1].delay, smoothing=smoothing)
     spec = checked.spec
 
     has_cubes = TABLE[kind].main.has_time
@@ -186,6 +190,9 @@ def named(argument: str, arrays: Collection[xr.DataArray] | xr.DataArray) -> dic
     listed = [arrays] if isinstance(arrays, xr.DataArray) else arrays
     if not isinstance(listed, list | tuple):
         raise TypeError(f"{argument} is a {type(arrays).__name__}; give a list of DataArrays")
+    for number, da in enumerate(listed):
+        if not isinstance(da, xr.DataArray):
+            raise TypeError(f"{argument}[{number}] is a {type(da).__name__}; give a list of DataArrays")
     return {f"{argument}[{number}]": da for number, da in enumerate(listed)}
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..core import checks
 from ..stats import nulls
+from ..stats.elimination import Form
 from ..stats.pair_nulls import CoherenceNull, CrossNull, PairNull
 from ..stats.quantiles import chi_square
 from ..stats.reductions import wide_power
@@ -132,4 +133,6 @@ def _null_of_pair(result: Result) -> PairNull:
     spec = result.recipe.spec
     if result.recipe.kind == "cross":
         return CrossNull(red_noise.null_of(spec, result.rows, "exact"))
-    return CoherenceNull(Window.of(spec.mother), tuple(spec.steps[result.rows].tolist()))
+    window = Window.of(spec.mother, result.recipe.options.smoothing or 1.0)
+    form = Form.of(len(result.recipe.sources), multiple=result.recipe.kind == "multiple_coherence")
+    return CoherenceNull(window, tuple(spec.steps[result.rows].tolist()), form)

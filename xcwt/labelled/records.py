@@ -12,17 +12,17 @@ from numpy.typing import DTypeLike
 from ..chunked import records as blocks
 from ..core import checks
 from ..core.spec import Spec
-from ..stats.records import Rows
+from ..stats.records import SIDES, Rows
 from ..stats.shares import MOST_MISSING
 from . import metadata, seal
 from .arguments import Dims
 from .result import Result
 
 # Those that a result has are passed on. Files of earlier releases lack most of them.
-_MASKS = ("missing", "missing_a", "missing_b")
+_MASKS = ("missing", *(f"missing_{side}" for side in SIDES))
 _OTHERS = (
     *("constant_rows", "present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
-    *("lag1", "lag1_a", "lag1_b"),
+    *("lag1", *(f"lag1_{side}" for side in SIDES)),
 )
 
 
@@ -38,8 +38,12 @@ class Described:
     @classmethod
     def of(cls, result: Result, unbroken: bool) -> Described:
         """Return those of a result. Its times must be `unbroken`, or else may be any selection."""
-        variables = {name: result.variable(name) for name in _OTHERS if result.has(name)}
-        variables.update({name: result.mask(name) for name in _MASKS if name == "missing" or result.has(name)})
+        # No release wrote further inputs without their variables, so such a result needs those of every input.
+        count = len(result.recipe.sources)
+        sides = SIDES[:count] if count > 2 else ""
+        needed = {"missing", *(f"{prefix}_{side}" for prefix in ("missing", "lag1") for side in sides)}
+        variables = {name: result.variable(name) for name in _OTHERS if name in needed or result.has(name)}
+        variables.update({name: result.mask(name) for name in _MASKS if name in needed or result.has(name)})
         if unbroken:
             result.cube(variables["missing"])  # it refuses a result without time
         return cls(variables, result.dim, result.recipe.spec, _stretch(result) if unbroken else _selection(result))

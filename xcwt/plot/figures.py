@@ -38,7 +38,8 @@ class Plot:
     ) -> QuadMesh:
         """Draw the scalogram, its significance contour, and a veil over the cone of influence and gaps.
 
-        The result of a pair also gets phase arrows. Over 2,400 times are averaged into that many columns.
+        The result of a pair also gets phase arrows, but multiple coherence has no phase. Over 2,400 times are
+        averaged into that many columns.
 
         Parameters
         ----------

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def quantity_of(result: Result, columns: Columns, options: PowerOptions) -> Quan
     return _QUANTITIES[result.recipe.kind](result, np.asarray(rows), columns, options)
 
 
-# These three go row by row, so that no temporary array is as large as the result.
+# These go row by row, so that no temporary array is as large as the result.
 
 
 def _transform(result: Result, coef: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
@@ -70,18 +70,25 @@ def _cross(result: Result, cross: np.ndarray, columns: Columns, options: PowerOp
 
 
 def _coherence(result: Result, coherence: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
-    _refuse_options_of_power(result, options)
-    values = np.array([columns.mean(np.abs(row)) for row in coherence])
+    label = "Squared partial coherence" if len(result.recipe.sources) > 2 else "Squared coherence"
+    without_arrows = _multiple_coherence(result, coherence, columns, options)
     angles, _ = result.cube(result.ds["phase"].variable)
     phase = np.angle([columns.mean(np.exp(1j * row)) for row in angles])  # angles are averaged as unit vectors
+    return replace(without_arrows, label=label, phase=phase, arrows_above=_COHERENT)
+
+
+def _multiple_coherence(result: Result, coherence: np.ndarray, columns: Columns, options: PowerOptions) -> Quantity:
+    _refuse_options_of_power(result, options)
+    values = np.array([columns.mean(np.abs(row)) for row in coherence])
     excess = _excess(values, result, columns, options)
-    return Quantity(values, "Squared coherence", excess, colour_range=(0, 1), phase=phase, arrows_above=_COHERENT)
+    return Quantity(values, "Squared multiple coherence", excess, colour_range=(0, 1))
 
 
 _QUANTITIES: dict[str, Callable[[Result, np.ndarray, Columns, PowerOptions], Quantity]] = {
     "transform": _transform,
     "cross": _cross,
     "coherence": _coherence,
+    "multiple_coherence": _multiple_coherence,
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ..labelled import direction
+from ..labelled.recipe import Recipe
 from ..labelled.result import Result
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names and units are text, never markup
@@ -27,8 +28,7 @@ def with_unit(name: object, unit: str) -> str:
 
 def title(result: Result) -> str:
     """Return the data's names, and where the series lies."""
-    named = [source for source in result.recipe.sources if source.name or "long_name" in source.attrs]
-    names = " and ".join(source.label for source in named)
+    names = _names(result.recipe)
     place = [
         f"{name} = {_value_text(coord)}"
         for name, coord in result.ds.coords.items()
@@ -38,6 +38,17 @@ def title(result: Result) -> str:
     if names:
         parts.insert(0, names)
     return textwrap.fill(", ".join(parts), _TITLE_CHARACTERS)
+
+
+def _names(recipe: Recipe) -> str:
+    """Those of the inputs that have one. Of more than two inputs, each needs a name to show its part."""
+    labels = [source.label if source.name or "long_name" in source.attrs else "" for source in recipe.sources]
+    if not any(labels) or (len(labels) <= 2 and recipe.kind != "multiple_coherence"):
+        return " and ".join(filter(None, labels))
+    first, second, *further = (label or "unnamed" for label in labels)
+    if recipe.kind == "multiple_coherence":
+        return f"{first} explained by {' and '.join([second, *further])}"
+    return f"{first} and {second}, given {' and '.join(further)}"
 
 
 def _value_text(coord: xr.DataArray) -> str:
@@ -51,7 +62,7 @@ def _value_text(coord: xr.DataArray) -> str:
 
 def arrow_key(result: Result) -> str:
     """Return the line that says how to read the phase arrows of a pair."""
-    source_a, source_b = result.recipe.sources
+    source_a, source_b, *_ = result.recipe.sources
     first = source_a.name or "a"
     second = source_b.name or "b"
     if first == second:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .elimination import PAIR, Form, pairs_among
 from .nulls import CutCheck, Null, best_stretches, usable_rows
 from .records import Records
 from .shares import LEAST_SHARE, MAX_MISSING, MOST_MISSING, Shares
@@ -99,6 +100,7 @@ class CoherenceNull(PairNull):
 
     window: Window
     own_scales: tuple[float, ...]
+    form: Form = PAIR
 
     @property
     def scales(self) -> tuple[float, ...]:

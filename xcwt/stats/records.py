@@ -20,6 +20,8 @@ from .footprint import Steps
 Rows = slice | np.ndarray  # the place of each of a result's rows on the whole axis
 Arrays = Mapping[str, np.ndarray]  # blocks of a result's variables, by name
 
+SIDES = "abcde"  # what the variables of a result call its inputs, in order, as in `missing_a`
+
 # A run of equal values counts as a gap once it is this long, in e-folding times and in rows. Shorter runs, such as
 # rounded values make, leave the wavelet enough that varies.
 _CONSTANT_EFOLDINGS = 2
@@ -158,12 +160,12 @@ class Records:
 
     @cached_property
     def sides(self) -> list[Side]:
-        """The bridged gaps of the one input, or of each of a pair."""
+        """The bridged gaps of the one input, or of each of several."""
         if "missing_a" not in self._arrays:
             return [Side(self._chosen(self._inner.runs, self._is_bridged), self.number("lag1"))]
         outside = gaps.outside(self.absent, self.spec.circular)
         sides = []
-        for side in ("a", "b"):
+        for side in [side for side in SIDES if f"missing_{side}" in self._arrays]:
             runs = gaps.inner_gaps(self._on_axis(self.plane(f"missing_{side}")) | outside, self.spec.circular)
             sides.append(Side(self._chosen(runs, self._is_bridged), self.number(f"lag1_{side}")))
         return sides

@@ -1,7 +1,8 @@
 """Monte Carlo thresholds for coherence on endless records, tabulated over period and the two lag-1 correlations.
 
-A surrogate is a simulated pair of independent red-noise series, whose coherence is therefore all chance. Only what one
-window sees of them is simulated: a few tens of Fourier components, whatever the scale or the record's length.
+A surrogate is a simulated pair of independent red-noise series, or a larger set, whose coherence is therefore all
+chance. Only what one window sees of them is simulated: a few tens of Fourier components, whatever the scale or the
+record's length.
 """
 
 from __future__ import annotations
@@ -17,7 +18,8 @@ import numpy as np
 from ..core.autoregression import MAX_LAG1
 from ..core.mother import TINY
 from ..core.threads import serial_blas
-from . import coherence
+from . import elimination
+from .elimination import PAIR, Form
 from .noise import red_spectrum
 from .window import Window
 
@@ -28,6 +30,8 @@ _OCTAVES = np.array([-1, 0, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, *range(4, 41)]) 
 
 _WINDOWS_A_SURROGATE = 32  # as many independent windows as a record of 30 or so cycles has
 _WINDOWS_AT_ONCE = 2**14  # their random numbers take 4 MB for each series
+_MODES_A_DRAW = 16  # random numbers are drawn for a multiple of this, so that periods can share them
+_UNCUT_OCTAVE = 6.0  # of a period in steps, at which Nyquist leaves the wavelet whole
 
 # The Fourier components cover all but this share of the wavelet's energy at each end of its band. They are so close
 # that the series repeats only after this many times the widths of the Gaussian and the wavelet together.
@@ -51,12 +55,13 @@ class Simulation:
     surrogates: int
     seed: int
     circle: int = 0  # the length of an axis that is one
+    form: Form = PAIR
 
 
 class _Corner(NamedTuple):
     """One of the four entries of the table round each pair of lag-1 values."""
 
-    row: np.ndarray  # the smaller node: a threshold is the same for (a, b) as for (b, a), so half the table serves
+    row: np.ndarray  # the smaller node, if a threshold is the same for (a, b) as for (b, a): half the table then serves
     column: np.ndarray
     weight: np.ndarray  # in bilinear interpolation
 
@@ -71,22 +76,31 @@ def _nodes_round(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return below, below + 1
 
 
-def _corners(lag1_a: np.ndarray, lag1_b: np.ndarray) -> Iterator[_Corner]:
+def _corners(lag1_a: np.ndarray, lag1_b: np.ndarray, symmetric: bool) -> Iterator[_Corner]:
     place_a = _place(lag1_a)
     place_b = _place(lag1_b)
     for i in _nodes_round(place_a):
         for j in _nodes_round(place_b):
             weight = (1 - np.abs(place_a - i)) * (1 - np.abs(place_b - j))
-            yield _Corner(np.minimum(i, j), np.maximum(i, j), weight)
+            yield _Corner(np.minimum(i, j), np.maximum(i, j), weight) if symmetric else _Corner(i, j, weight)
+
+
+def typical_lag1(*lag1: np.ndarray) -> np.ndarray:
+    """Return the one lag-1 that stands for those of several series in the table."""
+    return lag1[0] if len(lag1) == 1 else np.tanh(np.mean(np.arctanh(lag1), axis=0))
 
 
 def thresholds(lag1_a: np.ndarray, lag1_b: np.ndarray, scales: tuple[float, ...], simulation: Simulation) -> np.ndarray:
-    """Return the threshold, (..., scale), simulating only the entries that these series need and the process lacks."""
+    """Return the threshold, (..., scale), simulating only the entries that these series need and the process lacks.
+
+    With several predictors, `lag1_b` is their `typical_lag1`. Controls are given the one that is typical of a and b.
+    """
     lag1_a, lag1_b = np.broadcast_arrays(lag1_a, lag1_b)
     known = ~np.isnan(lag1_a + lag1_b)
     table = np.zeros((NODES.size, NODES.size, len(scales)))
     total = np.zeros((known.sum(), len(scales)))
-    for row, column, weight in _corners(lag1_a[known].astype(float), lag1_b[known].astype(float)):
+    symmetric = not simulation.form.is_multiple
+    for row, column, weight in _corners(lag1_a[known].astype(float), lag1_b[known].astype(float), symmetric):
         for i, j in np.unique(np.stack([row, column])[:, weight > 0], axis=1).T:
             table[i, j] = _threshold(scales, NODES[i], NODES[j], simulation)
         total += weight[:, None] * table[row, column]
@@ -119,24 +133,52 @@ def _has_few_cycles(octaves: np.ndarray, circle: int) -> np.ndarray:
 @serial_blas
 def _quantile(octave: float, lag1_a: float, lag1_b: float, simulation: Simulation) -> float:
     """The quantile of the surrogates' squared coherence at one period."""
-    mixers = [_mixer(simulation.window, octave, lag1, simulation.circle) for lag1 in (lag1_a, lag1_b)]
+    form = simulation.form
+    of_controls = float(typical_lag1(np.array(lag1_a), np.array(lag1_b)))
+    lags = [lag1_a, *[lag1_b] * form.predictors, *[of_controls] * form.controls]
+    mixers = [_mixer(simulation.window, octave, lag1, simulation.circle) for lag1 in lags]
     count = simulation.surrogates * _WINDOWS_A_SURROGATE
     batches = []
     for done in range(0, count, _WINDOWS_AT_ONCE):
         size = min(_WINDOWS_AT_ONCE, count - done)
-        a, b = (
+        modes = [
             mixer @ _normals(simulation.seed, done, series, len(mixer), size) for series, mixer in enumerate(mixers)
-        )
-        batches.append(coherence.ratio(coherence.products(a, b).sum(axis=1)))
+        ]
+        batches.append(_squared(modes, form))
     quantile = float(np.quantile(np.concatenate(batches), simulation.level))
     return 1.0 if simulation.circle and quantile > _CERTAIN else quantile
 
 
-@lru_cache(maxsize=8)  # the entries of a table mostly use the same few
+def _squared(modes: list[np.ndarray], form: Form) -> np.ndarray:
+    """The squared coherence in each window, from each series' modes, (mode, window)."""
+    if form == PAIR:
+        return elimination.ratio(elimination.products(*modes).sum(axis=1))
+    smoothed = np.zeros((form.count**2, modes[0].shape[1]))
+    for of_one_mode in zip(*modes, strict=True):  # all at once, the products of many series would be large
+        smoothed += elimination.products(*of_one_mode)
+    if form.is_multiple:
+        squared = elimination.explained(smoothed, form, single_precision=True)
+    else:
+        squared = elimination.ratio(elimination.reduced(smoothed, form, single_precision=True))
+    return np.nan_to_num(squared, nan=1)  # with fewer modes than series, nothing can be significant
+
+
 def _normals(seed: int, batch: int, series: int, modes: int, size: int) -> np.ndarray:
-    """Independent complex normal values, (mode, window)."""
+    """Independent complex normal values, (mode, window). Those of fewer modes are the first of those of more."""
+    return _drawn(seed, batch, series, _MODES_A_DRAW * math.ceil(modes / _MODES_A_DRAW), size)[:modes]
+
+
+@lru_cache(maxsize=10)  # the entries of a table mostly use the same one or two for each series
+def _drawn(seed: int, batch: int, series: int, modes: int, size: int) -> np.ndarray:
     rng = np.random.default_rng([seed, batch, series])
     return rng.standard_normal((modes, 2 * size), np.float32).view(np.complex64)
+
+
+def room_left(window: Window, count: int) -> float:
+    """Return the share of a window's power on white noise that lies beyond as many modes as the other series can fit."""
+    _, modes = _modes(window, _UNCUT_OCTAVE, 0)
+    powers = np.sort((np.abs(modes) ** 2).sum(axis=1))[::-1]
+    return float(powers[count - 1 :].sum())
 
 
 @lru_cache(maxsize=128)
