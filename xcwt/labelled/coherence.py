@@ -10,10 +10,11 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks, gaps
-from ..stats.elimination import Form
+from ..stats import fitted_weights
+from ..stats.elimination import PAIR, Form
 from ..stats.pair_nulls import CoherenceNull
 from ..stats.records import SIDES
-from ..stats.surrogates import Simulation, room_left, thresholds, typical_lag1
+from ..stats.surrogates import Simulation, thresholds, typical_lag1
 from ..stats.window import Window
 from .pairs import Keywords, Pair, named, pair_of
 from .red_noise import check_level, threshold_name
@@ -23,11 +24,8 @@ MAX_SURROGATES = 100_000  # more give a steadier threshold, but time and memory 
 _MAX_SEED = 2**64
 # The thresholds are calibrated within these limits.
 MAX_INPUTS = len(SIDES)
-MIN_SMOOTHING = 0.5
-MAX_SMOOTHING = 4.0
-# If the other series can fit all but this share of a window's power by chance, coherence is near 1 whatever the data.
-_LEAST_ROOM = 0.01
-_SMOOTHINGS_TO_SUGGEST = (1.0, 2.0, MAX_SMOOTHING)
+MIN_SMOOTHING = fitted_weights.least_smoothing(PAIR)
+MAX_SMOOTHING = fitted_weights.WIDEST
 
 
 def coherence(
@@ -72,7 +70,8 @@ def _result(
     seed: int,
     keywords: Keywords,
 ) -> xr.Dataset:
-    smoothing = _check_smoothing(smoothing)
+    form = Form.of(len(arrays), multiple=kind == "multiple_coherence")
+    smoothing = _check_smoothing(smoothing, form)
     level = check_level(level)
     surrogates = checks.integer("surrogates", surrogates, 1, MAX_SURROGATES)
     seed = checks.integer("seed", seed, 0, _MAX_SEED)
@@ -82,9 +81,7 @@ def _result(
         raise ValueError(
             f"{spec.mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'"
         )
-    form = Form.of(len(arrays), multiple=kind == "multiple_coherence")
     window = Window.of(spec.mother, smoothing)
-    _refuse_narrow_window(window, form.count)
 
     found = mapping.coherence(pair.series, spec, pair.delays, window, form)
     constant_rows = _constant_rows(pair)
@@ -95,7 +92,9 @@ def _result(
     dims = ("scale", *pair.dims)
     variables = {"coherence": pair.variable(found.squared, dims, _long_name(kind, pair), "1")}
     if kind == "coherence" and found.phase is not None:
-        variables["phase"] = pair.variable(found.phase, dims, f"phase by which {pair.sources[0].label} leads", "radians")
+        variables["phase"] = pair.variable(
+            found.phase, dims, f"phase by which {pair.sources[0].label} leads", "radians"
+        )
     variables["threshold"] = pair.variable(threshold.data, threshold.dims, threshold_name("coherence", level), "1")
     variables.update(threshold_allowance=allowance, constant_rows=constant_rows)
     arguments = [f"level={level}", f"surrogates={surrogates}", f"seed={seed}"]
@@ -104,25 +103,20 @@ def _result(
     return pair.result(kind, variables, arguments)
 
 
-def _check_smoothing(smoothing: object) -> float:
+def _check_smoothing(smoothing: object, form: Form) -> float:
     value = checks.number("smoothing", smoothing)
     if not MIN_SMOOTHING <= value <= MAX_SMOOTHING:
         raise ValueError(
             f"smoothing must be from {MIN_SMOOTHING:g} to {MAX_SMOOTHING:g}, got {smoothing!r}; "
             "to smooth over the whole record, use xcwt.global_coherence"
         )
+    least = fitted_weights.least_smoothing(form)
+    if value < least:
+        raise ValueError(
+            f"with smoothing={value:g} the window has too few independent values for {form.count} series, so chance "
+            f"alone would give a coherence near 1; pass smoothing={least:g} or more, or fewer series"
+        )
     return value
-
-
-def _refuse_narrow_window(window: Window, count: int) -> None:
-    if count == 2 or room_left(window, count) >= _LEAST_ROOM:
-        return
-    wider = (Window.of(window.mother, smoothing) for smoothing in _SMOOTHINGS_TO_SUGGEST)
-    enough = next((other.smoothing for other in wider if room_left(other, count) >= _LEAST_ROOM), MAX_SMOOTHING)
-    raise ValueError(
-        f"with smoothing={window.smoothing:g} the window has too few independent values for {count} series, "
-        f"so chance alone would give a coherence near 1; pass smoothing={enough:g}, or fewer series"
-    )
 
 
 def _plain_threshold(pair: Pair, simulation: Simulation) -> xr.Variable:

@@ -9,10 +9,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from . import fitted_weights
 from .elimination import PAIR, Form, pairs_among
 from .nulls import CutCheck, Null, best_stretches, usable_rows
 from .records import Records
@@ -30,6 +32,10 @@ _POWER_OF_ONE_PHASE_IN_CROSS = 0.25
 _FEW_SHAPES = (0.2, 1.0)
 _RATE_BY_BOUNDARY = {"zero": 0.4, "reflect": 0.15, "periodic": 1.0}
 _RATE_WITHOUT_TREND = 0.3
+# The weights of the other forms are fitted under zeros and without a trend. Any faster rate counts to this power for
+# each series after the first.
+_POWER_OF_FEWER_SHAPES = 1.0
+_MOST_REACH = 0.5  # an e-folding time, as a share of the record: the cone of influence then covers it all
 _UNCUT_NORM = 0.1  # a scale counts as whole if no more of its norm lies beyond Nyquist
 
 
@@ -118,29 +124,57 @@ class CoherenceNull(PairNull):
             allowance = np.maximum(allowance, self._of_one_scale(uncut))
         return allowance * self._for_short_record(shares)
 
+    @property
+    def _is_usual(self) -> bool:
+        """Whether this is a pair in the usual window, which has constants of its own."""
+        return self.form == PAIR and self.window.smoothing == 1
+
+    @cached_property
+    def _weights(self) -> fitted_weights.Terms:
+        return fitted_weights.weights(self.form, self.window.smoothing)
+
+    @property
+    def _fitted_octaves(self) -> float:
+        return float(np.clip(self.window.octaves, *fitted_weights.FITTED_OCTAVES))
+
     def _for_short_record(self, shares: Shares) -> np.ndarray | float:
-        records, octaves = shares.records, self.window.octaves
-        if records.spec.circular:  # its table has its own wavenumbers
+        records, spec = shares.records, shares.records.spec
+        if spec.circular:  # its table has its own wavenumbers
             return 1.0
+        rate = _RATE_BY_BOUNDARY[spec.boundary] + _RATE_WITHOUT_TREND * (spec.detrend == "linear")
+        if self._is_usual:
+            return self._for_few_shapes(shares, rate)
+        weights, octaves = self._weights, self._fitted_octaves
+        reach = np.minimum(shares.footprint.efolding / np.maximum(records.stop - records.start, 1), _MOST_REACH)
+        slope = weights.reach + weights.reach_by_octaves * octaves + weights.reach_by_missing * records.share_lacking
+        fitted = np.exp(slope * reach + weights.squared_reach_over_octaves * reach**2 / octaves)
+        fewer_shapes = self._for_few_shapes(shares, rate) / self._for_few_shapes(shares, _RATE_BY_BOUNDARY["zero"])
+        return fitted[:, None] * np.maximum(fewer_shapes, 1) ** (_POWER_OF_FEWER_SHAPES * (self.form.count - 1))
+
+    def _for_few_shapes(self, shares: Shares, rate: float) -> np.ndarray:
+        records, octaves = shares.records, self.window.octaves
         widest = shares.footprint.efolding * 2 ** (octaves / 2)
         share = np.clip(widest / np.maximum(records.stop - records.start, 1), *_FEW_SHAPES)
-        rate = _RATE_BY_BOUNDARY[records.spec.boundary] + _RATE_WITHOUT_TREND * (records.spec.detrend == "linear")
         return 1 + rate * octaves * (share[:, None] - _FEW_SHAPES[0])
 
     def _of_one_scale(self, shares: Shares) -> np.ndarray:
-        records = shares.records
-        deviation = self.window.deviation(shares.scale)
-        in_record = shares.in_record
+        records, window = shares.records, self.window
         without_signal = shares.lost(records.constant) + shares.lost(records.unbridged)
-        left_a, left_b = (
-            np.maximum(shares.inside - lost - without_signal, LEAST_SHARE) for lost in shares.bridged_losses
-        )
-        # The mean of chance coherence goes as the variance of the smoothed product over the two smoothed powers.
-        # That variance is weighted by the square of the Gaussian, which is a narrower one.
-        of_product = shares.smooth(left_a * left_b * in_record, deviation / math.sqrt(2))
-        power_a, power_b = shares.smooth(np.stack([left_a, left_b]) * in_record, deviation)
-        crowding = np.maximum(of_product / np.maximum(power_a * power_b, LEAST_SHARE**3), 1)
-        return crowding**_POWER_OF_CROWDING * _both_lopsided(shares) ** _POWER_OF_ONE_PHASE
+        left = [np.maximum(shares.inside - lost - without_signal, LEAST_SHARE) for lost in shares.bridged_losses]
+        tested = [(0, predictor) for predictor in range(1, 1 + self.form.predictors)]
+        crowding = _crowding(shares, left, tested, window.deviation(shares.scale))
+        if self._is_usual:
+            return crowding**_POWER_OF_CROWDING * _both_lopsided(shares) ** _POWER_OF_ONE_PHASE
+
+        weights = self._weights
+        allowance = crowding ** (weights.crowding + weights.crowding_by_octaves * self._fitted_octaves)
+        if weights.wide_crowding:
+            wide = replace(window, smoothing=min(2 * window.smoothing, fitted_weights.WIDEST))
+            wide_crowding = _crowding(shares, left, pairs_among(len(left)), wide.deviation(shares.scale))
+            allowance *= wide_crowding**weights.wide_crowding
+        for pair in tested:
+            allowance *= _both_lopsided(shares, pair) ** (weights.one_phase / len(tested))
+        return allowance
 
     def overall(self, records: Records) -> np.ndarray:
         """Its mean where the pair is reliable: by default, or at the most that may be missing, whichever is larger."""
@@ -157,11 +191,25 @@ class CoherenceNull(PairNull):
         return out[place].reshape(1, *records.shape, -1)
 
 
-def _both_lopsided(shares: Shares) -> np.ndarray | float:
-    """From 1, if either series has every phase, to 2, if each has only one."""
-    if not all(side.gaps for side in shares.records.sides):
+def _crowding(shares: Shares, left: list[np.ndarray], pairs: list[tuple[int, int]], deviation: float) -> np.ndarray:
+    """The factor by which the shares that are `left` raise chance coherence: its geometric mean over some pairs."""
+    in_record = shares.in_record
+    powers = {side: shares.smooth(left[side] * in_record, deviation) for side in set().union(*pairs)}
+    product = np.ones(in_record.shape)
+    for a, b in pairs:
+        # The mean of chance coherence goes as the variance of the smoothed product over the two smoothed powers.
+        # That variance is weighted by the square of the Gaussian, which is a narrower one.
+        of_product = shares.smooth(left[a] * left[b] * in_record, deviation / math.sqrt(2))
+        product *= np.maximum(of_product / np.maximum(powers[a] * powers[b], LEAST_SHARE**3), 1)
+    return product ** (1 / len(pairs))
+
+
+def _both_lopsided(shares: Shares, pair: tuple[int, int] = (0, 1)) -> np.ndarray | float:
+    """From 1, if either of two series has every phase, to 2, if each has only one."""
+    sides = shares.records.sides
+    if not all(sides[side].gaps for side in pair):
         return 1.0
-    lopsided_a, lopsided_b = map(shares.lopsided, shares.records.sides, shares.bridged_losses)
+    lopsided_a, lopsided_b = (shares.lopsided(sides[side], shares.bridged_losses[side]) for side in pair)
     return 1 + lopsided_a * lopsided_b
 
 

@@ -211,6 +211,18 @@ class Records:
         return float(np.fmax.reduce(self.plane("constant_rows"), axis=None, initial=0))
 
     @cached_property
+    def share_lacking(self) -> np.ndarray:
+        """The share of each record that is a gap or constant, as a mean over the inputs."""
+
+        def rows_in(side: Side) -> np.ndarray:
+            return np.bincount(side.gaps.runs.series, side.gaps.runs.length, len(self))
+
+        rows = (
+            np.mean([rows_in(side) for side in self.sides], axis=0) + rows_in(self.unbridged) + rows_in(self.constant)
+        )
+        return np.minimum(rows / np.maximum(self.stop - self.start, 1), 1)
+
+    @cached_property
     def spans(self) -> tuple[gaps.Span, np.ndarray]:
         """The spans that occur, as columns, and each series' place among them."""
         base = self.spec.length + 1  # one number for each span, with its start and stop as digits

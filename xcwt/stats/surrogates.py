@@ -31,7 +31,6 @@ _OCTAVES = np.array([-1, 0, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, *range(4, 41)]) 
 _WINDOWS_A_SURROGATE = 32  # as many independent windows as a record of 30 or so cycles has
 _WINDOWS_AT_ONCE = 2**14  # their random numbers take 4 MB for each series
 _MODES_A_DRAW = 16  # random numbers are drawn for a multiple of this, so that periods can share them
-_UNCUT_OCTAVE = 6.0  # of a period in steps, at which Nyquist leaves the wavelet whole
 
 # The Fourier components cover all but this share of the wavelet's energy at each end of its band. They are so close
 # that the series repeats only after this many times the widths of the Gaussian and the wavelet together.
@@ -172,13 +171,6 @@ def _normals(seed: int, batch: int, series: int, modes: int, size: int) -> np.nd
 def _drawn(seed: int, batch: int, series: int, modes: int, size: int) -> np.ndarray:
     rng = np.random.default_rng([seed, batch, series])
     return rng.standard_normal((modes, 2 * size), np.float32).view(np.complex64)
-
-
-def room_left(window: Window, count: int) -> float:
-    """Return the share of a window's power on white noise that lies beyond as many modes as the other series can fit."""
-    _, modes = _modes(window, _UNCUT_OCTAVE, 0)
-    powers = np.sort((np.abs(modes) ** 2).sum(axis=1))[::-1]
-    return float(powers[count - 1 :].sum())
 
 
 @lru_cache(maxsize=128)
