@@ -106,7 +106,11 @@ def test_the_allowance_at_each_time_is_that_of_the_results_own_window_and_form(c
 
 @pytest.mark.parametrize(
     ("name", "title", "arrows"),
-    [("partial", "temperature and x, given z", 1), ("multiple", "temperature explained by x and z", 0), ("wide", "temperature and x,", 1)],
+    [
+        ("partial", "temperature and x, given z", 1),
+        ("multiple", "temperature explained by x and z", 0),
+        ("wide", "temperature and x,", 1),
+    ],
 )
 def test_figures(name, title, arrows):
     ax = CALLS[name](*three(), **QUICK).isel(lat=0, lon=0).cwt.plot(figsize=(4, 3)).axes

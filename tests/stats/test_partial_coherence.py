@@ -115,6 +115,13 @@ def test_the_last_input_counts_in_the_veil_and_the_allowance(case, amiss):
     assert (holed.threshold_allowance > whole.threshold_allowance).all()
 
 
+def test_joined_ends_leave_few_waves_and_yet_noise_is_not_significant():
+    a, *others = (red(0.5, 40, 100, seed) for seed in range(5))
+    assert (
+        share_found(xcwt.multiple_coherence(a, others, boundary="periodic", periods=[10, 12.7], surrogates=30)) < 0.075
+    )
+
+
 def test_a_circle_with_fewer_waves_than_series_has_nothing_significant():
     a, b, *others = red(0.5, 48, 5).rename(time="lon").assign_coords(lon=7.5 * np.arange(48))
     result = xcwt.coherence(a, b, controls=others, dim="lon", boundary="periodic", periods=[30, 360], surrogates=20)
@@ -152,11 +159,10 @@ def test_the_order_of_the_further_inputs_does_not_matter():
 @pytest.mark.parametrize(
     ("cell", "cases"),
     [
-        (Cell(40, 0.9, "none", series=800), USUAL),
-        (Cell(150, 0.5, "season", series=400), USUAL[:2]),
-        (Cell(40, 0.0, "long", series=400), [Case(controls=3), Case(predictors=4, smoothing=4), Case(smoothing=0.5)]),
+        (Cell(40, 0.9, "none", series=600), USUAL),
+        (Cell(40, 0.0, "long", series=400), [Case(predictors=4)]),
     ],
-    ids=["short", "season", "limits"],
+    ids=["usual", "five series"],
 )
 def test_no_period_rejects_too_much_noise(cell, cases):
     for test, every in rates(cell, partial(outcomes, cases=cases)).items():

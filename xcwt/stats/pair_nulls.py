@@ -32,9 +32,6 @@ _POWER_OF_ONE_PHASE_IN_CROSS = 0.25
 _FEW_SHAPES = (0.2, 1.0)
 _RATE_BY_BOUNDARY = {"zero": 0.4, "reflect": 0.15, "periodic": 1.0}
 _RATE_WITHOUT_TREND = 0.3
-# The weights of the other forms are fitted under zeros and without a trend. Any faster rate counts to this power for
-# each series after the first.
-_POWER_OF_FEWER_SHAPES = 1.0
 _MOST_REACH = 0.5  # an e-folding time, as a share of the record: the cone of influence then covers it all
 _UNCUT_NORM = 0.1  # a scale counts as whole if no more of its norm lies beyond Nyquist
 
@@ -148,8 +145,12 @@ class CoherenceNull(PairNull):
         reach = np.minimum(shares.footprint.efolding / np.maximum(records.stop - records.start, 1), _MOST_REACH)
         slope = weights.reach + weights.reach_by_octaves * octaves + weights.reach_by_missing * records.share_lacking
         fitted = np.exp(slope * reach + weights.squared_reach_over_octaves * reach**2 / octaves)
+        # The weights are fitted under zeros and with the trend left in. Each further series feels any fewer shapes
+        # again. Joined ends leave a few whole waves, which as many series fit exactly, so there the power errs safe.
         fewer_shapes = self._for_few_shapes(shares, rate) / self._for_few_shapes(shares, _RATE_BY_BOUNDARY["zero"])
-        return fitted[:, None] * np.maximum(fewer_shapes, 1) ** (_POWER_OF_FEWER_SHAPES * (self.form.count - 1))
+        others = self.form.count - 1
+        power = others**2 if spec.boundary == "periodic" else others
+        return fitted[:, None] * np.maximum(fewer_shapes, 1) ** power
 
     def _for_few_shapes(self, shares: Shares, rate: float) -> np.ndarray:
         records, octaves = shares.records, self.window.octaves

@@ -113,7 +113,7 @@ def _threshold(scales: tuple[float, ...], lag1_a: float, lag1_b: float, simulati
     """One entry of the table, at each scale."""
     octaves = np.log2(2 * np.pi * np.array(scales) / simulation.window.mother.centre)
     # On a circle, the longest waves have only a few whole wavenumbers, which differ from one period to the next.
-    is_own = _has_few_cycles(octaves, simulation.circle)
+    is_own = _has_few_cycles(octaves, simulation)
     places = np.interp(octaves[~is_own], _OCTAVES, np.arange(_OCTAVES.size))
     nodes = _OCTAVES[np.union1d(np.floor(places), np.ceil(places)).astype(int)]
     out = np.empty(octaves.size)
@@ -124,8 +124,10 @@ def _threshold(scales: tuple[float, ...], lag1_a: float, lag1_b: float, simulati
     return out
 
 
-def _has_few_cycles(octaves: np.ndarray, circle: int) -> np.ndarray:
-    return (circle > 0) & (circle < _FEW_CYCLES * 2**octaves)
+def _has_few_cycles(octaves: np.ndarray, simulation: Simulation) -> np.ndarray:
+    # A wider window reaches further round the circle, and so do the weak modes on which more series depend.
+    reach = max(simulation.window.smoothing, 1) * simulation.form.count / PAIR.count
+    return (simulation.circle > 0) & (simulation.circle < _FEW_CYCLES * reach * 2**octaves)
 
 
 @lru_cache(maxsize=4096)
