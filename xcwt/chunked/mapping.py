@@ -369,5 +369,5 @@ def coherence(series: Sequence[Array], spec: Spec, delays: Sequence[float], wind
         sizes = {"k": coherences.outputs(form), "s": len(spec.scales)}
         stacked = blockwise(function, "coherence", "ks*t", spec.real_dtype, *inputs, **sizes)
     else:
-        stacked = function(*series)
+        stacked = function(*map(np.asarray, series))
     return Coherence(squared=stacked[0], phase=None if form.is_multiple else stacked[1])
