@@ -242,6 +242,7 @@ class ResultAccessor:
             As for `reliable`. The test holds its rate up to 0.5.
         test : {"pointwise", "patch"}
             ``"patch"`` keeps only whole patches, so heavy that ``1 - level`` of noise records have any.
+            It is for power and coherence, and takes its `level` here for both.
         """
         from .labelled import pointwise, red_noise
 

@@ -105,9 +105,9 @@ def test_a_patch_goes_on_across_the_seam_of_a_circle():
     packets = np.cos(np.radians(12 * lon)) * (abs(lon - 180) < 45) * np.linspace(0.8, 2.5, 30)[:, None]
     da = xr.DataArray(packets + noise((30, 72)), {"lon": lon}, ("k", "lon"))
     options = {"dim": "lon", "boundary": "periodic", "voices": 2, "period_range": (20, 60)}
-    in_middle, on_seam = (x.cwt(**options).cwt.significant(test="patch") for x in (da, da.roll(lon=36)))
+    in_middle, on_seam = (x.cwt(**options).cwt.significant(lag1=0, test="patch") for x in (da, da.roll(lon=36)))
     assert 0 < in_middle.any(["scale", "lon"]).mean() < 1
-    assert (on_seam.roll(lon=36) == in_middle).all(["scale", "lon"]).mean() > 0.9
+    xr.testing.assert_equal(on_seam.roll(lon=36), in_middle)
 
 
 def test_skewed_values_are_warned_of_and_their_normal_scores_are_not(rng):
@@ -130,3 +130,15 @@ def test_the_phase_of_a_pair_is_its_lead():
     a, b = series(tone(300, 16)), series(tone(300, 16, -1.0))
     for pair in (xcwt.cross(a, b, periods=[16]), xcwt.coherence(a, b, periods=[16])):
         assert pair.cwt.phase().sel(time=150).item() == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("controls", [0, 1])
+def test_patches_of_coherence(controls):
+    a, b, *further = (red(0.3, 150, 500, seed) for seed in range(2 + controls))
+    b[:20, 40:110] = a[:20, 40:110] + 0.3 * b[:20, 40:110]
+    pair = xcwt.coherence(a, b, controls=further, voices=6, period_range=(4, 16))
+    passed = pair.cwt.significant(test="patch").any(["scale", "time"])
+    assert passed[:20].all()
+    assert 0.02 < passed[20:].mean() < 0.075
+    with pytest.raises(ValueError, match="not cross power"):
+        xcwt.cross(a[0], b[0]).cwt.significant(test="patch")

@@ -186,3 +186,10 @@ def test_a_padded_result_is_refused_in_plain_words():
     w = xr.DataArray(np.random.default_rng(0).standard_normal(100), dims="time").cwt()
     with pytest.raises(ValueError, match="unbroken stretch"):
         w.pad(time=5).cwt.reliable()
+
+
+def test_a_join_of_plain_and_partial_coherence_is_refused():
+    a, b, c = (xr.DataArray(x, dims=("k", "time")) for x in np.random.default_rng(0).standard_normal((3, 1, 100)))
+    both = [xcwt.coherence(a, b, periods=[8]), xcwt.coherence(a, b, controls=[c], periods=[8])]
+    with pytest.raises(ValueError, match="as it was made"):
+        xr.concat(both, "k", data_vars="all").cwt.significant()

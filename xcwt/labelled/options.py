@@ -62,6 +62,7 @@ class CheckedOptions:
     refuse_gaps: bool
     ages: bool  # whether time runs against the coordinate's numbers
     delay: float = 0.0  # for a pair: the steps by which the second is delayed, to meet the first's times
+    inputs: int = 1  # how many arrays the result is made from
     smoothing: float = 1.0  # for coherence: its window in time, over the usual one
 
 

@@ -170,7 +170,7 @@ def pair_of(
     if ladder is not None:
         listed = replace(options, periods=ladder(checked), period_range=None, scales=None, voices=Options().voices)
         checked = resolve(listed, axis, single_precision)
-    checked = replace(checked, delay=joined.members[1].delay, smoothing=smoothing)
+    checked = replace(checked, inputs=len(clear), delay=joined.members[1].delay, smoothing=smoothing)
     spec = checked.spec
 
     has_cubes = TABLE[kind].main.has_time

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,10 @@ from ..stats import nulls
 from ..stats.elimination import Form
 from ..stats.pair_nulls import CoherenceNull, CrossNull, PairNull
 from ..stats.quantiles import chi_square
+from ..stats.records import SIDES
 from ..stats.reductions import wide_power
-from ..stats.trials import PowerTrial
+from ..stats.surrogates import typical_lag1
+from ..stats.trials import CoherenceTrial, PowerTrial, surprise_of_coherence
 from ..stats.window import Window
 from . import patches, red_noise, seal
 from .records import Described, check_max_missing
@@ -61,7 +64,7 @@ def significant(
     result = Result(ds, "significant()", WITH_TIME_AND_SCALE)
     is_power = result.recipe.kind == "transform"
     if checks.choice("test", test, ("pointwise", "patch")) == "patch":
-        passed = _patches_of_power(result, _level(level), noise, max_missing)
+        passed = (_patches_of_power if is_power else _patches_of_pair)(result, _level(level), noise, max_missing)
         how = "in a patch above"
     else:
         tested = elementwise(wide_power, result.main, dtype=float) if is_power else abs(result.main)
@@ -84,6 +87,20 @@ def _patches_of_power(result: Result, level: float, noise: NoiseOptions, max_mis
     lag1 = background.shape if noise.noise == "red" else result.variable("lag1")
     trial = PowerTrial(background.null.lag1_is_given)
     return patches.in_heavy_patches(result, surprise, patches.if_not_skewed(result, lag1), trial, level)
+
+
+def _patches_of_pair(result: Result, level: float, noise: NoiseOptions, max_missing: float) -> xr.Variable:
+    _refuse_options_of_power(result, None, noise)
+    null = _null_of_pair(result)
+    if not isinstance(null, CoherenceNull):
+        raise ValueError("test='patch' is for power and coherence, not cross power; use xcwt.coherence")
+    trial = CoherenceTrial(null.window, null.form)
+    lag1s = [seal.if_unchanged(result, result.variable(f"lag1_{side}")) for side in SIDES[: 1 + null.form.predictors]]
+    outline_of = partial(trial.outline, spec=replace(result.recipe.spec, scales=null.scales))
+    outline = result.with_scales(elementwise(outline_of, *lag1s, dtype=float, scales=len(null.scales)))
+    allowance = _local_allowance(result, check_max_missing(max_missing, for_test=True), 1)
+    surprise = elementwise(surprise_of_coherence, result.main, outline, allowance, dtype=np.float32)
+    return patches.in_heavy_patches(result, surprise, elementwise(typical_lag1, *lag1s, dtype=float), trial, level)
 
 
 def local_threshold(
@@ -121,12 +138,16 @@ def _threshold_of_pair(result: Result, max_missing: float, every: int) -> xr.Var
     if not all(map(result.has, ("threshold_allowance", "missing_a", "missing_b", "lag1_a", "lag1_b"))):
         mask = reliable_mask(result, max_missing, every)  # as in a file of an earlier release
         return threshold.set_dims(mask.sizes).where(mask)
-    function = partial(_null_of_pair(result).local, max_missing=max_missing, every=every)
-    local = Described.of(result, unbroken=True).cube(function, np.arange(result.rows.size), np.float32)
-    change = result.with_scales(local) / result.variable("threshold_allowance")
+    change = _local_allowance(result, max_missing, every) / result.variable("threshold_allowance")
     if result.recipe.kind == "cross":
         return change * threshold
     return (1 - (1 - threshold) ** change).where(change.notnull()).transpose(*change.dims)
+
+
+def _local_allowance(result: Result, max_missing: float, every: int) -> xr.Variable:
+    function = partial(_null_of_pair(result).local, max_missing=max_missing, every=every)
+    local = Described.of(result, unbroken=True).cube(function, np.arange(result.rows.size), np.float32)
+    return result.with_scales(local)
 
 
 def _null_of_pair(result: Result) -> PairNull:

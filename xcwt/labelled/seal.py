@@ -39,18 +39,20 @@ def _ladder_digest(scales: tuple[float, ...]) -> int:
     return _digest(*(format(scale, _DIGITS) for scale in scales))
 
 
-def _centre_of(options: RecordedOptions, dt: float, units: str) -> float:
+def _centre_of(options: RecordedOptions, dt: float, units: str, inputs: int) -> float:
     """Return a number whose whole part stands for what the inverse depends on, and its fraction for the rest."""
     wavelet = options.wavelet.to_data()
     ladder = _digest(
         wavelet, _ladder_digest(options.scales), options.norm, options.synthesis, format(dt, _DIGITS), units
     )
-    record = _digest(options.length, options.boundary, options.gaps, options.detrend, options.cycles, options.smoothing)
+    record = _digest(
+        options.length, options.boundary, options.gaps, options.detrend, options.cycles, options.smoothing, inputs
+    )
     return -(_CENTRE_SPACING * (ladder + 1) + record / _DIGESTS)
 
 
 def _centre(recipe: Recipe) -> float:
-    return _centre_of(recipe.options, recipe.dt, recipe.units)
+    return _centre_of(recipe.options, recipe.dt, recipe.units, len(recipe.sources))
 
 
 def _swing(edge_ratio: np.ndarray) -> np.ndarray:
@@ -70,7 +72,7 @@ def _values(edge_ratio: np.ndarray, centre: float, length: int) -> np.ndarray:
 
 def values(edge_ratio: Array, checked: CheckedOptions, length: int) -> Array:
     """Return the seal of series, (..., time)."""
-    centre = _centre_of(metadata.recorded_options(checked), checked.dt, checked.units)
+    centre = _centre_of(metadata.recorded_options(checked), checked.dt, checked.units, checked.inputs)
     return mapping.with_time(partial(_values, centre=centre, length=length), edge_ratio, length)
 
 

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import scipy.ndimage
@@ -44,6 +44,8 @@ _IN_PLANE[1] = scipy.ndimage.generate_binary_structure(2, 1)
 
 class Trial(Protocol):
     """What a test makes of pure noise. It is hashable, so that its simulations can be kept."""
+
+    cost: ClassVar[int]  # of each value, over that of a transform. A costlier test gets fewer trials
 
     def __hash__(self) -> int: ...
 
@@ -114,7 +116,7 @@ def _coarse(spec: Spec) -> tuple[Spec, float]:
 def _batches(trial: Trial, spec: Spec, lag1: float, seed: int) -> Iterator[np.ndarray]:
     rng = np.random.default_rng(seed)
     at_once = max(_VALUES_AT_ONCE // spec.length, 1)
-    trials = np.clip(_TRIAL_VALUES // spec.length, *_TRIALS)
+    trials = np.clip(_TRIAL_VALUES // (trial.cost * spec.length), *_TRIALS)
     for _ in range(math.ceil(trials / at_once)):
         yield trial.surprise(spec, lambda: red_series(rng.standard_normal((at_once, spec.length)), lag1), lag1)
 
