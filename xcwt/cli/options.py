@@ -41,6 +41,7 @@ class ForwardOptions:
     method: str | None
     degree: int | None
     synthesis: str | None
+    deseason: tuple[str, ...] | None = None
     periods: str | None = None  # not offered by the commands whose --periods is a band
 
     def keywords(self) -> dict[str, Any]:
@@ -152,6 +153,11 @@ def single(flag: str, *names: str, default: object = None, **settings: Any) -> D
     return click.option(flag, *names, multiple=True, callback=last_value, **settings)
 
 
+def _listed_words(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Join the words of an option that takes a list with commas, and may be repeated."""
+    return tuple(word.strip() for value in values for word in value.split(",")) or None
+
+
 def _stack(*decorators: Decorator) -> Decorator:
     """Combine decorators, as if they were written one above the other."""
 
@@ -196,6 +202,9 @@ _forward = _stack(
     single("--dt", metavar="STEP", help="The time step, overriding the coordinate."),
     single("--boundary", metavar="zero|reflect|periodic"),
     single("--detrend", metavar="mean|linear|none"),
+    click.option(
+        "--deseason", multiple=True, callback=_listed_words, metavar="year|day|year,day", help="Remove the mean cycle."
+    ),
     single("--norm", metavar="energy|amplitude|P"),
     single("--gaps", metavar="bridge|linear|raise"),
     single("--method", metavar="fft|direct|spline|atrous"),

@@ -1,4 +1,7 @@
-"""From raw series to ones that can be filtered: the trend goes, and gaps are bridged. Arrays are (series, time)."""
+"""From raw series to ones that can be filtered: trend and cycles go, and gaps are bridged.
+
+Arrays are (series, time).
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import autoregression, gaps
+from .seasons import remove_cycles
 from .spec import Spec
 from .trends import divide_or_zero, dot, remove_trend
 
@@ -31,7 +35,10 @@ class Clean:
         self.values = np.array(raw, dtype=float, order="C")  # a copy: `raw` is left as it is
         missing = ~np.isfinite(self.values)
         self.missing = missing if missing.any() else None
-        self.trend = remove_trend(self.values, self.missing, spec.detrend)  # broadcasts against the values
+        if spec.cycles:
+            self.trend = remove_cycles(self.values, missing, spec)
+        else:
+            self.trend = remove_trend(self.values, self.missing, spec.detrend)  # broadcasts against the values
         self._gaps = None if self.missing is None else gaps.inner_gaps(missing, spec.circular)
         self._anomalies, self._mean = self._less_mean()
         if self._gaps is not None and self._gaps.series.size:

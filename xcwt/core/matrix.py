@@ -12,6 +12,7 @@ import scipy.fft
 
 from . import trends
 from .bank import Bank
+from .seasons import SeasonalFit
 
 # Coefficients, a few scales at a time: the indices of the scales, and their values, (scale, series, time).
 CoefBatches = Iterator[tuple[np.ndarray, np.ndarray]]
@@ -32,6 +33,7 @@ class TransformMatrix:
         residual_responses = bank.engine.design("residual responses", bank.residual_responses)
         self._residual_responses = residual_responses[:, : self.circle.real_bins]
         self._curves = trends.trend_basis(missing, self.spec.detrend)
+        self._seasonal = SeasonalFit(missing, self.spec) if self.spec.cycles else None
         self._present = ~missing
         if self.spec.mother.is_real:
             self._fft, self._ifft = scipy.fft.rfft, scipy.fft.irfft
@@ -41,13 +43,17 @@ class TransformMatrix:
             self._bins = self.circle.size
 
     def trend(self, x: np.ndarray) -> np.ndarray:
-        """The trend that fits the values present, at every time."""
+        """The trend that fits the values present, with any mean cycles, at every time."""
+        if self._seasonal is not None:
+            return self._seasonal.fitted(x)
         total = np.zeros_like(x)
         for curve in self._curves:
             total = total + curve * trends.dot(curve * self._present, x)
         return total
 
     def _trend_adjoint(self, y: np.ndarray) -> np.ndarray:
+        if self._seasonal is not None:
+            return self._seasonal.adjoint(y)
         total = np.zeros_like(y)
         for curve in self._curves:
             total = total + curve * self._present * trends.dot(curve, y)

@@ -44,14 +44,16 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
 
     label = record.label
     units = record.units
+    removed = "trend and mean cycle" if spec.cycles else "trend"
+    cleaned = f"detrended and deseasoned {label}" if spec.cycles else f"detrended {label}"
     variance, lag1, edge_ratio, offset = parts.moments
     lag1 = lag1.astype(spec.real_dtype)  # the variance stays in double precision, where any value fits
     variables = {
         "coef": variable(parts.coef, ("scale", *dims), f"wavelet coefficient of {label}", units),
-        "lowpass": variable(parts.lowpass, dims, f"{label} beyond the largest scale, with its trend", units),
+        "lowpass": variable(parts.lowpass, dims, f"{label} beyond the largest scale, with its {removed}", units),
         "highpass": variable(parts.highpass, dims, f"{label} beyond the smallest scale", units),
-        "variance": variable(variance, series_dims, f"variance of detrended {label}", product(units, units)),
-        "lag1": variable(lag1, series_dims, f"lag-1 autocorrelation of detrended {label}", "1"),
+        "variance": variable(variance, series_dims, f"variance of {cleaned}", product(units, units)),
+        "lag1": variable(lag1, series_dims, f"lag-1 autocorrelation of {cleaned}", "1"),
         **of_record(missing_in(series), edge_ratio, offset, checked, dims, variable),
     }
     metadata.note_files(variables.values(), [da])

@@ -146,6 +146,7 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     arguments = [
         f"wavelet={spec.mother!r}",
         *(f"{name}={getattr(spec, name)!r}" for name in _OPTIONS_IN_HISTORY),
+        *_deseason_argument(checked.deseason),
         f"dt={checked.dt:.10g}",
         f"units={units!r}",
     ]
@@ -154,6 +155,12 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
         options=RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing),
         arguments=", ".join(arguments),
     )
+
+
+def _deseason_argument(names: tuple[str, ...]) -> list[str]:
+    if not names:
+        return []
+    return [f"deseason={names[0] if len(names) == 1 else names!r}"]
 
 
 def recorded_options(checked: CheckedOptions) -> RecordedOptions:

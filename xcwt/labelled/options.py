@@ -14,6 +14,7 @@ from ..core.engines import ENGINES
 from ..core.mother import Mother, mother_of
 from ..core.spec import BOUNDARIES, METHODS, Spec
 from ..core.wavelets import Wavelet, as_wavelet
+from ..timeaxis import seasons
 from ..timeaxis import units as time_units
 from ..timeaxis.axis import TimeAxis
 from .arguments import Band, Period, Periods
@@ -64,6 +65,7 @@ class CheckedOptions:
     delay: float = 0.0  # for a pair: the steps by which the second is delayed, to meet the first's times
     inputs: int = 1  # how many arrays the result is made from
     smoothing: float = 1.0  # for coherence: its window in time, over the usual one
+    deseason: tuple[str, ...] = ()  # the names of `spec.cycles`
 
 
 @dataclass(frozen=True)
@@ -92,12 +94,14 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
     circular = boundary == "periodic" and not axis.is_time and time_units.canonical(step.units) is None
     scales, periods = _scales(options, mother, norm, axis.length, step, circular)
     gaps = checks.choice("gaps", options.gaps, ("bridge", "linear", "raise"))
+    deseason = seasons.cycle_names(options.deseason)
+    cycles = tuple(seasons.cycle_steps(name, step.dt, step.units, step.year_days, axis.length) for name in deseason)
     spec = Spec(
         mother=mother,
         scales=tuple(scales.tolist()),
         length=axis.length,
         boundary=boundary,
-        detrend=None if options.detrend is None else checks.choice("detrend", options.detrend, ("mean", "linear")),
+        detrend=_detrend(options.detrend, cycles),
         norm=norm,
         method=method,
         degree=degree,
@@ -106,6 +110,7 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
         descending=axis.descending,
         gaps="linear" if gaps == "linear" else "bridge",
         circular=circular,
+        cycles=cycles,
     )
     if isinstance(norm, float):
         _refuse_overflow(norm, scales, single_precision)
@@ -123,7 +128,14 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
         periods=tuple(periods.tolist()),
         refuse_gaps=gaps == "raise",
         ages=axis.is_age,
+        deseason=deseason,
     )
+
+
+def _detrend(detrend: str | None, cycles: tuple[float, ...]) -> str | None:
+    if detrend is None:
+        return "mean" if cycles else None  # a mean cycle includes the mean
+    return checks.choice("detrend", detrend, ("mean", "linear"))
 
 
 def _norm(norm: str | float) -> ladders.Norm:
