@@ -14,6 +14,7 @@ import numpy as np
 from ..core import checks
 from ..core.autoregression import MAX_LAG1
 from ..core.spec import Spec
+from . import seasons
 from .noise import Exact, NoiseModel, noise_model
 from .patches import OUTLINE
 from .quantiles import chance_above, chi_square
@@ -65,17 +66,22 @@ class Null:
         """The noise's true power over that of its fit to so many values, (..., scale). It matters on short records.
 
         The fitted lag-1 is low by about (k + (k + 2) lag1) / n once k terms of a trend are gone (Marriott & Pope 1954,
-        for k = 1), and the shocks' variance by (k + 1) / n.
+        for k = 1), and the shocks' variance by (k + 1) / n. The removal of mean cycles has a factor of its own.
         """
+        by_cycles = np.ones(len(self.scales))
+        if self.spec.cycles and self.noise != "red":
+            by_cycles = by_cycles * seasons.shocks_over_fit(self.spec, values)[..., None]
+        elif self.spec.cycles and self.allows_for_gaps:  # the published formulas, asked for by name, allow for nothing
+            by_cycles = seasons.power_over_fit(self.spec, self.model, lag1, values, self.lag1_is_given, averaged)
         if not (self.exact and self.is_own):
-            return np.ones(len(self.scales))
+            return by_cycles
         terms = 2 if self.spec.detrend == "linear" else 1
         values = np.maximum(values, _FEWEST_VALUES)
         unbiased = np.clip(lag1 + (terms + (terms + 2) * lag1) / values, -MAX_LAG1, MAX_LAG1)
         # The variance that goes with it is the one that leaves the shocks as they are.
         variance = (1 - lag1**2) / (1 - unbiased**2) * values / (values - terms - 1)
         bias = variance[..., None] * self.model.mean(unbiased) / self.model.mean(lag1)
-        return bias if averaged else np.maximum(bias - _HARMLESS_BIAS, 1)
+        return by_cycles * (bias if averaged else np.maximum(bias - _HARMLESS_BIAS, 1))
 
     def step_gains(self, records: Records, shape: np.ndarray) -> np.ndarray:
         """The power that the step at each end adds, in samples' worth, (series, scale)."""

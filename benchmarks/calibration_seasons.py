@@ -1,0 +1,102 @@
+"""How often each test rejects red noise from which `deseason="year"` has taken an annual cycle.
+
+`python benchmarks/calibration_seasons.py [WORD...]` runs the cells whose description has all the words, and lists each.
+"""
+
+import itertools
+import sys
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from calibration import LAGS, Cell, bands_of, by_band, gaps, rates, red_noise, summary
+from common import table
+
+import xcwt
+
+STEPS_A_YEAR = {"month": 12, "day": 365.2425}
+LENGTHS = {"month": (40, 150, 1000), "day": (1000, 16000)}
+MASKS = ("none", "long", "20%", "50%", "season")
+AMPLITUDE = 10  # of the cycle, in the noise's shocks
+
+
+@dataclass(frozen=True)
+class SeasonalCell(Cell):
+    step: str = "month"
+
+    @property
+    def options(self):
+        """Periods are in steps, as in the other cells."""
+        return {"wavelet": self.wavelet, "voices": self.voices, "deseason": "year", "dt": 1, "units": self.step}
+
+    def __str__(self):
+        return f"{super().__str__()} deseasoned step={self.step}"
+
+
+def gaps_of(cell, rng, series):
+    """A missing season is a third of every year, whatever the step."""
+    if cell.mask != "season":
+        return gaps(cell.mask, rng, series, cell.length)
+    months = 12 * np.arange(cell.length) / STEPS_A_YEAR[cell.step]
+    return np.broadcast_to((months + 7) % 12 < 4, (series, cell.length))
+
+
+def with_cycle(cell, rng, missing):
+    years = np.arange(cell.length) / STEPS_A_YEAR[cell.step]
+    return red_noise(rng, cell.lag1, missing) + AMPLITUDE * np.cos(2 * np.pi * years)
+
+
+def one_series(cell, a):
+    """Yield each test's name, where it rejects, and where it counts."""
+    w = a.cwt(**cell.options)
+    reliable = w.cwt.reliable(0.5)
+    given = {"lag1": cell.lag1, "formulas": "exact"}
+    yield "pointwise", w.cwt.significant(cell.level, max_missing=0.5), reliable
+    yield "pointwise, lag-1 given", w.cwt.significant(cell.level, max_missing=0.5, **given), reliable
+    on_ladder = w.cwt.reliable(1).any("time")
+    for name, options in (("global", {}), ("global", {"reliable_only": True}), ("global, lag-1 given", given)):
+        spectrum = w.cwt.global_spectrum(cell.level, **options)
+        yield name, spectrum.power > spectrum.threshold, spectrum.power.notnull() & on_ladder
+    bands = [w.cwt.band_power(band, cell.level) for band in bands_of(w)]
+    above = by_band([band.power > band.threshold for band in bands], w)
+    yield "band", above, by_band([reliable.sel(period=slice(*band)).all("scale") for band in bands_of(w)], w)
+
+
+def pairs(cell, a, b):
+    for name in ("cross",) if cell.wavelet == "dog" else ("cross", "coherence"):
+        pair = getattr(xcwt, name)(a, b, level=cell.level, **cell.options)
+        yield name, pair.cwt.significant(max_missing=0.5), pair.cwt.reliable(0.5)
+
+
+def outcomes(cell, rng, series):
+    """`cell` is a `SeasonalCell`."""
+    missing = gaps_of(cell, rng, series)
+    a = with_cycle(cell, rng, missing)
+    yield from one_series(cell, a)
+    half = max(series // 2, 1)
+    yield from pairs(cell, with_cycle(cell, rng, missing[:half]), a[:half])
+
+
+def grid():
+    for step, lengths in LENGTHS.items():
+        for length, lag1, mask in itertools.product(lengths, LAGS, MASKS):
+            if (length, mask) != (40, "50%"):  # under two values a month, which is warned of
+                yield SeasonalCell(length, lag1, mask, step=step)
+
+
+def main(words):
+    warnings.simplefilter("error")
+    cells = [cell for cell in grid() if set(words) <= set(str(cell).split())]
+    found = defaultdict(list)
+    for cell in cells:
+        own = rates(cell, outcomes)
+        print(cell, *(f"{name} {min(own[name]).percent:.1f}-{max(own[name]).percent:.1f}" for name in own), sep="; ")
+        for name, every in own.items():
+            found[name] += every
+    header = ("test", "rates", "5th, 50th, 95th centile", "highest", "lowest, from 1,000 points", "out of bounds")
+    table(f"Percent of deseasoned red noise rejected at the 95% level, in {len(cells)} cells", header, summary(found))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
