@@ -1,22 +1,20 @@
 """How often each test rejects pure red noise, over a grid of lengths, colours and gaps. The tests run a part of it.
 
 `python benchmarks/calibration.py [WORD...]` runs the cells whose description has all the words, and lists each.
+This file has the grid, and the tests of single times and scales. `calibration_suites.py` lists the others.
 """
 
 import itertools
 import os
 import sys
-import warnings
 import zlib
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from common import table
 from scipy.signal import lfilter
 
 import xcwt
@@ -104,7 +102,8 @@ class Rate(NamedTuple):
         return self.low > MOST or (self.cell.length >= LONG and self.high < LEAST)
 
     def __str__(self):
-        return f"{self.percent:.1f} ± {self.error:.1f} ({self.cell}, period {self.period:.3g})"
+        where = f"{self.cell}, period {self.period:.3g}" if np.isfinite(self.period) else self.cell
+        return f"{self.percent:.1f} ± {self.error:.1f} ({where})"
 
 
 def bands_of(w):
@@ -193,37 +192,7 @@ def grid():
     yield from (Cell(16000, 0.9, "20%", wavelet) for wavelet in ("paul", "dog", "morse"))
 
 
-def summary(found):
-    """The worst rates are those that lie furthest out once their sampling error is allowed for."""
-    for name, every in found.items():
-        percents = [rate.percent for rate in every]
-        long = [rate for rate in every if rate.cell.length >= LONG]
-        highest = max(every, key=lambda rate: rate.low)
-        lowest = min(long, key=lambda rate: rate.high, default="")
-        usual = "{:.1f}, {:.1f}, {:.1f}".format(*np.percentile(percents, [5, 50, 95]))
-        yield name, len(every), usual, highest, lowest, sum(rate.fails for rate in every)
-
-
-def main(words):
-    warnings.simplefilter("error")
-    cells = [cell for cell in grid() if set(words) <= set(str(cell).split())]
-    found = defaultdict(list)
-    with ProcessPoolExecutor() as pool:
-        for cell, own in zip(cells, pool.map(rates, cells), strict=True):
-            for name, every in own.items():
-                found[name] += every
-                for rate in every:
-                    if rate.fails:
-                        print("Out of bounds:", name, rate, flush=True)
-            if words:
-                print(
-                    cell,
-                    *(f"{name} {min(own[name]).percent:.1f}-{max(own[name]).percent:.1f}" for name in own),
-                    sep="; ",
-                )
-    header = ("test", "rates", "5th, 50th, 95th centile", "highest", f"lowest, from {LONG:,} points", "out of bounds")
-    table(f"Percent of red noise rejected at the 95% level, in {len(cells)} cells", header, summary(found))
-
-
 if __name__ == "__main__":
+    from calibration_suites import main
+
     main(sys.argv[1:])

@@ -1,18 +1,9 @@
-"""How often partial and multiple coherence, and coherence in other windows, reject pure red noise.
+"""How often partial and multiple coherence, and coherence in other windows, reject pure red noise."""
 
-`python benchmarks/calibration_partial.py [WORD...]` runs the cells of the grid whose description has all the words.
-With the word `limits` it runs the most series and the narrowest and widest windows instead of the usual cases.
-"""
-
-import sys
-import warnings
-from collections import defaultdict
-from functools import partial
 from typing import NamedTuple
 
 import calibration
 import numpy as np
-from common import table
 
 import xcwt
 
@@ -36,22 +27,17 @@ class Case(NamedTuple):
         return xcwt.coherence(a, b, controls=further, smoothing=self.smoothing, **options)
 
 
-USUAL = (Case(controls=1), Case(predictors=2), Case(smoothing=2))
-LIMITS = (
-    *(Case(smoothing=0.5), Case(controls=2, smoothing=0.5), Case(predictors=3, smoothing=0.5)),
-    *(Case(controls=3), Case(predictors=4)),
-    *(Case(smoothing=4), Case(controls=3, smoothing=4), Case(predictors=4, smoothing=4)),
-)
+CASES = (Case(controls=1), Case(predictors=2), Case(smoothing=2))
 
 
-def outcomes(cell, rng, series, cases=USUAL):
+def outcomes(cell, rng, series):
     """Yield each test's name, where it rejects, and where it counts."""
     if cell.wavelet == "dog":  # it is real, and has no coherence
         return
     options = {"wavelet": cell.wavelet, "voices": cell.voices, "level": cell.level}
     missing = calibration.gaps(cell.mask, rng, max(series // 4, 1), cell.length)
     complete = np.zeros_like(missing)
-    for case in cases:
+    for case in CASES:
         count = 1 + case.predictors + case.controls
         # All the series share their gaps, as at one station; or the first has them, and the rest are complete indices.
         for of_others in (missing, complete) if missing.any() else (complete,):
@@ -62,23 +48,3 @@ def outcomes(cell, rng, series, cases=USUAL):
                 mask = found.cwt.reliable(limit)
                 yield str(case), found.cwt.significant(max_missing=limit), mask
                 yield f"{case}, one threshold", above, mask
-
-
-def main(words):
-    warnings.simplefilter("error")
-    cases = LIMITS if "limits" in words else USUAL
-    cells = [cell for cell in calibration.grid() if set(words) - {"limits"} <= set(str(cell).split())]
-    found = defaultdict(list)
-    for cell in cells:
-        for name, every in calibration.rates(cell, partial(outcomes, cases=cases)).items():
-            found[name] += every
-            for rate in every:
-                if rate.fails:
-                    print("Out of bounds:", name, rate, flush=True)
-    lowest = f"lowest, from {calibration.LONG:,} points"
-    header = ("test", "rates", "5th, 50th, 95th centile", "highest", lowest, "out of bounds")
-    table(f"Percent of red noise rejected at the 95% level, in {len(cells)} cells", header, calibration.summary(found))
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

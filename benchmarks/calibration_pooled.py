@@ -1,14 +1,10 @@
-"""How often pooled coherence rejects pure red noise, on the cells of `calibration.py`.
+"""How often pooled coherence rejects pure red noise, on the cells of `calibration.py`."""
 
-`python benchmarks/calibration_pooled.py [WORD...]` runs the cells whose description has all the words.
-"""
-
-import sys
 import warnings
 
 import numpy as np
 import xarray as xr
-from calibration import gaps, grid, rates, red_noise
+from calibration import gaps, red_noise
 
 import xcwt
 
@@ -48,20 +44,3 @@ def outcomes(cell, rng, series):
             warnings.filterwarnings("ignore", ".*controls act with no delay")  # as this one does
             controlled = list(pooled(cell, a + driver, b + driver, [driver]))
         yield from controlled
-
-
-def main(words):
-    warnings.simplefilter("error")
-    for cell in grid():
-        if set(words) <= set(str(cell).split()):
-            found = rates(cell, outcomes)
-            ranges = (f"{name} {min(own).percent:.1f}-{max(own).percent:.1f}" for name, own in found.items())
-            print(cell, *ranges, sep="; ", flush=True)
-            for name, own in found.items():
-                for rate in own:
-                    if rate.fails:
-                        print("Out of bounds:", name, rate, flush=True)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

@@ -1,22 +1,15 @@
-"""How often each test rejects red noise from which `deseason="year"` has taken an annual cycle.
-
-`python benchmarks/calibration_seasons.py [WORD...]` runs the cells whose description has all the words, and lists each.
-"""
+"""How often each test rejects red noise from which `deseason="year"` has taken an annual cycle."""
 
 import itertools
-import sys
-import warnings
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from calibration import LAGS, Cell, bands_of, by_band, gaps, rates, red_noise, summary
-from common import table
+from calibration import LAGS, SERIES, Cell, bands_of, by_band, gaps, red_noise
 
 import xcwt
 
 STEPS_A_YEAR = {"month": 12, "day": 365.2425}
-LENGTHS = {"month": (40, 150, 1000), "day": (1000, 16000)}
+LENGTHS = {"month": (40, 150, 1000), "day": (1000,)}
 MASKS = ("none", "long", "20%", "50%", "season")
 AMPLITUDE = 10  # of the cycle, in the noise's shocks
 
@@ -69,34 +62,25 @@ def pairs(cell, a, b):
         yield name, pair.cwt.significant(max_missing=0.5), pair.cwt.reliable(0.5)
 
 
+def pooled(cell, a, b):
+    options = {**cell.options, "level": cell.level, "voices": 1}
+    by_period = xcwt.global_coherence(a, b, **options)
+    yield "global coherence", by_period.coherence > by_period.threshold, by_period.p_value.notnull()
+
+
 def outcomes(cell, rng, series):
     """`cell` is a `SeasonalCell`."""
     missing = gaps_of(cell, rng, series)
     a = with_cycle(cell, rng, missing)
-    yield from one_series(cell, a)
     half = max(series // 2, 1)
-    yield from pairs(cell, with_cycle(cell, rng, missing[:half]), a[:half])
+    b = with_cycle(cell, rng, missing[:half])
+    for name, *rest in itertools.chain(one_series(cell, a), pairs(cell, b, a[:half]), pooled(cell, b, a[:half])):
+        yield f"{name}, deseasoned", *rest
 
 
 def grid():
-    for step, lengths in LENGTHS.items():
-        for length, lag1, mask in itertools.product(lengths, LAGS, MASKS):
-            if (length, mask) != (40, "50%"):  # under two values a month, which is warned of
-                yield SeasonalCell(length, lag1, mask, step=step)
-
-
-def main(words):
-    warnings.simplefilter("error")
-    cells = [cell for cell in grid() if set(words) <= set(str(cell).split())]
-    found = defaultdict(list)
-    for cell in cells:
-        own = rates(cell, outcomes)
-        print(cell, *(f"{name} {min(own[name]).percent:.1f}-{max(own[name]).percent:.1f}" for name in own), sep="; ")
-        for name, every in own.items():
-            found[name] += every
-    header = ("test", "rates", "5th, 50th, 95th centile", "highest", "lowest, from 1,000 points", "out of bounds")
-    table(f"Percent of deseasoned red noise rejected at the 95% level, in {len(cells)} cells", header, summary(found))
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+    """Every length with every mask, taking the lag-1 values in turn."""
+    settings = [(step, length, mask) for step, lengths in LENGTHS.items() for length in lengths for mask in MASKS]
+    for (step, length, mask), lag1 in zip(settings, itertools.cycle(LAGS)):
+        if (length, mask) != (40, "50%"):  # under two values a month, which is warned of
+            yield SeasonalCell(length, lag1, mask, series=SERIES[length] // 2, step=step)

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import fitted_weights
+from . import fitted_weights, seasons
 from .elimination import PAIR, Form, pairs_among
 from .nulls import CutCheck, Null, best_stretches, usable_rows
 from .records import Records
@@ -119,7 +119,9 @@ class CoherenceNull(PairNull):
         least_uncut = window.mother.band(_UNCUT_NORM) / np.pi * 2 ** (window.octaves / 2)
         if self.scales[row] < least_uncut and (uncut := Shares(shares.records, least_uncut)).stride == shares.stride:
             allowance = np.maximum(allowance, self._of_one_scale(uncut))
-        return allowance * self._for_short_record(shares)
+        records = shares.records
+        by_cycles = seasons.coherence_allowance(records.spec, window, shares.scale, records.stop - records.start)
+        return allowance * self._for_short_record(shares) * by_cycles[:, None] ** (self.form.count - 1)
 
     @property
     def _is_usual(self) -> bool:
