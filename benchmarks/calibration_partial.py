@@ -27,17 +27,23 @@ class Case(NamedTuple):
         return xcwt.coherence(a, b, controls=further, smoothing=self.smoothing, **options)
 
 
-CASES = (Case(controls=1), Case(predictors=2), Case(smoothing=2))
+USUAL = (Case(controls=1), Case(predictors=2), Case(smoothing=2))
+# The most series, and the narrowest and widest windows.
+LIMITS = (
+    *(Case(smoothing=0.5), Case(controls=2, smoothing=0.5), Case(predictors=3, smoothing=0.5)),
+    *(Case(controls=3), Case(predictors=4)),
+    *(Case(smoothing=4), Case(controls=3, smoothing=4), Case(predictors=4, smoothing=4)),
+)
 
 
-def outcomes(cell, rng, series):
+def outcomes(cell, rng, series, cases=USUAL):
     """Yield each test's name, where it rejects, and where it counts."""
     if cell.wavelet == "dog":  # it is real, and has no coherence
         return
     options = {"wavelet": cell.wavelet, "voices": cell.voices, "level": cell.level}
     missing = calibration.gaps(cell.mask, rng, max(series // 4, 1), cell.length)
     complete = np.zeros_like(missing)
-    for case in CASES:
+    for case in cases:
         count = 1 + case.predictors + case.controls
         # All the series share their gaps, as at one station; or the first has them, and the rest are complete indices.
         for of_others in (missing, complete) if missing.any() else (complete,):

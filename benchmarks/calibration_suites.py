@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import calibration
 import calibration_looks
@@ -16,6 +17,10 @@ from calibration import LAGS, LENGTHS, LONG, MASKS, SERIES, Cell, grid, rates
 from common import table
 
 OTHERS = (Cell(40, 0.9, "50%", "paul"), Cell(1000, 0.9, "none", "paul"), Cell(150, 0.0, "season", "dog"))
+AT_LIMITS = (
+    *(Cell(40, 0.9, "season", series=800), Cell(40, 0.0, "50%", "paul", series=800)),
+    *(Cell(150, 0.5, "long", series=400), Cell(150, 0.9, "season", "paul", series=400)),
+)
 
 
 def part_of_grid(share=1.0):
@@ -35,6 +40,7 @@ SUITES = {
     "looks": (calibration_looks.outcomes, part_of_grid),
     "pooled": (calibration_pooled.outcomes, lambda: part_of_grid(0.5)),
     "partial": (calibration_partial.outcomes, lambda: part_of_grid(0.4)),
+    "limits": (partial(calibration_partial.outcomes, cases=calibration_partial.LIMITS), lambda: AT_LIMITS),
     "seasons": (calibration_seasons.outcomes, calibration_seasons.grid),
 }
 

@@ -5,7 +5,7 @@ modes, and the weak ones that are left reach further in time. So the weights dif
 
 They are fitted to red noise of 40 and 150 points, with the gaps of benchmarks/calibration.py, under Morlet 6 and
 Paul 4. The fit aims at 5% at each period, and penalises a rate over 6.7% far more than one under 1.5%.
-benchmarks/calibration_partial.py checks them on other noise.
+The suites "partial" and "limits" of that benchmark check them on other noise.
 """
 
 from __future__ import annotations
