@@ -41,3 +41,10 @@ def test_a_gap_does_not_end_a_constant_stretch():
     reliable = xcwt.coherence(a, b, periods=[16, 32]).cwt.reliable()
     assert not reliable.isel(time=frozen).any()
     assert reliable.isel(time=135).all()
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_real_wavelet_as_long_as_the_record_keeps_its_rate(order):
+    w = noise(0.3, 3000, 200).cwt(wavelet=xcwt.DOG(order), voices=2)
+    rates = w.cwt.significant().sum(["series", "time"]) / w.cwt.reliable().sum(["series", "time"])
+    assert 0.01 < rates[-4:].min() < rates[-4:].max() < 0.065

@@ -120,6 +120,15 @@ class Footprint:
             self._correlations[stride] = np.append(squared[:0:-1], squared) / memory
         return self._correlations[stride]
 
+    def sum_before(self, lags: np.ndarray) -> np.ndarray:
+        """The sum of a real kernel's taps at smaller lags than these, which are no more than a few scales."""
+        highest = self._mother.band(math.sqrt(_ENERGY_ABOVE_EDGES[-1])) / self._scale
+        omega = highest * (np.arange(_CORRELATION_FREQUENCIES) + 0.5) / _CORRELATION_FREQUENCIES
+        of_step = self._mother.response(self._scale, -omega if self._descending else omega) / (1j * omega)
+        reach = np.linspace(lags.min(), lags.max(), _CORRELATION_FREQUENCIES)
+        sums = (np.exp(1j * reach[:, None] * omega) @ of_step).real * highest / _CORRELATION_FREQUENCIES / np.pi
+        return np.interp(lags, reach, sums)
+
     def response(self, points: int) -> np.ndarray:
         """The frequency response on a circle of so many points, for rows in the result's order."""
         sign = -1 if self._descending else 1

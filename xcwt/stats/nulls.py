@@ -106,10 +106,12 @@ class Null:
         return shares.lost(replace(shares.records.sides[0], lag1=self.shape(shares.records)))
 
     def left(self, shares: Shares, step_gain: np.ndarray, side: int = 0) -> np.ndarray:
-        """The share that is left outside the cone of influence. The ends take at most 3% there, which is ignored."""
+        """The share that is left outside the cone of influence. The little that lies beyond the ends is ignored."""
         lost = self.lost(shares, side)
-        by_ends = np.maximum(shares.inside + step_gain[:, None] * shares.at_ends, 1) if self.exact else 1
-        return np.maximum(by_ends - lost, LEAST_SHARE)
+        if not self.exact:
+            return np.maximum(1 - lost, LEAST_SHARE)
+        by_ends = np.maximum(shares.inside + step_gain[:, None] * shares.at_ends, 1)
+        return np.maximum((by_ends - lost) * (1 - shares.taken_by_mean(shares.records.sides[side])), LEAST_SHARE)
 
     def lopsided(self, shares: Shares) -> np.ndarray:
         """`Shares.lopsided` of the one input."""

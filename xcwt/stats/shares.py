@@ -14,12 +14,14 @@ import scipy.fft
 from ..core.circle import crop, wrap
 from .footprint import footprint_of
 from .records import Records, Side
+from .spectra import red_spectrum
 
 MAX_MISSING = 0.1  # the share of the expected power that gaps may remove from a reliable coefficient, by default
 MOST_MISSING = 0.5  # the largest such share at which the tests hold their rates
 LEAST_SHARE = 1e-3  # about the error of the shares, so that nothing is divided by less
 _ABOVE_ROUNDING = 1e-12  # the least limit on what is lost: the FFT's rounding gives a tiny share far from any gap
 _TIE = 1 + 1e-4  # every second row of white noise is half of its power, and rounding must not decide if that passes
+_EFOLDINGS_THAT_MISS_MEAN = 8  # on a longer record, the mean takes under 2% of the power outside the cone
 _GAUSSIAN_REACH = 4  # in deviations: 6e-5 of a Gaussian lies further out
 
 
@@ -111,6 +113,21 @@ class Shares:
         # The step lies between the end's row and the next one out.
         energy = self._energy_on(start - 0.5, start + 0.5) + self._energy_on(stop - 0.5, stop + 0.5)
         return (2 * energy if self._continues else energy)[place]  # a periodic step has the record on both sides
+
+    def taken_by_mean(self, side: Side) -> np.ndarray | float:
+        """The share that goes with the record's mean. Only a real wavelet as long as the record sees much of that."""
+        spec = self.records.spec
+        (start, stop), place = self.records.spans
+        lengths = np.maximum(stop - start, 1)
+        is_long = self.footprint.efolding * _EFOLDINGS_THAT_MISS_MEAN > lengths
+        if not (spec.mother.is_real and is_long.any()) or self._continues or spec.detrend is None or side.lag1 is None:
+            return 0.0
+        rows = np.clip(self.nodes, start, stop)
+        lags = np.where(is_long, np.stack([rows - start, rows - stop]) + 0.5, 0)
+        from_start, from_stop = self.footprint.sum_before(lags)
+        # That is for white noise. On a record that is short beside the noise's memory, its ends add more than this.
+        noise = red_spectrum(side.lag1, np.array([spec.mother.centre / self.scale, 0]))
+        return ((from_start - from_stop) ** 2 / lengths)[place] * np.minimum(noise[:, :1] / noise[:, 1:], 1) ** 2
 
     def lost(self, side: Side) -> np.ndarray:
         """The share that gaps remove."""
