@@ -1,6 +1,7 @@
 """How often each test rejects red noise from which `deseason="year"` has taken an annual cycle."""
 
 import itertools
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,10 @@ def outcomes(cell, rng, series):
     a = with_cycle(cell, rng, missing)
     half = max(series // 2, 1)
     b = with_cycle(cell, rng, missing[:half])
-    for name, *rest in itertools.chain(one_series(cell, a), pairs(cell, b, a[:half]), pooled(cell, b, a[:half])):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*error of its mean cycle")  # of a few series, whose lag-1 comes out high
+        found = [*one_series(cell, a), *pairs(cell, b, a[:half]), *pooled(cell, b, a[:half])]
+    for name, *rest in found:
         yield f"{name}, deseasoned", *rest
 
 
@@ -82,5 +86,7 @@ def grid():
     """Every length with every mask, taking the lag-1 values in turn."""
     settings = [(step, length, mask) for step, lengths in LENGTHS.items() for length in lengths for mask in MASKS]
     for (step, length, mask), lag1 in zip(settings, itertools.cycle(LAGS)):
-        if (length, mask) != (40, "50%"):  # under two values a month, which is warned of
+        # Two settings are warned of: under two values a month, and half the months of a very smooth record.
+        lag1 = min(lag1, 0.5) if (step, mask) == ("month", "50%") else lag1
+        if (length, mask) != (40, "50%"):
             yield SeasonalCell(length, lag1, mask, series=SERIES[length] // 2, step=step)

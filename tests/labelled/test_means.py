@@ -118,3 +118,21 @@ def test_a_map_has_units_and_comes_back_from_a_file(name, tmp_path):
     with xcwt.open_dataset(tmp_path / name) as again:
         xr.testing.assert_equal(again.load(), result.compute())
         assert again.power.isnull().sum() == 1
+
+
+def test_a_record_that_is_too_short_for_the_band_has_no_variance_there_and_no_part_in_a_pool():
+    da = red(0, 480, 2)
+    da[1, 30:] = np.nan
+    w = da.cwt(voices=4)
+    each = w.cwt.band_mean((24, 96))
+    assert each.power.isnull().values.tolist() == each.threshold.isnull().values.tolist() == [False, True]
+    assert w.cwt.band_mean((24, 96), pool="k").power == each.power[0]
+    with pytest.raises(ValueError, match="under 2 cycles"):
+        da.cwt(period_range=(250, 600)).cwt.band_mean((250, 600))
+
+
+def test_masked_coefficients_are_refused_since_the_correction_is_for_all_of_them():
+    w = red(0, 200, 2).cwt(voices=4)
+    with pytest.raises(ValueError, match="were masked"):
+        w.assign(coef=w.coef.where(w.cwt.reliable())).cwt.band_mean((8, 32))
+    assert w.assign(coef=w.coef.where(w.k == 0)).cwt.band_mean((8, 32)).power.count() == 1

@@ -46,3 +46,28 @@ def test_coherence_needs_an_allowance_only_near_the_harmonics_of_a_short_record(
     assert 1.5 < short < 1.8  # simulated pairs need 1.6
     assert long < 1.001
     assert coherence_allowance(spec, window, 48.0, np.array([150])) == 1
+
+
+@pytest.mark.parametrize("months", [36, 60])
+def test_pooled_coherence_of_a_few_years_keeps_its_rate(months):
+    a, b = (red(0, months, 2000, seed) for seed in (0, 1))
+    assert 0.025 < (xcwt.band_coherence(a, b, (2.4, 9.6), **MONTHLY).p_value < 0.05).mean() < 0.07
+    assert (xcwt.global_coherence(a, b, periods=[3, 5, 8], **MONTHLY).p_value < 0.05).mean("k").max() < 0.075
+
+
+def test_a_stuck_stretch_under_a_strong_cycle_is_warned_of():
+    da = red(0, 480, 1)
+    cycle = np.cos(2 * np.pi * da.time / 12)
+    with pytest.warns(UserWarning, match="keeps one value for 24 rows"):
+        (da + 10 * cycle).where(da.time < 456, 0).cwt(periods=[12], **MONTHLY)
+    da.where(da.time < 456, 0).cwt(periods=[12], **MONTHLY)
+    (da + 10 * cycle).where(cycle > 0, 0).cwt(periods=[12], **MONTHLY)  # a dry season is a part of the cycle
+
+
+def test_a_noisy_cycle_in_a_smooth_gappy_record_is_warned_of():
+    smooth = red(0.95, 240, 1)
+    scattered = np.random.default_rng(0).random(240) < 0.5
+    with pytest.warns(UserWarning, match="error of its mean cycle"):
+        smooth.where(~scattered).cwt(periods=[12], **MONTHLY)
+    smooth.where(smooth.time % 12 < 6).cwt(periods=[12], **MONTHLY)
+    red(0.3, 240, 1).where(~scattered).cwt(periods=[12], **MONTHLY)

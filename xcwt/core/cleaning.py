@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import autoregression, gaps
+from . import autoregression, gaps, season_checks
 from .seasons import remove_cycles
 from .spec import Spec
 from .trends import divide_or_zero, dot, remove_trend
@@ -37,12 +37,15 @@ class Clean:
         self.missing = missing if missing.any() else None
         if spec.cycles:
             self.trend = remove_cycles(self.values, missing, spec)
+            season_checks.warn_of_constants(raw, self.values, spec.cycles)
         else:
             self.trend = remove_trend(self.values, self.missing, spec.detrend)  # broadcasts against the values
         self._gaps = None if self.missing is None else gaps.inner_gaps(missing, spec.circular)
         self._anomalies, self._mean = self._less_mean()
         if self._gaps is not None and self._gaps.series.size:
             self._bridge(self._gaps)
+            if spec.cycles:
+                season_checks.warn_of_noisy_fit(missing, self._lag1, spec.cycles)
 
     def _less_mean(self) -> tuple[np.ndarray, np.ndarray]:
         """The values less their mean, with zeros where they are missing; and that mean, which detrending makes 0."""

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from ..stats import band_means
 from . import bands, means, red_noise
 from .arguments import Band, Dimensions
+from .bands import BandCells
 from .red_noise import NoiseOptions
 from .result import Result
 from .scale_axis import SCALE_COORDS
-from .statistics import squared_units
+from .statistics import elementwise, squared_units
+
+_FEWEST_CYCLES = 2  # of the band's shortest period. A record with fewer has lost most of the band with its mean
 
 
 def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, pool: Dimensions) -> xr.Dataset:
@@ -29,9 +33,11 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     function = partial(band_means.band_mean, null=background.null, weights=weights)
     kept, left, dof = background.described(result, unbroken=False).by_scale(function, 3, rows.size)
     corrected = xr.Variable(["scale"], weights / background.gains) / kept  # the model's weights are for the energy norm
-    power = (total / count.where(count > 0) * corrected).sum(["scale"], skipna=False)
+    present = (~result.missing).sum([result.dim])
+    count = elementwise(_unmasked_count, count, present, dtype=float).where(_holds_band(result, cells))
+    power = (total / count * corrected).sum(["scale"], skipna=False)
     expected = (background.mean_power(averaged=True) * left * corrected).sum(["scale"], skipna=False)
-    mean = means.Mean(power, expected, dof.isel(scale=0)).pooled(pool)
+    mean = means.Mean(power, expected.where(power.notnull()), dof.isel(scale=0)).pooled(pool)
     threshold, p_value = mean.verdict(level)
 
     what = f"variance {cells.text}"
@@ -45,3 +51,27 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
         label(threshold, "threshold", long_name=noise.threshold_name(what, level), units=units),
         label(p_value, "p_value", long_name=noise.p_value_name(what), units="1"),
     )
+
+
+def _unmasked_count(count: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """The number of coefficients in a mean, or NaN for none. The correction is for all of a series' times."""
+    if ((count > 0) & (count < present)).any():
+        raise ValueError(
+            "band_mean() corrects for the cone of influence and for gaps itself, but some coefficients were masked; "
+            "call it on the unmasked result, or select times with w.sel(time=slice(...))"
+        )
+    return np.where(count > 0, count, np.nan) + np.zeros(present.shape)
+
+
+def _holds_band(result: Result, cells: BandCells) -> xr.Variable:
+    """Whether each series' own record is long enough."""
+    recipe = result.recipe
+    fewest_rows = 0 if recipe.options.circular else _FEWEST_CYCLES * cells.ends[0] / recipe.dt
+    if recipe.options.length < fewest_rows:
+        raise ValueError(
+            f"the record has {recipe.options.length} rows, under {_FEWEST_CYCLES} cycles of the band's shortest "
+            f"period, {cells.ends[0]:.4g}; choose a band that starts lower"
+        )
+    if not (result.has("record_start") and result.has("record_stop")):
+        return xr.Variable([], True)
+    return result.variable("record_stop") - result.variable("record_start") >= fewest_rows

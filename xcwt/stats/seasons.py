@@ -24,6 +24,7 @@ _LAG1_PASSES = 3  # the lines depend on the lag-1 that they bias; each pass cuts
 # A mean over time loses degrees of freedom with the lines, so its 95% level falls only as this power of its mean.
 _AVERAGED_EXPONENT = 0.7
 _LEAST_LEFT = 0.2  # of the power at a harmonic. What a deeper notch leaves depends on the ends and gaps
+_UNSEEN_IN_POOL = 0.65  # of the lines' share: a pool's own count has the rest. Fitted to 3 to 10 years of months
 _RATE_IN_COHERENCE = 3.0  # fitted to simulated records of 2 to 12 cycles, with Morlet's and Paul's wavelets
 
 
@@ -116,3 +117,13 @@ def coherence_allowance(spec: Spec, window: Window, scale: float, spans: np.ndar
         if np.abs(np.log2(frequencies(cycle) / omega)).min() < window.octaves:  # the window's wavelets reach a line
             allowance += _RATE_IN_COHERENCE * np.minimum(cycle / spans, 1 / FEWEST_CYCLES) * resolving
     return allowance
+
+
+def share_of_lines(spec: Spec, scales: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Return the share of the independent values at these scales that the lines take, from records of these lengths."""
+    omega = 2 * np.pi / (period_per_scale(spec.mother, "energy") * scales)
+    share = np.zeros(spans.shape)
+    for cycle in spec.cycles:
+        is_reached = np.abs(np.log(frequencies(cycle)[:, None] / omega)).min(axis=0) < 2 * spec.mother.log_width
+        share += np.average(is_reached, weights=omega) * cycle / np.maximum(spans, 1)
+    return _UNSEEN_IN_POOL * np.minimum(share, 1 / FEWEST_CYCLES)

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.trends import divide_or_zero
+from ..seasons import share_of_lines
 from .counts import Frequencies
 from .gaps import Bridge
 from .inputs import Input, Transformed, depth_in_records, pooled_rows, transform_tile
@@ -106,5 +107,9 @@ def _of_tile(
         signals = [Signal(member.coef[part], fourier) for member, fourier in zip(members, fouriers, strict=True)]
         is_whole = pool.rows.all(axis=0) | (not pooling.needs_every_scale)
         sums[:, number] = np.where(is_whole, sums_of(pool, signals, bridges), np.nan)
+        for name in ("spare", "spare_about_fit"):
+            spare = sums[Sums._fields.index(name), number]
+            spare -= (spare + 1) * share_of_lines(spec, scales[part], inside.sum(axis=1))
+            spare[spare <= 0] = np.nan
     sums[Sums._fields.index("gain")] *= divide_or_zero(b.deviation, a.deviation)
     return sums
