@@ -73,10 +73,12 @@ class Null:
             by_cycles = by_cycles * seasons.shocks_over_fit(self.spec, values)[..., None]
         elif self.spec.cycles and self.allows_for_gaps:  # the published formulas, asked for by name, allow for nothing
             by_cycles = seasons.power_over_fit(self.spec, self.model, lag1, values, self.lag1_is_given, averaged)
-        if not (self.exact and self.is_own):
-            return by_cycles
         terms = 2 if self.spec.detrend == "linear" else 1
         values = np.maximum(values, _FEWEST_VALUES)
+        if self.exact and self.lag1_is_given and averaged:  # only a mean feels the shocks that the trend takes
+            return by_cycles * np.asarray(values / (values - terms))[..., None]
+        if not (self.exact and self.is_own):
+            return by_cycles
         unbiased = np.clip(lag1 + (terms + (terms + 2) * lag1) / values, -MAX_LAG1, MAX_LAG1)
         # The variance that goes with it is the one that leaves the shocks as they are.
         variance = (1 - lag1**2) / (1 - unbiased**2) * values / (values - terms - 1)

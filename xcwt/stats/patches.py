@@ -18,8 +18,10 @@ import scipy.ndimage
 import scipy.sparse
 import scipy.sparse.csgraph
 
+from ..core.gaps import runs_of
 from ..core.spec import Spec
 from ..core.threads import serial_blas
+from ..core.trends import divide_or_zero
 from .surrogates import red_series
 
 PATCH_LEVEL = 0.95
@@ -36,6 +38,10 @@ _VALUES_AT_ONCE = 2**15
 # What gaps leave is in pieces, whose borders cut more patches than their area would hold. So the area counts as the
 # whole record's, times its share of that to this power.
 _POWER_OF_SHARE = 0.7
+# A piece that is shorter than a patch holds only a part of its mass. The last two are fitted to gappy noise.
+_EFOLDINGS_A_PATCH = 3
+_AS_GOOD_AS_UNBROKEN = 0.85
+_POWER_OF_UNBROKEN = 0.9
 _HEAVIEST = 150  # beyond so many patches the tail is exponential, which is steadier than their own ranks
 
 _IN_PLANE = np.zeros((3, 3, 3), bool)  # neighbours in scale and in time, but never in another series
@@ -87,6 +93,18 @@ def _whole_area(spec: Spec) -> float:
     """The area outside the cone of influence of a record that lacks nothing; at least one row of each scale."""
     in_cone = 2 * np.ceil(spec.mother.efolding * spec.steps) * (not spec.circular)
     return float(np.maximum(spec.length - in_cone, 1) @ _cell_areas(spec)[:, 0])
+
+
+def _unbroken(surprise: np.ndarray, spec: Spec) -> np.ndarray:
+    """How much of a patch's length each series' tested stretches hold, from 0 to 1, as a mean over their area."""
+    runs = runs_of(~np.isnan(surprise).reshape(-1, surprise.shape[-1]))
+    series, row = np.divmod(runs.series, len(spec.scales))
+    patch_length = _EFOLDINGS_A_PATCH * spec.mother.efolding * spec.steps[row]
+    # Only gaps count, since the trials have the cone of influence too.
+    is_cut_by_gaps = np.bincount(runs.series)[runs.series] > 1
+    held = np.where(is_cut_by_gaps, np.minimum(runs.length / patch_length, 1), 1)
+    areas = runs.length * _cell_areas(spec)[row, 0]
+    return divide_or_zero(*(np.bincount(series, weights, len(surprise)) for weights in (areas * held, areas)))
 
 
 def _patches(surprise: np.ndarray, spec: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -152,6 +170,7 @@ def in_heavy_patches(surprise: np.ndarray, lag1: np.ndarray, test: PatchTest) ->
     lag1 = np.broadcast_to(lag1, surprise.shape[:-2]).reshape(-1).astype(float)
     whole = _whole_area(test.spec)
     critical = _critical(test, lag1, whole * (_areas(planes, test.spec) / whole) ** _POWER_OF_SHARE)
+    critical *= np.minimum(_unbroken(planes, test.spec) / _AS_GOOD_AS_UNBROKEN, 1) ** _POWER_OF_UNBROKEN
     above, numbers, masses = _patches(planes, test.spec)
     above[above] = masses[numbers] > np.repeat(critical, above.sum(axis=(1, 2)))
     return above.reshape(surprise.shape)
