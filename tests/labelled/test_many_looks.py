@@ -142,3 +142,13 @@ def test_patches_of_coherence(controls):
     assert 0.02 < passed[20:].mean() < 0.075
     with pytest.raises(ValueError, match="not cross power"):
         xcwt.cross(a[0], b[0]).cwt.significant(test="patch")
+
+
+def test_few_of_the_finds_on_maps_of_band_coherence_are_false():
+    index = red(0.7, 240, 60).rename(k="map")
+    rest = xr.DataArray(red(0.5, 240, 60 * 100, 1).values.reshape(60, 100, 240), dims=("map", "cell", "time"))
+    related = rest.cell < 10
+    found = xcwt.fdr(xcwt.band_coherence(index, rest + 0.8 * related * index, (6, 24)).p_value, dim="cell")
+    false_share = (found & ~related).sum("cell") / found.sum("cell").clip(min=1)
+    assert false_share.mean() < 0.05 + 2 * false_share.std() / np.sqrt(60)
+    assert found.where(related).mean() > 0.7
