@@ -87,11 +87,16 @@ class CrossNull(PairNull):
         records.warn_of_cleaning()
         out = np.ones((len(records), len(self.scales)))
         gappy = np.union1d(*(side.gaps.series for side in records.sides))
+        if records.spec.mother.is_real:  # its longest scales lose power on any record
+            gappy = np.flatnonzero(~records.missing.all(axis=1))
         if gappy.size and self.null.allows_for_gaps:
             some = records.subset(gappy)
             for row, scale in enumerate(self.scales):
                 shares = Shares(some, scale)
-                left_a, left_b = (np.clip(1 - lost, LEAST_SHARE, 1) for lost in shares.bridged_losses)
+                left_a, left_b = (
+                    np.clip((1 - lost) * (1 - shares.taken_by_mean(side)), LEAST_SHARE, 1)
+                    for side, lost in zip(some.sides, shares.bridged_losses, strict=True)
+                )
                 left = shares.at_rows(np.sqrt(left_a * left_b) * _both_lopsided(shares) ** _POWER_OF_ONE_PHASE_IN_CROSS)
                 out[gappy, row] = best_stretches(left, usable_rows(some, shares.footprint.efolding))
         return out.reshape(1, *records.shape, -1)

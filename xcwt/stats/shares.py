@@ -115,7 +115,7 @@ class Shares:
         return (2 * energy if self._continues else energy)[place]  # a periodic step has the record on both sides
 
     def taken_by_mean(self, side: Side) -> np.ndarray | float:
-        """The share that goes with the record's mean. Only a real wavelet as long as the record sees much of that."""
+        """The share that goes with the mean, or lies beyond the ends, of a real wavelet as long as the record."""
         spec = self.records.spec
         (start, stop), place = self.records.spans
         lengths = np.maximum(stop - start, 1)
@@ -127,7 +127,8 @@ class Shares:
         from_start, from_stop = self.footprint.sum_before(lags)
         # That is for white noise. On a record that is short beside the noise's memory, its ends add more than this.
         noise = red_spectrum(side.lag1, np.array([spec.mother.centre / self.scale, 0]))
-        return ((from_start - from_stop) ** 2 / lengths)[place] * np.minimum(noise[:, :1] / noise[:, 1:], 1) ** 2
+        taken = ((from_start - from_stop) ** 2 / lengths + 1 - self._on_record) * is_long
+        return taken[place] * np.minimum(noise[:, :1] / noise[:, 1:], 1) ** 2
 
     def lost(self, side: Side) -> np.ndarray:
         """The share that gaps remove."""
