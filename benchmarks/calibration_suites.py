@@ -68,12 +68,22 @@ def summary(found):
         yield name, len(every), usual, highest, lowest, sum(rate.fails for rate in every)
 
 
+def row_of(suite, name):
+    """The row of the table in which a test counts."""
+    if suite in ("seasons", "limits"):
+        return {"seasons": "deseasoned, any test", "limits": "most series, extreme windows"}[suite]
+    for ending, row in ((", pooled", "means over 10 members"), (", power law", "power law, any test")):
+        if name.endswith(ending):
+            return row
+    return name.removesuffix(", one threshold").removesuffix(", one control").removesuffix(", 3 series")
+
+
 def report(outcomes, verbose):
     """Print the table, from each job and what `run` gave for it."""
     found = defaultdict(list)
     for (suite, cell), own in outcomes:
         for name, every in own.items():
-            found[name] += every
+            found[row_of(suite, name)] += every
             for rate in every:
                 if rate.fails:
                     print("Out of bounds:", name, rate, flush=True)
