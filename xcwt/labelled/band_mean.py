@@ -37,7 +37,7 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     count = elementwise(_unmasked_count, count, present, dtype=float).where(_holds_band(result, cells))
     power = (total / count * corrected).sum(["scale"], skipna=False)
     expected = (background.mean_power(averaged=True) * left * corrected).sum(["scale"], skipna=False)
-    mean = means.Mean(power, expected.where(power.notnull()), dof.isel(scale=0)).pooled(pool)
+    mean = means.Mean(power, expected.where(power.notnull()), dof.isel(scale=0)).pooled(result, pool)
     threshold, p_value = mean.verdict(level)
 
     what = f"variance {cells.text}"

@@ -33,7 +33,7 @@ def global_spectrum(
     function = partial(time_means.time_mean, null=background.null, reliable_only=bool(reliable_only))
     left, dof, number = background.described(result, bool(reliable_only)).by_scale(function, 3, result.rows.size)
     dof = (dof * count / number.where(number > 0)).clip(min=1)  # fewer, if coefficients were masked
-    mean = means.Mean(total / count, background.mean_power(averaged=True) * left, dof).pooled(pool)
+    mean = means.Mean(total / count, background.mean_power(averaged=True) * left, dof).pooled(result, pool)
     threshold, p_value = mean.verdict(level, background.null if at_any else None)
 
     power, threshold, p_value = map(result.with_scales, (mean.power, threshold, p_value))

@@ -20,6 +20,8 @@ from .statistics import elementwise, reliable_mask
 
 # Each member's background is off by an error of about this over its dof, which pooling does not average away.
 _SHARED_ERROR = 0.3
+# A fit across gaps adds one of this, times the share of the record that is missing, over the number of values.
+_SHARED_ERROR_OF_GAPS = 7
 
 
 class Mean(NamedTuple):
@@ -29,7 +31,7 @@ class Mean(NamedTuple):
     expected: xr.Variable
     dof: xr.Variable
 
-    def pooled(self, dims: Dims) -> Mean:
+    def pooled(self, result: Result, dims: Dims) -> Mean:
         """Return the mean over independent members, with the dof that match its variance."""
         if not dims:
             return self
@@ -43,7 +45,8 @@ class Mean(NamedTuple):
         expected = mean(self.expected)
         parts = self.expected / expected.where(expected > 0)
         spread = mean(parts**2 / self.dof) / members
-        shared = (_SHARED_ERROR * mean(parts / self.dof)) ** 2 * (1 - 1 / members)
+        errors = (_SHARED_ERROR / self.dof, _error_of_gaps(result))
+        shared = sum(mean(parts * error) ** 2 for error in errors) * (1 - 1 / members)
         return Mean(mean(self.power), expected, (1 / (spread + shared)).where(expected != 0, 1))
 
     def verdict(self, level: float, at_any_of: Null | None = None) -> tuple[xr.Variable, xr.Variable]:
@@ -53,6 +56,14 @@ class Mean(NamedTuple):
             return self.expected * elementwise(partial(chi_square, level), self.dof, dtype=float), p_value
         quantile = elementwise(partial(_quantile_at_any, level=level, null=at_any_of), self.dof, dtype=float)
         return self.expected * quantile, elementwise(partial(_chance_at_any, null=at_any_of), p_value, dtype=float)
+
+
+def _error_of_gaps(result: Result) -> xr.Variable:
+    if not all(map(result.has, ("present", "record_start", "record_stop"))):
+        return xr.Variable([], 0.0)
+    present = result.variable("present").clip(min=1)
+    span = (result.variable("record_stop") - result.variable("record_start")).clip(min=1)
+    return _SHARED_ERROR_OF_GAPS * (1 - present / span) / present
 
 
 def _quantile_at_any(dof: np.ndarray, level: float, null: Null) -> np.ndarray:
