@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..chunked.mapping import Array
+from ..chunked.mapping import Array, as_leaves
 from . import metadata, scale_axis, stations
 from .arguments import Dims
 from .kinds import COMPLEX_PARTS, TABLE
@@ -260,7 +260,9 @@ class Result:
         attrs = dict(self.ds.attrs)
         attrs[ATTRIBUTE] = with_kind(attrs[ATTRIBUTE], kind)
         attrs["history"] = metadata.history(attrs.get("history"), call)
-        ds = xr.Dataset({array.name: array.variable for array in arrays}, arrays[0].coords, attrs)
+        leaves = as_leaves([array.data for array in arrays])
+        variables = {array.name: array.variable.copy(data=leaf) for array, leaf in zip(arrays, leaves, strict=True)}
+        ds = xr.Dataset(variables, arrays[0].coords, attrs)
         metadata.note_files([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
         return ds
 
