@@ -13,6 +13,13 @@ LADDER = {"period_range": (3, 30), "voices": 4}
 REFUSAL = "needs the result as it was made|unbroken"
 
 
+@pytest.fixture(autouse=True)
+def kept_recipe():
+    """An older xarray drops it in arithmetic, which is refused too, in other words."""
+    with xr.set_options(keep_attrs=True):
+        yield
+
+
 def transform(seed=0, lazy=False, **options):
     da = red(0.5, 96, 4, seed)
     return (da.chunk(k=2) if lazy else da).cwt(**(LADDER | options))

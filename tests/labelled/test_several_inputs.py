@@ -11,6 +11,7 @@ from samples import field, noise, red, series, tone
 import xcwt
 from xcwt.labelled import pointwise
 from xcwt.labelled.recipe import KINDS
+from xcwt.labelled.red_noise import NoiseOptions
 from xcwt.labelled.result import Result
 
 QUICK = {"periods": [0.4, 0.8, 1.6], "surrogates": 5}
@@ -100,7 +101,7 @@ def test_saving_and_reopening(call, tmp_path):
 @each_call
 def test_the_allowance_at_each_time_is_that_of_the_results_own_window_and_form(call):
     result = call(*red(0.5, 120, 3), periods=[16], surrogates=5)
-    local = pointwise.local_threshold(Result(result, "a test", KINDS), None, None, "auto", 0.1)
+    local = pointwise.local_threshold(Result(result, "a test", KINDS), None, NoiseOptions(), 0.1)
     np.testing.assert_allclose(np.log(1 - local).mean("time"), np.log(1 - result.threshold), rtol=1e-5)
 
 

@@ -319,9 +319,14 @@ def as_leaves(arrays: Sequence[Array]) -> list[Array]:
     ]
 
 
+def _reduced(function: np.ufunc, x: np.ndarray, axis: int, keepdims: bool = False) -> np.ndarray:
+    """Dask reads a reduction's signature, which `reduce` itself lacks in an older NumPy."""
+    return function.reduce(x, axis=axis, keepdims=keepdims, initial=np.nan)
+
+
 def reduce_axis(function: np.ufunc, x: Array, axis: int) -> Array:
     """Reduce by `np.fmin` or `np.fmax`, which pass over NaN without a warning."""
-    reduce = partial(function.reduce, initial=np.nan)
+    reduce = partial(_reduced, function)
     if not is_lazy(x):
         return np.asarray(reduce(x, axis=axis))
     return dask.array.reduction(x, reduce, reduce, axis=axis, dtype=x.dtype, meta=meta_of(x.ndim - 1, x.dtype))

@@ -260,8 +260,8 @@ class Result:
         attrs = dict(self.ds.attrs)
         attrs[ATTRIBUTE] = with_kind(attrs[ATTRIBUTE], kind)
         attrs["history"] = metadata.history(attrs.get("history"), call)
-        leaves = as_leaves([array.data for array in arrays])
-        variables = {array.name: array.variable.copy(data=leaf) for array, leaf in zip(arrays, leaves, strict=True)}
+        leaves = zip(arrays, as_leaves([array.data for array in arrays]), strict=True)
+        variables = {array.name: xr.Variable(array.dims, leaf, array.attrs) for array, leaf in leaves}
         ds = xr.Dataset(variables, arrays[0].coords, attrs)
         metadata.note_files([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
         return ds
