@@ -78,7 +78,10 @@ def test_the_shortcuts_to_the_sums_match_the_coefficients(wavelet, dtype, bound)
         xr.DataArray(x[0, :1280].astype(dtype), dims="time"),
     ):
         lazy, eager = (one.cwt(wavelet=wavelet, norm="amplitude").cwt for one in (da.chunk(), da))
-        xr.testing.assert_allclose(lazy.global_spectrum(), eager.global_spectrum(), rtol=bound, atol=0)
+        spectra = lazy.global_spectrum().compute(), eager.global_spectrum()
+        xr.testing.assert_allclose(*(one[["power", "threshold"]] for one in spectra), rtol=bound, atol=0)
+        # A p-value magnifies the rounding of power, by the root of its degrees of freedom.
+        xr.testing.assert_allclose(*(one.p_value for one in spectra), rtol=0, atol=100 * bound)
         quick, plain = (w.band_power((2, None)).power for w in (lazy, eager))
         assert (abs(quick - plain) <= bound * plain.max("time")).all()
 

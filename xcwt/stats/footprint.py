@@ -31,6 +31,7 @@ _ENERGY_ABOVE_EDGES = (1 - 1e-5, 0.98, 0.5, 0.02, 1e-5)  # the panels in frequen
 
 _CORRELATION_EFOLDINGS = 10  # beyond these, power is uncorrelated even for Paul's wavelet
 _CORRELATION_FREQUENCIES = 256
+_SUMMED_LAGS = 401  # twenty an e-folding time, between which a straight line is right to 1e-3
 _MOST_CORRELATED_NODES = 1024  # on a side: twice as many as an axis has, if its nodes are closer than need be
 
 _BEYOND_BEATS = 1e-3  # the share of the energy at each end of the band that `beats` leaves out
@@ -121,11 +122,11 @@ class Footprint:
         return self._correlations[stride]
 
     def sum_before(self, lags: np.ndarray) -> np.ndarray:
-        """The sum of a real kernel's taps at smaller lags than these, which are no more than a few scales."""
+        """The sum of a real kernel's taps at smaller lags than these."""
         highest = self._mother.band(math.sqrt(_ENERGY_ABOVE_EDGES[-1])) / self._scale
         omega = highest * (np.arange(_CORRELATION_FREQUENCIES) + 0.5) / _CORRELATION_FREQUENCIES
         of_step = self._mother.response(self._scale, -omega if self._descending else omega) / (1j * omega)
-        reach = np.linspace(lags.min(), lags.max(), _CORRELATION_FREQUENCIES)
+        reach = _CORRELATION_EFOLDINGS * self.efolding * np.linspace(-1, 1, _SUMMED_LAGS)
         sums = (np.exp(1j * reach[:, None] * omega) @ of_step).real * highest / _CORRELATION_FREQUENCIES / np.pi
         return np.interp(lags, reach, sums)
 
