@@ -118,10 +118,9 @@ def by_band(results, w):
     return xr.concat(results, "scale", coords="minimal").assign_coords(period=("scale", [lo for lo, _ in bands_of(w)]))
 
 
-def one_series(cell, a):
-    """Yield each test's name, where it rejects, and where it counts."""
-    w = a.cwt(wavelet=cell.wavelet, voices=cell.voices)
-    reliable = {limit: w.cwt.reliable(limit) for limit in (0.1, 0.5)}
+def one_series(cell, w, limits=(0.1, 0.5)):
+    """Yield each test's name, where it rejects, and where it counts. `limits` are values of `max_missing`."""
+    reliable = {limit: w.cwt.reliable(limit) for limit in limits}
     for limit, mask in reliable.items():
         yield "pointwise", w.cwt.significant(cell.level, max_missing=limit), mask
     given = {"lag1": cell.lag1, "formulas": "exact"}
@@ -151,7 +150,7 @@ def pairs(cell, a, b):
 def outcomes(cell, rng, series):
     missing = gaps(cell.mask, rng, series, cell.length)
     a = red_noise(rng, cell.lag1, missing)
-    yield from one_series(cell, a)
+    yield from one_series(cell, a.cwt(wavelet=cell.wavelet, voices=cell.voices))
     # Half of the pairs share their gaps, as at one station, and half pair a station with a complete index.
     quarter = max(series // 4, 1)
     for other in (missing[:quarter], np.zeros_like(missing[:quarter])):

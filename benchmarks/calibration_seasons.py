@@ -5,7 +5,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from calibration import LAGS, SERIES, Cell, bands_of, by_band, gaps, red_noise
+from calibration import LAGS, SERIES, Cell, gaps, one_series, red_noise
 
 import xcwt
 
@@ -41,22 +41,6 @@ def with_cycle(cell, rng, missing):
     return red_noise(rng, cell.lag1, missing) + AMPLITUDE * np.cos(2 * np.pi * years)
 
 
-def one_series(cell, a):
-    """Yield each test's name, where it rejects, and where it counts."""
-    w = a.cwt(**cell.options)
-    reliable = w.cwt.reliable(0.5)
-    given = {"lag1": cell.lag1, "formulas": "exact"}
-    yield "pointwise", w.cwt.significant(cell.level, max_missing=0.5), reliable
-    yield "pointwise, lag-1 given", w.cwt.significant(cell.level, max_missing=0.5, **given), reliable
-    on_ladder = w.cwt.reliable(1).any("time")
-    for name, options in (("global", {}), ("global", {"reliable_only": True}), ("global, lag-1 given", given)):
-        spectrum = w.cwt.global_spectrum(cell.level, **options)
-        yield name, spectrum.power > spectrum.threshold, spectrum.power.notnull() & on_ladder
-    bands = [w.cwt.band_power(band, cell.level) for band in bands_of(w)]
-    above = by_band([band.power > band.threshold for band in bands], w)
-    yield "band", above, by_band([reliable.sel(period=slice(*band)).all("scale") for band in bands_of(w)], w)
-
-
 def pairs(cell, a, b):
     for name in ("cross",) if cell.wavelet == "dog" else ("cross", "coherence"):
         pair = getattr(xcwt, name)(a, b, level=cell.level, **cell.options)
@@ -77,7 +61,11 @@ def outcomes(cell, rng, series):
     b = with_cycle(cell, rng, missing[:half])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*error of its mean cycle")  # of a few series, whose lag-1 comes out high
-        found = [*one_series(cell, a), *pairs(cell, b, a[:half]), *pooled(cell, b, a[:half])]
+        found = [
+            *one_series(cell, a.cwt(**cell.options), limits=[0.5]),
+            *pairs(cell, b, a[:half]),
+            *pooled(cell, b, a[:half]),
+        ]
     for name, *rest in found:
         yield f"{name}, deseasoned", *rest
 

@@ -16,7 +16,7 @@ from ..stats.pair_nulls import CoherenceNull
 from ..stats.records import SIDES
 from ..stats.surrogates import Simulation, thresholds, typical_lag1
 from ..stats.window import Window
-from .pairs import Keywords, Pair, named, pair_of
+from .pairs import Keywords, Pair, named, pair_of, refuse_real
 from .red_noise import check_level, threshold_name
 from .statistics import elementwise
 
@@ -77,10 +77,7 @@ def _result(
     seed = checks.integer("seed", seed, 0, _MAX_SEED)
     pair = pair_of(kind, arrays, keywords, smoothing=smoothing)
     spec = pair.checked.spec
-    if spec.mother.is_real:
-        raise ValueError(
-            f"{spec.mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'"
-        )
+    refuse_real(pair.checked)
     window = Window.of(spec.mother, smoothing)
 
     found = mapping.coherence(pair.series, spec, pair.delays, window, form)

@@ -196,6 +196,13 @@ def named(argument: str, arrays: Collection[xr.DataArray] | xr.DataArray) -> dic
     return {f"{argument}[{number}]": da for number, da in enumerate(listed)}
 
 
+def refuse_real(checked: CheckedOptions) -> None:
+    """Raise for a wavelet that has no phase, which every form of coherence needs."""
+    mother = checked.spec.mother
+    if mother.is_real:
+        raise ValueError(f"{mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'")
+
+
 def _on_common_grid(member: Member, joined: Joined, checked: CheckedOptions) -> Array:
     axis = joined.members[0].axis
     series = inputs.on_grid(member.da, member.axis, checked.spec)[..., member.rows]

@@ -13,7 +13,7 @@ from ..stats.pooled.estimates import Pooling
 from ..timeaxis import units
 from .arguments import Band
 from .options import CheckedOptions
-from .pairs import Keywords, Pair, named, pair_of
+from .pairs import Keywords, Pair, named, pair_of, refuse_real
 from .pooled_band import Tiling, tiling_of
 from .red_noise import check_level
 from .variables import Variables
@@ -32,7 +32,7 @@ def band_coherence(
     tilings: list[Tiling] = []
 
     def ladder(checked: CheckedOptions) -> list[float]:
-        _refuse_real(checked)
+        refuse_real(checked)
         tilings.append(tiling_of(periods, keywords.get("voices"), checked))
         return tilings[0].periods
 
@@ -54,7 +54,7 @@ def global_coherence(
     """Return the result of `xcwt.global_coherence`."""
     level = check_level(level)
     pair = _pair("global_coherence", a, b, controls, keywords)
-    _refuse_real(pair.checked)
+    refuse_real(pair.checked)
     pooling = Pooling(pair.checked.spec, pair.checked.dt, pair.delays, level, over_band=False)
     return pair.result("global_coherence", _variables(pair, pooling, ""), _arguments(pair, level))
 
@@ -68,12 +68,6 @@ def _pair(
     ladder: Callable[[CheckedOptions], Sequence[float]] | None = None,
 ) -> Pair:
     return pair_of(kind, {"a": a, "b": b, **named("controls", controls)}, keywords, ladder)
-
-
-def _refuse_real(checked: CheckedOptions) -> None:
-    mother = checked.spec.mother
-    if mother.is_real:
-        raise ValueError(f"{mother!r} is a real wavelet, with no phase; coherence needs 'morlet', 'paul' or 'morse'")
 
 
 def _for_a_band(keywords: Keywords) -> Keywords:
