@@ -58,7 +58,7 @@ def test_the_public_names():
     """These are promised to keep working. Add to them with care, and never take one away."""
     wavelets = {"Wavelet", "Morlet", "Paul", "DOG", "Morse", "VelocityResponse"}
     others = {"cross", "coherence", "open_dataset", "finest_scale", "AtrousBank", "__version__"}
-    others |= {"band_coherence", "global_coherence", "multiple_coherence", "fdr"}
+    others |= {"band_coherence", "global_coherence", "multiple_coherence", "fdr", "read_table"}
     assert set(xcwt.__all__) == wavelets | others
     assert all(hasattr(xcwt, name) for name in xcwt.__all__)
     statistics = {

@@ -9,7 +9,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .accessors import band_coherence, coherence, cross, fdr, global_coherence, multiple_coherence, open_dataset
+from .accessors import (
+    band_coherence,
+    coherence,
+    cross,
+    fdr,
+    global_coherence,
+    multiple_coherence,
+    open_dataset,
+    read_table,
+)
 from .core.wavelets import DOG, Morlet, Morse, Paul, VelocityResponse, Wavelet
 
 if TYPE_CHECKING:
@@ -33,6 +42,7 @@ __all__ = [
     "global_coherence",
     "multiple_coherence",
     "open_dataset",
+    "read_table",
 ]
 
 # These need SciPy, which would double the time that the command takes to start.

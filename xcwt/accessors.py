@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -509,7 +509,7 @@ def fdr(p: xr.DataArray, q: float = 0.05, dim: Dimensions = None) -> xr.DataArra
 
 
 def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:
-    """Open a saved result, or an ordinary input, from netCDF or Zarr.
+    """Open a saved result, or an ordinary input, from netCDF or Zarr; or a table, as `read_table` does.
 
     For inputs it also decodes ``months since`` and ``years since``, masks netCDF's default fills and
     codes outside a valid range, and makes a grid mapping and the names of stations coordinates.
@@ -521,8 +521,54 @@ def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None
     wavelet : Wavelet, optional
         Your own wavelet, if the result was made with one: a file cannot hold code.
     **kwargs
-        For `xarray.open_dataset`, such as ``chunks={}``.
+        For `xarray.open_dataset`, such as ``chunks={}``. For a table: ``chunks``, and those of `read_table`.
     """
     from .files import reading
 
     return reading.open_dataset(path, wavelet, kwargs)
+
+
+def read_table(
+    path: str | os.PathLike[str] | IO[Any],
+    *,
+    time: str | int | Sequence[str | int] | None = None,
+    station: str | int | Sequence[str | int] | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    dayfirst: bool | None = None,
+    century: int | None = None,
+    **pandas_options: Any,
+) -> xr.Dataset:
+    """Read a station table, from text or an ``.xlsx`` workbook, as it was downloaded.
+
+    What is left out is found from the file, and noted in ``history``. Where the file allows two readings, the error
+    names the line and the argument that settles it.
+
+    Parameters
+    ----------
+    path : str, path or open file
+        The table. It may be packed with gzip.
+    time : str, int or list of them, optional
+        The column or columns of the stamps, by title or by place from 0. ``[]`` says that there are none.
+    station : str, int or list of them, optional
+        The column of the stations' names. ``[]`` says that all the rows are one record.
+    missing : list of numbers and str, optional
+        The codes for a missing value. By default, those that the file declares, and the usual ones, such as -9999,
+        where they stand far from the rest of their column. Empty cells, ``NA`` and the like are always missing.
+    dayfirst : bool, optional
+        Whether 01/02/2003 is in February.
+    century : int, optional
+        Of two-digit years, the century of the earliest, such as 1900.
+    **pandas_options
+        As pandas means them: ``sep``, ``widths``, ``colspecs``, ``quotechar``, ``comment``, ``decimal``, ``thousands``,
+        ``encoding``, ``sheet_name``, ``header``, ``names``, ``usecols``, ``skiprows``, ``skipfooter``, ``nrows``,
+        ``on_bad_lines``, ``na_values``, ``date_format``, ``converters`` and ``dtype``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each column of numbers, on ``time``, and on ``station`` too if there are several. A lone
+        quantity without a title is called ``value``.
+    """
+    from .files.tables import options, reading
+
+    return reading.read_table(path, options.checked(time, station, missing, dayfirst, century, **pandas_options))

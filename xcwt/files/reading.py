@@ -19,6 +19,7 @@ from . import classic, storage
 from .decoding import decode_input
 from .destination import PathLike, is_zarr
 from .netcdf_lock import LOCK
+from .tables.source import is_table
 from .zarr_versions import refuse_unwritten_chunks, require_zarr
 
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "use_cftime", "concat_characters", "decode_coords")
@@ -64,7 +65,9 @@ def _open_raw(path: Any, engine: Any, **kwargs: Any) -> xr.Dataset:
     except ValueError:
         if engine is not None:
             raise
-        raise ValueError(f"{path} is not a netCDF file or a Zarr store; read tables with pandas") from None
+        raise ValueError(
+            f"{path} is not a netCDF file or a Zarr store; if it is a table, end its name in .csv or .txt"
+        ) from None
 
 
 class _Backend(BackendEntrypoint):
@@ -103,6 +106,8 @@ class _Backend(BackendEntrypoint):
 def open_dataset(path: PathLike, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dataset:
     """Return the result of `xcwt.open_dataset`."""
     local = isinstance(path, str | os.PathLike) and "://" not in os.fspath(path)
+    if local and not kwargs.get("engine") and is_table(Path(path).expanduser()):
+        return _open_table(path, kwargs)
     found = _engine(Path(path).expanduser()) if local else None
     source = str(Path(path).expanduser()) if local else path
     ours: dict[str, Any] = {
@@ -121,6 +126,14 @@ def open_dataset(path: PathLike, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dat
     if wavelet is not None:
         _adopt(ds, wavelet)
     return ds
+
+
+def _open_table(path: PathLike, kwargs: dict[str, Any]) -> xr.Dataset:
+    from .tables import options, reading
+
+    chunks, unwanted = kwargs.pop("chunks", None), kwargs.pop("drop_variables", None)
+    ds = reading.read_table(path, options.checked(**kwargs)).drop_vars(unwanted or [], errors="ignore")
+    return ds if chunks is None else ds.chunk(chunks)
 
 
 def _join_records(variable: xr.Variable) -> None:

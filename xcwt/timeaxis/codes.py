@@ -137,6 +137,25 @@ def read_codes(name: Hashable, values: np.ndarray, attrs: Mapping[Any, Any], cal
     return None
 
 
+def split_digits(values: np.ndarray) -> dict[str, np.ndarray] | None:
+    """Return the year and the other fields of a code with recent years; None if the numbers are mostly no such code.
+
+    The fields are named as cftime names them. A number that is no date gets the year -1.
+    """
+    if np.abs(values).max() >= _TOO_MANY_DIGITS:
+        return None
+    middle = values.size // 2
+    for code in _CODES:
+        earliest, latest = _OBSERVED_YEARS if _DAY_OF_YEAR in code.fields else RECENT_YEARS
+        if not earliest <= code.split(values[middle : middle + 1])["year"][0] < latest:
+            continue
+        parts = code.split(values)
+        valid = code.valid(parts) & (earliest <= parts["year"]) & (parts["year"] < latest)
+        if valid.mean() >= _MOSTLY and _is_plausible(code, values[valid]):
+            return {**parts, "year": np.where(valid, parts["year"], -1)}
+    return None
+
+
 def _is_plausible(code: _Code, values: np.ndarray) -> bool:
     """Whether numbers that nothing declares to be dates are more likely this code than a plain count."""
     if not (

@@ -1,0 +1,174 @@
+"""Has pandas read the rows, and reads the columns of numbers that it leaves as text."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from . import cells, numerals
+from .cells import Kind
+from .headings import Heading, Role, heading
+from .layout import Layout
+from .options import Key, TableOptions, as_list
+from .rows import Rows
+from .source import Source
+from .table import Column, Table, place_of
+
+_ZERO_PADDED = re.compile(r"0\d{2,}")  # longer than a month or a day, so perhaps the number of a station
+
+
+def read(source: Source, layout: Layout, rows: Rows, options: TableOptions) -> Table:
+    """Return the columns that are to be used."""
+    headings = _headings(source.name, layout, options)
+
+    def places(argument: str, keys: Iterable[Key]) -> list[int]:
+        return [place_of(key, headings, argument, source.name) for key in keys]
+
+    used = list(headings)
+    if callable(options.usecols):
+        used = [place for place in used if options.usecols(headings[place].title)]
+    elif options.usecols is not None:
+        used = sorted(set(places("usecols", as_list(options.usecols))))
+    converters = dict(zip(places("converters", options.converters), options.converters.values(), strict=True))
+    labels = places("dtype", [key for key, dtype in options.dtype.items() if not pd.api.types.is_numeric_dtype(dtype)])
+    as_text = {*converters, *labels, *places("station", options.station or ())}
+    if options.date_format:
+        as_text.update(places("time", options.time or ()), (p for p in used if headings[p].speaks_of_time))
+
+    sample = [row for row in layout.sample if len(row) == layout.shape.width]
+    kinds = (*layout.shape.kinds, *[Kind.MISSING] * len(headings))
+    as_text.update(place for place in used if _is_text(kinds[place], headings[place], [row[place] for row in sample]))
+    numeric = [place for place in used if kinds[place] is Kind.NUMBER and not headings[place].is_flag]
+    marks = numerals.decimal_marks(row[place] for row in sample for place in numeric)
+    stated = _stated_decimal(options)
+    frame = _parsed(rows, layout, used, as_text, stated or ("," if marks == {","} else "."), options)
+
+    table = Table(source.name, [], rows.numbers, source.notes)
+    for place in used:
+        column = Column(place, headings[place], kinds[place])
+        if frame[place].dtype.kind in "iuf":
+            column.kind, column.numbers = Kind.NUMBER, frame[place].to_numpy(float, copy=True)
+        else:
+            column.cells = _texts(frame[place], may_lack=place not in as_text)
+        if place in converters:
+            column.cells = _converted(column, converters[place])
+        table.columns.append(column)
+    unread = [one for one in table.columns if one.numbers is None and one.kind not in (Kind.DATE, Kind.CLOCK)]
+    _read_numbers(table, [column for column in unread if column.place not in labels], marks, options)
+    return table
+
+
+def _headings(name: str, layout: Layout, options: TableOptions) -> dict[int, Heading]:
+    width, header = layout.shape.width, layout.header
+    titles = options.names or (header.titles if header else [""] * width)
+    if len(titles) != width:
+        what = "names= has" if options.names else f"the header of {name} has"
+        raise ValueError(
+            f"{what} {len(titles)} titles, but the rows have {width} cells, as in {layout.sample[-1][:20]}; "
+            "give each column one title with names=, or check sep= and decimal="
+        )
+    units = header.units if header and len(header.units) == width else [""] * width
+    return {place: heading(titles[place], units[place]) for place in range(width)}
+
+
+def _is_text(kind: Kind, title: Heading, sample: list[str]) -> bool:
+    if kind in (Kind.TEXT, Kind.DATE, Kind.CLOCK) or title.may_be(Role.STATION):
+        return True
+    return not title.speaks_of_time and any(map(_ZERO_PADDED.fullmatch, sample))
+
+
+def _stated_decimal(options: TableOptions) -> str | None:
+    return options.decimal or {",": ".", ".": ","}.get(options.thousands or "")
+
+
+def _parsed(
+    rows: Rows, layout: Layout, used: list[int], as_text: set[int], decimal: str, options: TableOptions
+) -> pd.DataFrame:
+    missing = [*cells.MISSING_WORDS, *options.words]
+    frame = pd.read_csv(
+        io.BytesIO(rows.text.encode(errors="replace")),
+        sep=layout.splitter.sep,
+        header=None,
+        names=range(layout.shape.width),
+        usecols=used,
+        dtype=dict.fromkeys(as_text, object),
+        keep_default_na=False,  # or a station called NA would be lost
+        na_values={place: missing for place in used if place not in as_text},
+        decimal=decimal,
+        quotechar=options.quotechar,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        low_memory=False,
+    )
+    if len(frame) != rows.numbers.size:
+        raise ValueError(
+            f"the quotes of the table do not pair up; mend them, or pass quotechar= another than {options.quotechar}"
+        )
+    return frame
+
+
+def _texts(series: pd.Series, may_lack: bool) -> np.ndarray:
+    if not may_lack:
+        return series.to_numpy(object)
+    return series.astype(object).where(series.notna(), "").astype(str).to_numpy(object)
+
+
+def _converted(column: Column, convert: object) -> np.ndarray:
+    assert column.cells is not None and callable(convert)
+    picks, texts = pd.factorize(column.cells)
+    return np.array([str(convert(text)) for text in texts], object)[picks]
+
+
+def _read_numbers(table: Table, columns: list[Column], marks: set[str], options: TableOptions) -> None:
+    """Give numbers to the columns that mostly hold them. `marks` are the decimal marks that the file has shown."""
+    plain: dict[Column, list[str]] = {}
+    for column in columns:
+        picks, texts = column.distinct
+        texts, unit = numerals.without_unit(["" if text in options.words else cells.plain(text) for text in texts])
+        counts = np.bincount(picks)
+        filled = counts[[not cells.is_missing(text) for text in texts]].sum()
+        numeric = counts[[cells.NUMBER.fullmatch(text) is not None for text in texts]].sum()
+        are_flags = column.heading.is_flag and (numeric < filled or any("," in text for text in texts))
+        if _is_quantity(numeric, filled) and not are_flags:
+            plain[column] = texts
+            column.heading = replace(column.heading, unit=column.heading.unit or unit)
+        elif column.kind is not Kind.TEXT:  # the sample has misled
+            found = cells.kind_of(next(text for text in texts if not cells.is_missing(text)))
+            column.kind = Kind.TEXT if found is Kind.NUMBER else found
+    own_marks = {column: numerals.decimal_marks(texts) for column, texts in plain.items()}
+    marks = marks.union(*own_marks.values())
+    for column, texts in plain.items():
+        decimal = _stated_decimal(options) or _decimal(table, column, texts, own_marks[column], marks)
+        picks = column.distinct[0]
+        values = np.array([numerals.value_of(text, decimal) for text in texts])
+        is_unreadable = np.isnan(values) & np.array([not cells.is_missing(text) for text in texts])
+        column.kind, column.numbers = Kind.NUMBER, values[picks]
+        column.unreadable = int(is_unreadable[picks].argmax()) if is_unreadable.any() else None
+    if "," in marks:
+        table.notes.append("decimal commas")
+
+
+def _is_quantity(numeric: int, filled: int) -> bool:
+    """A column with some text is still one of numbers if a quarter of it are: rain may be mostly "T", for a trace."""
+    return 4 * numeric >= filled
+
+
+def _decimal(table: Table, column: Column, texts: list[str], own: set[str], of_file: set[str]) -> str:
+    """The decimal mark that a column shows, or else the one that the file shows."""
+    if own:
+        shown = [numerals.decimal_marks([text]) for text in texts]
+        return max(own, key=lambda mark: shown.count({mark}))  # cells with the other are then unreadable
+    point, comma = (numerals.first_in_doubt(texts, mark) for mark in ".,")
+    in_doubt = (point if "," in of_file or comma else None) or (comma if len(of_file) != 1 else None)
+    if in_doubt is not None:
+        row = int((column.distinct[0] == texts.index(in_doubt)).argmax())
+        raise ValueError(
+            f"{table.at(row)} has {in_doubt!r} in {column.label}, whose mark may be decimal or may set thousands "
+            "apart; say which with decimal='.' or decimal=',' (--decimal)"
+        )
+    return "," if of_file == {","} else "."

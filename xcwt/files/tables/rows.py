@@ -1,0 +1,163 @@
+"""Gives every row one cell for each column, where the file tells which cell is which."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from . import by_month
+from .cells import TYPED, Kind, kind_of
+from .header import COMMENT, RULE
+from .layout import Layout, is_comment
+from .options import TableOptions
+from .source import Source
+from .splitting import Spaced, Word
+
+_MARKS = "#%!/*`"  # a table without any of these has no comments
+_MARKED_LINE = re.compile(r"\n[ \t\"]*[#%!/*`]")
+_LOOKED_AT = 500  # whole rows, to learn where the columns stand
+
+
+@dataclass(frozen=True)
+class Rows:
+    text: str  # for pandas
+    numbers: np.ndarray  # of each row's line in the file
+    blank: np.ndarray  # the numbers of the empty lines among them
+
+
+def regular_rows(source: Source, layout: Layout, options: TableOptions) -> Rows:
+    """Return the rows, without comments and repeated headers. Only the odd lines are looked at one by one."""
+    lines = source.lines[layout.start : layout.stop]
+    numbers = source.numbers[layout.start : layout.stop]
+    text = "\n".join(lines)
+    counts = layout.splitter.counts(lines, options.quotechar in text)
+    is_odd = counts != layout.shape.width
+    if any(mark in text for mark in _MARKS) and _MARKED_LINE.search(text):
+        is_odd |= np.array([COMMENT.match(line) is not None for line in lines])
+    above = source.lines[: layout.start]
+    preamble = {line for line in above if not layout.shape.is_row(layout.splitter.split(line))}
+    if any(line in text for line in preamble if line.strip()):
+        is_odd |= np.array([line in preamble for line in lines])
+    if not is_odd.any():
+        return Rows(text, numbers, numbers[:0])
+
+    mender = _Mender(source.name, layout, options, lines)
+    kept, is_blank = np.ones(len(lines), bool), np.zeros(len(lines), bool)
+    mended = lines.copy()
+    for row in np.flatnonzero(is_odd).tolist():
+        line = lines[row]
+        is_blank[row] = not any(layout.splitter.split(line))
+        is_rule = layout.shape.width > 1 and RULE.fullmatch(line)
+        is_no_row = is_blank[row] or is_rule or line in preamble or is_comment(line, layout.splitter, layout.shape)
+        cells = None if is_no_row else mender.cells(row, numbers[row])
+        if cells is None:
+            kept[row] = False
+        else:
+            mended[row] = layout.splitter.join(cells)
+    text = "\n".join(line for line, is_kept in zip(mended, kept.tolist(), strict=True) if is_kept)
+    return Rows(text, numbers[kept], numbers[is_blank])
+
+
+@dataclass
+class _Mender:
+    name: str
+    layout: Layout
+    options: TableOptions
+    lines: list[str]
+
+    def cells(self, row: int, number: int) -> list[str] | None:
+        """Return a line's cells, one for each column; None if the line is to be skipped."""
+        width = self.layout.shape.width
+        cells = self.layout.splitter.split(self.lines[row])
+        if len(cells) == width:
+            return cells
+        placed = self._by_place(self.lines[row])
+        if placed is not None and self._shows_its_blanks(placed, self.lines[row]):
+            return placed
+        if self._only_the_end_differs(cells, row):
+            return (cells + [""] * width)[:width]
+        if self.options.on_bad_lines == "skip":
+            return None
+        raise self._refusal(cells, row, number)
+
+    def _only_the_end_differs(self, cells: list[str], row: int) -> bool:
+        shape = self.layout.shape
+        if not (shape.has_key(cells) and shape.is_clean(cells)):
+            return False
+        if len(cells) > shape.width:  # a remark after the last column
+            extra = cells[shape.width :]
+            return not any(extra) or kind_of(next(filter(None, extra))) is Kind.TEXT
+        lacks_only_text = not any(kind in TYPED for kind in shape.kinds[len(cells) :])
+        has_only_stamp = len(cells) == shape.key + 1
+        return self.options.on_bad_lines == "pad" or lacks_only_text or has_only_stamp or self._is_this_year(cells, row)
+
+    def _is_this_year(self, cells: list[str], row: int) -> bool:
+        """Whether it is the last row of a table of months, and stops before December."""
+        header, shape = self.layout.header, self.layout.shape
+        december = by_month.last_month_place(header.titles if header else None, shape.width)
+        return row == len(self.lines) - 1 and december is not None and len(cells) <= december
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]] | None:
+        """Where each column stands in the line, if the table has fixed widths."""
+        splitter, width = self.layout.splitter, self.layout.shape.width
+        if not isinstance(splitter, Spaced):
+            return None
+        sample = [splitter.words(line) for line in self.lines[:: max(len(self.lines) // _LOOKED_AT, 1)]]
+        whole = [words for words in sample if self.layout.shape.is_whole_row([word.text for word in words])]
+        columns = [[words[place] for words in whole] for place in range(width)]
+        if not whole or not all(map(_is_aligned, columns)):
+            return None
+        spans = [(min(word.start for word in column), max(word.end for word in column)) for column in columns]
+        return spans if all(spans[place][1] <= spans[place + 1][0] for place in range(width - 1)) else None
+
+    def _by_place(self, line: str) -> list[str] | None:
+        """The cells that a line has if it keeps to fixed widths."""
+        splitter = self.layout.splitter
+        if self._spans is None or not isinstance(splitter, Spaced):
+            return None
+        cells = [""] * len(self._spans)
+        for word in splitter.words(line):
+            under = [place for place, (start, end) in enumerate(self._spans) if word.start < end and start < word.end]
+            if len(under) != 1:
+                return None
+            cells[under[0]] = f"{cells[under[0]]} {word.text}".strip()
+        return cells if self.layout.shape.is_clean(cells) else None
+
+    def _shows_its_blanks(self, cells: list[str], line: str) -> bool:
+        """A row that lacks only its last cells looks just like one that has lost a cell and closed up."""
+        assert self._spans is not None
+        is_padded = len(line.expandtabs()) >= self._spans[-1][1]
+        return is_padded or _has_inner_blank(cells) or self._keeps_blanks_in_place
+
+    @cached_property
+    def _keeps_blanks_in_place(self) -> bool:
+        short = (line for line in self.lines if len(line.split()) < self.layout.shape.width)
+        return any(_has_inner_blank(self._by_place(line) or []) for line in short)
+
+    def _refusal(self, cells: list[str], row: int, number: int) -> ValueError:
+        width, shown = self.layout.shape.width, self.lines[row].strip()[:60]
+        where = f"line {number} of {self.name}"
+        if not any(kind_of(cell) in TYPED for cell in cells):
+            return ValueError(
+                f"{where} is text among the rows, {shown!r}; if another table starts there, split the file or pass "
+                "nrows=; else remove it, or pass on_bad_lines='skip'"
+            )
+        padding = "on_bad_lines='pad' if it lacks the last, " if len(cells) < width else ""
+        return ValueError(
+            f"{where} has {len(cells)} cells for {width} columns, so they may have shifted: {shown!r}; mend it, or "
+            f"pass {padding}on_bad_lines='skip' to leave it out, or sep= or widths= if it is wrongly split"
+        )
+
+
+def _is_aligned(column: list[Word]) -> bool:
+    """Whether cells share their start, their end or their decimal point."""
+    points = {word.start + (word.text + ".").index(".") for word in column}
+    return 1 in (len({word.start for word in column}), len({word.end for word in column}), len(points))
+
+
+def _has_inner_blank(cells: list[str]) -> bool:
+    return any(not cell and any(cells[place:]) for place, cell in enumerate(cells))

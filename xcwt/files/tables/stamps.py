@@ -1,0 +1,272 @@
+"""Finds the columns that hold a table's stamps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...timeaxis import codes, units
+from . import missing, moments, parts
+from .cells import Kind
+from .date_column import DateReader, spanned_years
+from .headings import Role
+from .moments import Stamps
+from .parts import PartFinder
+from .table import Column, Table
+
+YEARS = (1000, 2300)  # numbers in this range, under no title, are years
+_MOSTLY = 0.9
+_IN_YEARS = {"units": "years", "long_name": "year CE"}
+_UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
+_CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY, Role.DAY_OF_YEAR)
+_STARTS, _ENDS = {"start", "begin", "beginn", "from"}, {"end", "ende", "stop", "to"}
+
+
+@dataclass
+class Times:
+    """The stamps of the rows, and the columns that they came from."""
+
+    stamps: Stamps
+    columns: list[Column]
+    ends: Stamps | None = None  # of the rows' intervals
+    redundant: list[Column] = field(default_factory=list)  # columns that say the same again
+    are_years: bool = False
+
+
+@dataclass
+class TimeFinder:
+    table: Table
+    reader: DateReader
+    columns: list[Column]  # all but the stations'
+    stations: list[np.ndarray]  # each row's station, if that is known
+    _read: dict[Column, Stamps | None] = field(default_factory=dict)  # so that each column is parsed once
+
+    def find(self) -> Times | None:
+        """Return the stamps; None if the table has none."""
+        keys = self.reader.options.time
+        if keys is not None:
+            times = self._given(self.table.find(keys, "time")) if keys else None
+        elif len(self.table.columns) == 1 and self.table.columns[0].kind is Kind.NUMBER:
+            times = None
+        else:
+            times = (self._named() if self.table.has_header else None) or self._unnamed()
+        if times is not None and (times.stamps.are_dates or times.are_years):
+            left = [column for column in self.columns if column not in times.columns]
+            times.redundant += [column for column in left if _restates_the_date(column, times)]
+        return times
+
+    def _given(self, columns: list[Column]) -> Times:
+        if len(columns) == 1:
+            return Times(self._alone(columns[0], is_given=True), columns, are_years=self._holds_years(columns[0]))
+        dated = [column for column in columns if self._dates(column) is not None]
+        years = [column for column in columns if column.heading.may_be(Role.YEAR) or column.share_within(*YEARS) == 1]
+        role, first = (Role.DATE, dated[0]) if dated else (Role.YEAR, (years or columns)[0])
+        found = PartFinder(columns, self.stations).given(role, first) if dated or first.numbers is not None else {}
+        if unused := [column.label for column in columns if column not in found.values()]:
+            raise ValueError(
+                f"time= names {unused[0]} of {self.table.name}, which is no part of a date; "
+                "list the year, month, day, hour, minute and second in that order, or a date and its time of day"
+            )
+        return self._from_parts(found)
+
+    def _named(self) -> Times | None:
+        finder = PartFinder(self.columns, self.stations)
+        numeric = [column for column in self.columns if column.numbers is not None]
+        ages = [column for column in numeric if column.heading.is_surely(Role.AGE)]
+        years = [column for column in numeric if column.heading.is_surely(Role.YEAR) and column not in ages]
+        years += [column for column in numeric if column.heading.may_be(Role.YEAR) and column.share_within(*YEARS) == 1]
+        timed = [one for one in self.columns if one.heading.may_be(Role.DATE) or one.heading.may_be(Role.TIME)]
+        dated = [
+            one
+            for one in self.columns
+            if one.kind is Kind.DATE or (one in timed and one not in ages and self._dates(one))
+        ]
+
+        from_years = next((found for year in years if len(found := finder.named(Role.YEAR, year)) > 1), None)
+        # A column of dates that never changes is a station's first day, or the day of the export.
+        varying = [column for column in dated if not _is_constant(column)]
+        if varying or (dated and not (years or ages)):
+            return self._from_dates(varying or dated, finder, from_years)
+        if from_years:
+            return self._from_parts(from_years)
+        plain = [one for one in timed if one in numeric and len(one.heading.words) == 1 and one.heading.speaks_of_time]
+        if years and (not plain or self._is_distinct(years[0])):
+            column = min(years, key=lambda column: not self._is_distinct(column))
+            return Times(self._alone(column), [column], are_years=True)
+        if len(ages := [column for column in ages if not column.heading.is_uncertainty] or ages) > 1:
+            raise self._several(ages)
+        others = [one for one in timed if one in numeric and one.heading.speaks_of_time and self._is_distinct(one)]
+        chosen = ages or plain or others
+        return Times(self._alone(chosen[0]), chosen[:1]) if chosen else None
+
+    def _from_dates(self, dated: list[Column], finder: PartFinder, from_years: parts.Parts | None) -> Times:
+        starts = [column for column in dated if _STARTS.intersection(column.heading.words)]
+        ends = [column for column in dated if _ENDS.intersection(column.heading.words)]
+        if len(dated) == 2 and len(starts) == len(ends) == 1:
+            opening, closing = self._alone(starts[0]), self._alone(ends[0])
+            if not parts.mostly_repeat(*self.stations, opening.values):
+                return Times(opening, starts, closing, redundant=ends)
+        # "date" is the stamp, and "date of peak" is not.
+        plain = [one for one in dated if "".join(one.heading.words) in ("date", "time", "datetime", "timestamp", "")]
+        candidates = plain or dated
+        found = [self._from_parts(finder.named(Role.DATE, column)) for column in candidates]
+        found = [times for times in found if not parts.mostly_repeat(*self.stations, times.stamps.values)] or found
+        if any(not _keep_step(found[0].stamps, other.stamps) for other in found[1:]):
+            raise self._several(candidates)
+        if from_years and parts.mostly_repeat(*self.stations, found[0].stamps.values):
+            finer = self._from_parts(from_years)
+            found = found if parts.mostly_repeat(*self.stations, finer.stamps.values) else [finer]
+        found[0].redundant += [column for column in dated if column not in found[0].columns]
+        return found[0]
+
+    def _unnamed(self) -> Times:
+        finder = PartFinder(self.columns, self.stations)
+        # Under a header that names no stamps, only the first column can be them.
+        columns = self.columns[:1] if self.table.has_header else self.columns
+        for column in sorted(columns, key=lambda column: column.kind is not Kind.DATE):
+            if column.kind is Kind.DATE or self._dates(column) is not None:
+                return self._from_parts(finder.adjacent(Role.DATE, column))
+            if column.share_within(*YEARS) >= _MOSTLY and len(found := finder.adjacent(Role.YEAR, column)) > 1:
+                return self._from_parts(found)
+        first = next((column for column in columns if column.kind is not Kind.TEXT), None)
+        if first is not None and (_is_sorted(first) or first.share_within(*YEARS) == 1 or self._holds_years(first)):
+            is_counter = (
+                first.heading.title == ""
+                and self.table.has_header
+                and first.share_within(0, self.table.lines.size) == 1
+            )
+            if not is_counter and (self._is_distinct(first) or self._holds_years(first)):
+                return Times(self._alone(first), [first], are_years=self._holds_years(first))
+        cells = [column.cell(0) for column in self.table.columns[:8]]
+        raise ValueError(
+            f"cannot tell which columns hold the stamps in {self.table.at(0)}, {cells}; name them with time= (--time), "
+            "by title or by place from 0, with date_format= if need be; "
+            "or pass time=[] (--time none) if the rows are even and have no stamps, or decimal=',' for one column"
+        )
+
+    def _from_parts(self, found: parts.Parts) -> Times:
+        dates = self._alone(found[Role.DATE]) if Role.DATE in found else None
+        if dates is not None and (not dates.are_dates or _has_clock(dates)):  # they are whole already
+            return Times(dates, [found[Role.DATE]], are_years=not dates.are_dates, redundant=list(found.values())[1:2])
+        return Times(parts.stamps_of(found, dates, self.reader), list(found.values()))
+
+    def _dates(self, column: Column) -> Stamps | None:
+        """A column's dates, if it holds them as text or as digits."""
+        if column not in self._read:
+            is_formatted = (
+                self.reader.options.date_format and column.cells is not None and column.kind is not Kind.CLOCK
+            )
+            if column.kind is Kind.DATE or is_formatted:
+                self._read[column] = self.reader.read(column)
+            else:
+                self._read[column] = None if column.numbers is None else _from_digits(column, self.table)
+        return self._read[column]
+
+    def _holds_years(self, column: Column) -> bool:
+        if column.heading.is_surely(Role.AGE):
+            return False
+        if column.numbers is None:
+            return spanned_years(column.distinct[1]) is not None
+        is_open = not column.heading.unit and (
+            not column.heading.title or column.heading.speaks_of_time or column.heading.may_be(Role.YEAR)
+        )
+        return column.heading.is_surely(Role.YEAR) or (is_open and column.share_within(*YEARS, whole=False) >= _MOSTLY)
+
+    def _alone(self, column: Column, is_given: bool = False) -> Stamps:
+        """The stamps of one column."""
+        if not column.heading.is_surely(Role.AGE) and (dates := self._dates(column)) is not None:
+            return dates
+        if column.numbers is None:
+            if column.kind is Kind.CLOCK:
+                raise ValueError(
+                    f"{self.table.at(0)} has the time {column.cell(0)!r} without a date; name both in time="
+                )
+            return self.reader.read(column)
+        values = column.numbers.copy()
+        values[np.isin(values, [code for code in missing.stray_codes(values) if code < 0])] = np.nan
+        if self._holds_years(column):
+            is_short = column.share_within(0, 99) == 1 and (np.abs(np.diff(values)) > 90).any()
+            if is_short or self.reader.options.century is not None or column.heading.words == ["yy"]:
+                values = parts.years_of(column, self.reader)
+            return Stamps(values, dict(_IN_YEARS))
+        if column.heading.is_surely(Role.DATE) and not column.heading.unit and not is_given:
+            raise ValueError(
+                f"{self.table.at(0)} has the number {column.cell(0)} in {column.label}, perhaps a spreadsheet's serial "
+                f"day; save the column as dates, pass date_format=, or keep the numbers with time={column.label}"
+            )
+        return Stamps(values, column.heading.time_attrs)
+
+    def _is_distinct(self, column: Column) -> bool:
+        return not parts.mostly_repeat(*self.stations, column.distinct[0] if column.numbers is None else column.numbers)
+
+    def _several(self, columns: list[Column]) -> ValueError:
+        labels = " and ".join(column.label for column in columns)
+        return ValueError(f"{self.table.name} has stamps in each of {labels}; choose one with time= (--time)")
+
+
+def _from_digits(column: Column, table: Table) -> Stamps | None:
+    """Dates such as YYYYMMDD, or seconds since 1970 under a title that speaks of time."""
+    values = column.numbers
+    assert values is not None
+    known = ~np.isnan(values)
+    if not known.any() or not codes.may_be_digits({"units": column.heading.unit if _has_time_unit(column) else ""}):
+        return None
+    found = codes.split_digits(values[known])
+    if found is None:
+        for ticks in (1, 1000) if column.heading.speaks_of_time else ():
+            if column.share_within(ticks * _UNIX_SECONDS[0], ticks * _UNIX_SECONDS[1], whole=False) == 1:
+                table.notes.append("Unix time")
+                return moments.later(Stamps(np.zeros(values.size, "M8[us]")), values / ticks)
+        return None
+    fields = {name: np.full(values.size, np.nan) for name in found}
+    for name, part in found.items():
+        fields[name][known] = part
+    if "dayofyr" in fields:
+        return moments.from_day_of_year(fields["year"], fields["dayofyr"])
+    sizes = {"hour": units.HOUR, "minute": units.MINUTE, "second": 1}
+    seconds = sum(
+        (fields[name] * size for name, size in sizes.items() if name in fields), np.round(values % 1 * units.DAY)
+    )
+    return moments.later(moments.from_parts(fields["year"], fields["month"], fields.get("day", 1)), seconds)
+
+
+def _has_time_unit(column: Column) -> bool:
+    first_word = column.heading.unit.partition(" ")[0]
+    return units.canonical(first_word) is not None
+
+
+def _has_clock(stamps: Stamps) -> bool:
+    known = stamps.values[~np.isnat(stamps.values)]
+    return bool((known.view(np.int64) % (units.DAY * moments.TICKS)).any())
+
+
+def _is_constant(column: Column) -> bool:
+    values = column.cells if column.cells is not None else column.numbers
+    assert values is not None
+    return bool(values[0] == values[-1] and (values == values[0]).all())
+
+
+def _is_sorted(column: Column) -> bool:
+    if column.numbers is None:
+        return False
+    index = pd.Index(column.numbers).dropna()
+    return bool(index.is_monotonic_increasing or index.is_monotonic_decreasing)
+
+
+def _keep_step(one: Stamps, other: Stamps) -> bool:
+    """Whether two columns give the same times, but for an offset."""
+    if one.values.dtype != other.values.dtype:
+        return False
+    return pd.Index(one.values - other.values).dropna().nunique() <= 1
+
+
+def _restates_the_date(column: Column, times: Times) -> bool:
+    title = column.heading
+    if title.is_surely(Role.AGE) or column.numbers is None:
+        return False
+    if title.is_surely(Role.YEAR):
+        return True
+    roles = [role for role in _CALENDAR_PARTS[1:] if title.is_surely(role)] if times.stamps.are_dates else []
+    return any(parts.can_hold(column, role) for role in roles)

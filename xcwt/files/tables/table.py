@@ -1,0 +1,99 @@
+"""A table whose columns have been read, and the words with which its faults are named."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .cells import Kind
+from .headings import Heading
+from .options import Key
+
+_LISTED = 12  # titles in a message
+
+
+@dataclass(eq=False)
+class Column:
+    place: int
+    heading: Heading
+    kind: Kind  # of most of its cells
+    cells: np.ndarray | None = None  # as written, unless pandas has read them all as numbers
+    numbers: np.ndarray | None = None  # NaN where a cell is missing or unreadable; None in a column of text or dates
+    unreadable: int | None = None  # the first row with text among the numbers
+
+    @property
+    def label(self) -> str:
+        """How a message calls the column."""
+        return repr(self.heading.title) if self.heading.title else f"column {self.place}"
+
+    @cached_property
+    def distinct(self) -> tuple[np.ndarray, list[str]]:
+        """Which text each row has, and those texts, trimmed and in their order of appearance."""
+        if self.cells is None:
+            assert self.numbers is not None
+            picks, found = pd.factorize(self.numbers, use_na_sentinel=False)
+            return picks, ["" if np.isnan(number) else f"{number:.15g}" for number in found]
+        picks, found = pd.factorize(self.cells)
+        trimmed = np.array([" ".join(unicodedata.normalize("NFC", text).split()) for text in found], object)
+        merged, texts = pd.factorize(trimmed)
+        return merged[picks], texts.tolist()
+
+    def cell(self, row: int) -> str:
+        """Return one cell, as text."""
+        picks, texts = self.distinct
+        return texts[picks[row]]
+
+    def share_within(self, low: float, high: float, whole: bool = True) -> float:
+        """Return the share of the column's numbers that lie in a range, and are whole if that is asked."""
+        if self.numbers is None or np.isnan(self.numbers).all():
+            return 0.0
+        inside = (low <= self.numbers) & (self.numbers <= high)
+        if whole:
+            inside &= self.numbers == np.floor(self.numbers)
+        return np.count_nonzero(inside) / np.count_nonzero(~np.isnan(self.numbers))
+
+
+@dataclass
+class Table:
+    name: str
+    columns: list[Column]
+    lines: np.ndarray  # the number of each row's line in the file
+    notes: list[str]  # what was found, for `history`
+
+    @property
+    def has_header(self) -> bool:
+        return any(column.heading.title for column in self.columns)
+
+    def at(self, row: int) -> str:
+        """Return where a row is, for a message."""
+        return f"line {self.lines[row]} of {self.name}"
+
+    def find(self, keys: Sequence[Key], argument: str) -> list[Column]:
+        """Return the columns that an argument names."""
+        places = [place_of(key, {one.place: one.heading for one in self.columns}, argument, self.name) for key in keys]
+        return [next(column for column in self.columns if column.place == place) for place in places]
+
+
+def place_of(key: Key, headings: dict[int, Heading], argument: str, name: str) -> int:
+    """Return the place of the column that has this title, or this name without its unit, or is at this place."""
+    if isinstance(key, str):
+        exact = [place for place, one in headings.items() if key.strip() == one.title]
+        wanted = key.strip().casefold()
+        loose = [place for place, one in headings.items() if wanted in (one.title.casefold(), one.name.casefold())]
+        if len(exact or loose) == 1:
+            return (exact or loose)[0]
+        if not loose and key.removeprefix("column_").isdigit():
+            key = int(key.removeprefix("column_"))
+    if key in headings:
+        return int(key)
+    titles = [one.title for one in headings.values() if one.title]
+    has = f"{titles[:_LISTED]}{' and more' if len(titles) > _LISTED else ''}" if titles else "no header"
+    raise ValueError(
+        f"{argument} names {key!r}, which is not one column of {name}; that has {has}, "
+        f"and the places 0 to {max(headings)}"
+    )
