@@ -12,26 +12,40 @@ from .. import accessors
 from .._version import __version__
 from ..core import checks
 from . import job, options
-from .options import Band, FigureOptions, ForwardOptions, RedNoiseOptions, RelationOptions, RunOptions, SelectionOptions
+from .options import (
+    Band,
+    FigureOptions,
+    ForwardOptions,
+    RedNoiseOptions,
+    RelationOptions,
+    RunOptions,
+    SelectionOptions,
+    TableOptions,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(__version__, prog_name="xcwt")
 def xcwt() -> None:
-    """Continuous wavelet analysis, from netCDF to netCDF.
+    """Continuous wavelet analysis, from file to file.
 
-    IN is a netCDF file, a Zarr store, or a glob of them. An OUT that ends in .zarr is a Zarr store.
+    IN is a netCDF file, a Zarr store, a table, or a glob of them. OUT is netCDF, unless it ends in .zarr for a Zarr
+    store, or in .csv for a table.
     """
 
 
 @xcwt.command()
 @options.files
 @options.variable
+@options.table
 @options.forward
 @options.run
-def transform(inputs: tuple[str, ...], out: str, var: str | None, forward: ForwardOptions, run: RunOptions) -> None:
+def transform(
+    inputs: tuple[str, ...], out: str, var: str | None, table: TableOptions, forward: ForwardOptions, run: RunOptions
+) -> None:
     """Transform a variable, joining several files along time."""
-    _transform_and_save(inputs, out, var, forward, run, derive=lambda w: w)
+    job.refuse_csv(out, instead="use xcwt spectrum or xcwt band")
+    _transform_and_save(inputs, out, var, table, forward, run, derive=lambda w: w)
 
 
 @xcwt.command()
@@ -59,6 +73,7 @@ def inverse(source: str, out: str, periods: Band | None, residuals: bool | None,
 @xcwt.command()
 @options.files
 @options.variable
+@options.table
 @options.red_noise
 @click.option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
 @options.single(
@@ -73,6 +88,7 @@ def spectrum(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
+    table: TableOptions,
     red_noise: RedNoiseOptions,
     reliable_only: bool,
     test: str,
@@ -90,13 +106,14 @@ def spectrum(
         )
         return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, forward, run, derive=global_spectrum)
+    _transform_and_save(inputs, out, var, table, forward, run, derive=global_spectrum)
 
 
 @xcwt.command()
 @options.files
 @options.single("--periods", "period_band", nargs=2, metavar="LO HI", required=True, help="The band.")
 @options.variable
+@options.table
 @options.red_noise
 @click.option("--mean", is_flag=True, help="Over the whole record, with a p-value: a map.")
 @options.pool
@@ -108,6 +125,7 @@ def band(
     out: str,
     period_band: Band,
     var: str | None,
+    table: TableOptions,
     red_noise: RedNoiseOptions,
     mean: bool,
     pool: tuple[str, ...],
@@ -127,7 +145,7 @@ def band(
         result = w.cwt.band_mean(period_band, red_noise.level, red_noise.lag1, noise=red_noise.noise, pool=pool)
         return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, forward, run, derive, band=period_band)
+    _transform_and_save(inputs, out, var, table, forward, run, derive, band=period_band)
 
 
 @xcwt.command()
@@ -137,6 +155,7 @@ def band(
 @options.single("--var", metavar="NAME", help="The variable of both A and B.")
 @options.single("--var-a", metavar="NAME", help="The variable of A.")
 @options.single("--var-b", metavar="NAME", help="The variable of B.")
+@options.table
 @options.relation
 @options.level
 @options.fdr
@@ -149,6 +168,7 @@ def coherence(
     var: str | None,
     var_a: str | None,
     var_b: str | None,
+    table: TableOptions,
     relation: RelationOptions,
     level: float,
     fdr: float | None,
@@ -159,13 +179,20 @@ def coherence(
     from . import relating
 
     relating.check(relation, fdr)
+    if not relating.is_pooled(relation):
+        job.refuse_csv(
+            out,
+            instead="pool it with --band or --global, which take no --predictor"
+            if relation.predictors
+            else "add --band or --global",
+        )
     further = relating.further_inputs(relation)
     with job.start([a, b, *(path for path, _ in further)], out, run) as save:
         from ..labelled.result import time_of
         from . import extras, opening
 
         named = [(a, var_a or var), (b, var_b or var), *further]
-        opened = [opening.open_variable([path], name, forward.dim) for path, name in named]
+        opened = opening.open_variables([([path], name) for path, name in named], forward.dim, table)
         result = _with_finds(relating.relate([one.da for one in opened], relation, level, forward), fdr)
         # Of an index and a field, it is the field whose grid the result has.
         gridded = max(opened, key=lambda one: one.da.ndim)
@@ -175,6 +202,7 @@ def coherence(
 @xcwt.command()
 @options.files
 @options.variable
+@options.table
 @options.selection
 @options.figure
 @options.forward_without_periods
@@ -183,6 +211,7 @@ def plot(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
+    table: TableOptions,
     selection: SelectionOptions,
     figure: FigureOptions,
     forward: ForwardOptions,
@@ -196,7 +225,7 @@ def plot(
     checks.require("matplotlib", "plot")
     from . import drawing
 
-    w = drawing.result_to_draw(inputs, var, selection, forward, figure.period_band)
+    w = drawing.result_to_draw(inputs, var, table, selection, forward, figure.period_band)
     drawn = drawing.draw(w, figure)
     with destination.replacing() as new:
         drawn.savefig(new, format=file_format, dpi=figure.dpi)
@@ -210,6 +239,7 @@ def _transform_and_save(
     inputs: Sequence[str],
     out: str,
     var: str | None,
+    table: TableOptions,
     forward: ForwardOptions,
     run: RunOptions,
     derive: Callable[[xr.Dataset], xr.Dataset],
@@ -220,6 +250,6 @@ def _transform_and_save(
         from ..labelled.result import time_of
         from . import extras, ladder, opening
 
-        opened = opening.open_variable(inputs, var, forward.dim)
+        opened = opening.open_variable(inputs, var, forward.dim, table)
         result = derive(ladder.transform(opened.da, forward, band))
         save(extras.add(result, opened.da, opened.extras), time_of(result))

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from . import ladder, opening
-from .options import DEFAULT_LEVEL, Band, FigureOptions, ForwardOptions, SelectionOptions
+from .options import DEFAULT_LEVEL, Band, FigureOptions, ForwardOptions, SelectionOptions, TableOptions
 from .selection import select
 
 # In inches: the sizes that ``w.cwt.plot`` gives to figures of its own.
@@ -18,14 +18,20 @@ _SUMMARY_SIZE = (10, 7.5)
 
 
 def result_to_draw(
-    inputs: Sequence[str], var: str | None, selection: SelectionOptions, forward: ForwardOptions, band: Band | None
+    inputs: Sequence[str],
+    var: str | None,
+    table: TableOptions,
+    selection: SelectionOptions,
+    forward: ForwardOptions,
+    band: Band | None,
 ) -> xr.Dataset:
     """Return the selected series of a saved result, or the transform of the selected series of an input."""
     saved = opening.saved_result(inputs)
     if saved is None:
-        da = opening.open_variable(inputs, var, forward.dim).da
+        da = opening.open_variable(inputs, var, forward.dim, table).da
         series = select(da, selection.labels, selection.positions)
         return ladder.transform(series, forward, band)
+    opening.check_table_options(inputs, table)
     if unused := _flags_for_an_input(var, forward):
         raise ValueError(f"{unused[0]} is for an input, but {inputs[0]} is a result already")
     return select(saved, selection.labels, selection.positions)

@@ -19,6 +19,18 @@ if TYPE_CHECKING:
 Save = Callable[[xr.Dataset, Hashable | None], None]  # takes a lazy Dataset, and the time dimension to put first
 
 
+def _is_csv(out: str) -> bool:
+    return out.lower().endswith(".csv")
+
+
+def refuse_csv(out: str, instead: str) -> None:
+    """Raise if a result with both time and scale is bound for a table. `instead` gives one that a table can hold."""
+    if _is_csv(out):
+        raise ValueError(
+            f"{out} would be a table, but this result has both time and scale; write to a .nc or .zarr, or {instead}"
+        )
+
+
 def check_output(inputs: Sequence[str], out: str, overwrite: bool) -> Destination:
     """Return where to write, if that harms no input, and no file that the user wants to keep."""
     from ..files import lineage
@@ -44,14 +56,15 @@ def start(inputs: Sequence[str], out: str, run: RunOptions) -> Iterator[Save]:
     if run.workers and run.scheduler:
         raise ValueError("--workers and --scheduler conflict; give one of them")
     destination = check_output(inputs, out, run.overwrite)
-    from ..files import writing
+    from ..files import tidy, writing
     from . import running
 
+    write = tidy.write if _is_csv(out) else writing.write
     with running.cluster(run.workers, run.scheduler) as client:
 
         def save(ds: xr.Dataset, time: Hashable | None) -> None:
             messages.show_warnings()
             with running.progress(client, show=sys.stderr.isatty()):
-                writing.write(ds, destination, time)
+                write(ds, destination, time)
 
         yield save

@@ -37,7 +37,8 @@ def join(pieces: Sequence[Piece], time: Hashable, stamps: Hashable | None) -> xr
         matched.append(piece)
     length = sum(piece.da.sizes[time] for piece in matched)
     patches = _patches(first.da, time, length)
-    lazy = [_read_lazily(piece, first, time, patches) for piece in matched]
+    paths = [piece.path for piece in pieces]
+    lazy = [_read_lazily(piece, paths, time, patches) for piece in matched]
     if len(lazy) == 1:
         return lazy[0]
     lazy = _on_one_kind_of_dates(_with_common_intervals(lazy), time)
@@ -80,10 +81,10 @@ def _patches(da: xr.DataArray, time: Hashable, length: int) -> Patches:
     return dict(zip(others, chunks, strict=True))
 
 
-def _read_lazily(piece: Piece, first: Piece, time: Hashable, patches: Patches) -> xr.DataArray:
-    # Dask takes tasks of one name for the same work. The first file is part of it, as it orders the stations.
+def _read_lazily(piece: Piece, paths: list[str], time: Hashable, patches: Patches) -> xr.DataArray:
+    # Dask takes tasks of one name for the same work. The other files are part of it, as they order the stations.
     path = Path(piece.path)
-    token = tokenize(str(path.resolve()), path.stat().st_mtime_ns, first.path, piece.da.name, patches)
+    token = tokenize(str(path.resolve()), path.stat().st_mtime_ns, paths, piece.da.name, patches)
     chunked = piece.da.variable.chunk({**patches, time: -1}, name=f"xcwt-read-{token}")
     return piece.da.copy(data=chunked.data)
 

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import xarray as xr
 
 from ..files.decoding import with_intervals
-from ..files.reading import open_dataset
+from ..files.ragged import Network
+from ..files.ragged_layout import ragged_variables
 from ..labelled import metadata
 from ..labelled.recipe import ATTRIBUTE
 from ..timeaxis import dimension
 from ..timeaxis.intervals import is_interval
-from . import extras, joining
+from . import extras, joining, rosters, sources
+from .options import TableOptions
 
 _MOST_LISTED = 12  # names in a message, which must stay one readable line
 
@@ -40,17 +42,47 @@ def expand(patterns: Sequence[str]) -> list[str]:
     return paths
 
 
-def open_variable(patterns: Sequence[str], name: str | None, dim: str | None) -> Input:
-    """Return one variable of the files that the arguments name. The first file decides which, if `name` does not."""
+def check_table_options(patterns: Sequence[str], table: TableOptions) -> None:
+    """Refuse the options of tables if no input is one."""
+    flags = table.flags()
+    if not flags:
+        return
     paths = expand(patterns)
-    files = [open_dataset(path, None, {}) for path in paths]
-    if any(is_interval(name) for ds in files for name in ds.coords):  # then every piece needs them
+    all_exist = all(Path(path).expanduser().exists() for path in paths)  # if not, opening has the better message
+    if all_exist and not any(sources.is_table(path) for path in paths):
+        raise ValueError(f"{flags[0]} is for tables, but no input ({_listing(paths)}) is one; leave it out")
+
+
+def open_variable(patterns: Sequence[str], name: str | None, dim: str | None, table: TableOptions) -> Input:
+    """Return one variable of the files that the arguments name. The first file decides which, if `name` does not."""
+    return open_variables([(patterns, name)], dim, table)[0]
+
+
+def open_variables(
+    named: Sequence[tuple[Sequence[str], str | None]], dim: str | None, table: TableOptions
+) -> list[Input]:
+    """Return all the inputs of a command, each from its arguments and any name, as `open_variable` does."""
+    check_table_options([pattern for patterns, _ in named for pattern in patterns], table)
+    opener = sources.Opener(table)
+    return [_joined(opener, expand(patterns), name, dim) for patterns, name in named]
+
+
+def _joined(opener: sources.Opener, paths: list[str], name: str | None, dim: str | None) -> Input:
+    files = []
+    networks = []
+    for path in paths:
+        source = opener.open(path)
+        name = str(_choose_variable(source.ds, path, name, dim))
+        found = source.holding(name, dim)
+        if isinstance(found, Network):
+            networks.append(found)
+        files.append(found.ds if isinstance(found, Network) else found)
+    chosen = str(name)
+    if len(networks) == len(files) > 1:
+        files = rosters.with_all_stations(networks, chosen, f"the record of {paths[0]} to {paths[-1]}")
+    if any(is_interval(key) for ds in files for key in ds.coords):  # then every piece needs them
         files = [with_intervals(ds, always=True) for ds in files]
-    chosen = _choose_variable(files[0], paths[0], name, dim)
-    pieces = []
-    for ds, path in zip(files, paths, strict=True):
-        _check_has_variable(ds, path, str(chosen))
-        pieces.append(joining.Piece(path, ds[str(chosen)]))
+    pieces = [joining.Piece(path, ds[chosen]) for ds, path in zip(files, paths, strict=True)]
     first = pieces[0].da
     time, stamps = dimension.find(first, dim)
     return Input(joining.join(pieces, time, stamps), extras.of_file(files[0], first, time))
@@ -59,7 +91,9 @@ def open_variable(patterns: Sequence[str], name: str | None, dim: str | None) ->
 def saved_result(patterns: Sequence[str]) -> xr.Dataset | None:
     """Return the lazy result that the arguments name, or None if they name inputs."""
     paths = expand(patterns)
-    ds = open_dataset(paths[0], None, {"chunks": {}})
+    if sources.is_table(paths[0]):  # which is to be read only once
+        return None
+    ds = sources.open_file(paths[0], {"chunks": {}}).ds
     if len(paths) == 1 and ATTRIBUTE in ds.attrs:
         return ds
     ds.close()
@@ -83,8 +117,12 @@ def _choose_variable(ds: xr.Dataset, path: str, name: str | None, dim: str | Non
     numeric = [
         key for key, da in ds.data_vars.items() if key not in companions and da.dtype.kind in "fiubc" and da.ndim > 0
     ]
+    ragged = [key for key in ragged_variables(ds) if key in numeric and key != dim]
     if dim:
-        timed = [key for key in numeric if dim in ds[key].dims]
+        timed = [key for key in numeric if dim in ds[key].dims and key not in ragged] or ragged
+    elif ragged:
+        shared = [key for key in numeric if any(d in ds.indexes for d in dimension.time_dimensions(ds[key]))]
+        timed = list(dict.fromkeys([*ragged, *shared]))
     else:
         timed = [key for key in numeric if dimension.time_dimensions(ds[key])]
     candidates = timed or numeric  # the dimension of a lone variable need not look like time

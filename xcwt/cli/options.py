@@ -20,6 +20,7 @@ Band = tuple[str, str]  # the shortest and the longest period, as they were type
 
 DEFAULT_LEVEL = 0.95  # the library's own
 _MOST_WORKERS = 1024  # more is taken for a slip of the keyboard
+_NO_CODES = "none"  # in lower case only: a table may well write "None" for a missing value
 _DPI_RANGE = click.IntRange(30, 1200)  # from a thumbnail to fine print
 
 
@@ -59,6 +60,26 @@ class ForwardOptions:
             with suppress(ValueError):  # a name stays as it is
                 keywords["norm"] = float(self.norm)
         return keywords
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """How to read the inputs that are tables. None leaves an option to the reader, which finds it."""
+
+    time: tuple[str, ...] | None
+    station: str | None
+    missing: tuple[str, ...] | None  # empty for no codes at all
+    dayfirst: bool | None
+    century: int | None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options that were given, as the reader takes them."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+
+    def flags(self) -> list[str]:
+        """Return the flags that were given."""
+        return ["--monthfirst" if name == "dayfirst" and not self.dayfirst else f"--{name}" for name in self.keywords()]
 
 
 @dataclass(frozen=True)
@@ -158,6 +179,15 @@ def _listed_words(_context: click.Context, _option: click.Parameter, values: tup
     return tuple(word.strip() for value in values for word in value.split(",")) or None
 
 
+def _missing_codes(context: click.Context, _option: click.Parameter, codes: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Keep each code whole, since a comma may be its decimal mark."""
+    if _NO_CODES not in codes:
+        return codes or None
+    if set(codes) != {_NO_CODES}:
+        raise click.UsageError(f"--missing {_NO_CODES} conflicts with the other codes; give it alone.", context)
+    return ()
+
+
 def _stack(*decorators: Decorator) -> Decorator:
     """Combine decorators, as if they were written one above the other."""
 
@@ -214,6 +244,27 @@ _forward = _stack(
 
 forward = _group("forward", ForwardOptions, _forward, _period_list)
 forward_without_periods = _group("forward", ForwardOptions, _forward)
+table = _group(
+    "table",
+    TableOptions,
+    click.option(
+        "--time",
+        multiple=True,
+        callback=_listed_words,
+        metavar="COL[,COL...]",
+        help="A table's columns of time, by name or by number from 1. Repeatable.",
+    ),
+    single("--station", metavar="COL", help="A table's column of station names."),
+    click.option(
+        "--missing",
+        multiple=True,
+        callback=_missing_codes,
+        metavar="CODE",
+        help=f"A table's code for a missing value, or '{_NO_CODES}'. Repeatable.",
+    ),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read a table's dates such as 01/02/2020."),
+    single("--century", type=int, metavar="YEAR", help="For a table's two-digit years, such as 1900."),
+)
 run = _group(
     "run",
     RunOptions,

@@ -11,7 +11,8 @@ from .. import accessors
 from .options import ForwardOptions, RelationOptions
 
 
-def _is_pooled(relation: RelationOptions) -> bool:
+def is_pooled(relation: RelationOptions) -> bool:
+    """Return whether the coherence is pooled over time."""
     return relation.band is not None or relation.is_global
 
 
@@ -24,11 +25,11 @@ def check(relation: RelationOptions, fdr: float | None) -> None:
     """Refuse options that belong to different forms."""
     if relation.band is not None and relation.is_global:
         raise ValueError("--band and --global conflict; give one of them")
-    if relation.predictors and (relation.controls or _is_pooled(relation)):
+    if relation.predictors and (relation.controls or is_pooled(relation)):
         raise ValueError("--predictor conflicts with --control, --band and --global; leave those out")
-    if _is_pooled(relation) and _of_the_window(relation):
+    if is_pooled(relation) and _of_the_window(relation):
         raise ValueError(f"--{next(iter(_of_the_window(relation)))} has no part in a pooled coherence; leave it out")
-    if fdr is not None and not _is_pooled(relation):
+    if fdr is not None and not is_pooled(relation):
         raise ValueError("--fdr needs the p-values of a pooled coherence; add --band or --global")
 
 

@@ -16,7 +16,10 @@ _NAMES = ("time", "t", "date", "year", "age")
 _DEFAULT_NAME = re.compile(r"dim_\d+")  # what xarray calls a dimension that was given no name
 _SAMPLE = 64  # values: enough to find one that is not missing, and so to tell dates from text
 RAGGED_BY = "xcwt_ragged"  # in a variable's encoding: the variable that counts each station's rows
-RAGGED = "put the stations on one shared time axis first, as in the manual's page on station tables"
+RAGGED = (
+    "put the stations on one shared time axis first, as in the manual's page on station tables, "
+    "or give the file to the xcwt command, which takes CF's ragged arrays as they are"
+)
 
 
 def _dated(name: Hashable, coord: xr.Variable) -> bool:
