@@ -10,7 +10,7 @@ import xarray as xr
 from samples import field, noise
 
 from xcwt.cli import main
-from xcwt.files import reading, tidy
+from xcwt.files import tidy
 
 # Only older releases of pandas need it.
 pytestmark = pytest.mark.filterwarnings("ignore:The .float_precision. argument")
@@ -126,33 +126,3 @@ def test_a_refusal_changes_no_file(line, words, monkeypatch, capsys):
     assert words in refusal(line, capsys)
     assert sorted(os.listdir()) == ["in.nc", "index.nc", "old.csv"]
     assert Path("old.csv").read_text() == "old"
-
-
-@pytest.mark.parametrize(
-    ("line", "expected"),
-    [
-        ("plot t.txt out.png --var a --dpi 30", {}),
-        ("spectrum t.txt out.nc --var a --missing none --monthfirst", {"missing": [], "dayfirst": False}),
-        (
-            "coherence t.txt in.nc out.nc --var-a a --band 1 2 --control t.txt:b --time y,m --time 3 --station id "
-            "--missing -99.9 --missing -9,9 --century 1900",
-            {"time": ["y", "m", "3"], "station": "id", "missing": ["-99.9", "-9,9"], "century": 1900},
-        ),
-    ],
-)
-def test_a_table_is_read_once_with_the_given_flags(line, expected, monkeypatch):
-    calls = []
-    real = reading.open_dataset
-
-    def stand_in(path, wavelet, keywords):
-        if path != "t.txt":
-            assert not keywords
-            return real(path, wavelet, keywords)
-        calls.append(keywords)
-        return xr.Dataset({"a": INDEX, "b": INDEX.copy(data=noise(120, 2))})
-
-    Path("t.txt").touch()
-    monkeypatch.setattr(reading, "is_table", lambda path: path.suffix == ".txt")
-    monkeypatch.setattr(reading, "open_dataset", stand_in)
-    main(line.split())
-    assert calls == [expected]

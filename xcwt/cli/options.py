@@ -20,7 +20,7 @@ Band = tuple[str, str]  # the shortest and the longest period, as they were type
 
 DEFAULT_LEVEL = 0.95  # the library's own
 _MOST_WORKERS = 1024  # more is taken for a slip of the keyboard
-_NO_CODES = "none"  # in lower case only: a table may well write "None" for a missing value
+_NONE = "none"  # in lower case only: a table may well write "None" for a missing value
 _DPI_RANGE = click.IntRange(30, 1200)  # from a thumbnail to fine print
 
 
@@ -71,15 +71,21 @@ class TableOptions:
     missing: tuple[str, ...] | None  # empty for no codes at all
     dayfirst: bool | None
     century: int | None
+    names: tuple[str, ...] | None
+    encoding: str | None
+    decimal: str | None
+    sheet_name: str | None
 
     def keywords(self) -> dict[str, Any]:
         """Return the options that were given, as the reader takes them."""
         given = {name: value for name, value in vars(self).items() if value is not None}
+        given.update({name: () for name in ("time", "station") if given.get(name) in (_NONE, (_NONE,))})
         return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
 
     def flags(self) -> list[str]:
         """Return the flags that were given."""
-        return ["--monthfirst" if name == "dayfirst" and not self.dayfirst else f"--{name}" for name in self.keywords()]
+        spelled = {"sheet_name": "sheet", "dayfirst": "dayfirst" if self.dayfirst else "monthfirst"}
+        return [f"--{spelled.get(name, name)}" for name in self.keywords()]
 
 
 @dataclass(frozen=True)
@@ -181,10 +187,10 @@ def _listed_words(_context: click.Context, _option: click.Parameter, values: tup
 
 def _missing_codes(context: click.Context, _option: click.Parameter, codes: tuple[str, ...]) -> tuple[str, ...] | None:
     """Keep each code whole, since a comma may be its decimal mark."""
-    if _NO_CODES not in codes:
+    if _NONE not in codes:
         return codes or None
-    if set(codes) != {_NO_CODES}:
-        raise click.UsageError(f"--missing {_NO_CODES} conflicts with the other codes; give it alone.", context)
+    if set(codes) != {_NONE}:
+        raise click.UsageError(f"--missing {_NONE} conflicts with the other codes; give it alone.", context)
     return ()
 
 
@@ -252,18 +258,22 @@ table = _group(
         multiple=True,
         callback=_listed_words,
         metavar="COL[,COL...]",
-        help="A table's columns of time, by name or by number from 1. Repeatable.",
+        help="A table's columns of time, by title or by place from 0; or 'none'. Repeatable.",
     ),
-    single("--station", metavar="COL", help="A table's column of station names."),
+    single("--station", metavar="COL", help="A table's column of station names, or 'none'."),
     click.option(
         "--missing",
         multiple=True,
         callback=_missing_codes,
         metavar="CODE",
-        help=f"A table's code for a missing value, or '{_NO_CODES}'. Repeatable.",
+        help=f"A table's code for a missing value, or '{_NONE}'. Repeatable.",
     ),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read a table's dates such as 01/02/2020."),
     single("--century", type=int, metavar="YEAR", help="For a table's two-digit years, such as 1900."),
+    click.option("--names", multiple=True, callback=_listed_words, metavar="A,B,...", help="A table's column titles."),
+    single("--encoding", metavar="NAME", help="A table's encoding, such as cp1251."),
+    single("--decimal", metavar="MARK", help="A table's decimal mark."),
+    single("--sheet", "sheet_name", metavar="NAME", help="A workbook's sheet."),
 )
 run = _group(
     "run",

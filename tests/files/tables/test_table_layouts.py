@@ -191,6 +191,10 @@ def test_a_bare_column():
     with pytest.warns(UserWarning, match="line 3 .* empty"):
         np.testing.assert_array_equal(read("1.5\n2.5\n\n3.5\n4\n\n").value, [1.5, 2.5, np.nan, 3.5, 4])
     assert read(rows("", "{v}").replace(".", ","), decimal=",").value.values.tolist() == RAIN.tolist()
+    assert read("rain,\nmm,\n1.5,\n2,\n").rain.units == "mm"
+    assert np.isnan(read("rain\n#DIV/0!\n1.5\n2\n").rain[0])
+    with pytest.raises(ValueError, match=r"line 2 .*'about 5'"):
+        read("rain\nabout 5\n1.5\n2\n")
     assert list(read(rows("a,b", "{v},{v}"), time=[])) == ["a", "b"]
 
 

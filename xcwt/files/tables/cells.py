@@ -20,10 +20,8 @@ class Kind(enum.Enum):
 
 TYPED = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
 
-# As they are usually spelled, for pandas, which compares letter for letter.
-MISSING_WORDS = ("", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "M", "MM", "-", "--", "---", "null", "NULL", "None")
 _MISSING = re.compile(
-    r"|[-\u2013\u2014*?._/]+|n[./]?[ad]\.?|-?nan|nat|<na>|mm?|null|none|missing|no ?data"
+    r"|[-\u2013\u2014*?._/]+|n[./]?[ad]\.?|-?nan|nat|<na>|(?-i:MM?)|null|none|missing|no ?data"
     r"|#(n/a|nv|div/0!|value!|num!|ref!|name\?|null!)|#+",
     re.IGNORECASE,
 )

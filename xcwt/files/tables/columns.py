@@ -2,27 +2,42 @@
 
 from __future__ import annotations
 
-import io
+import functools
 import re
+import warnings
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from . import cells, numerals
 from .cells import Kind
+from .date_text import ISO
 from .headings import Heading, Role, heading
 from .layout import Layout
+from .lines import Lines
 from .options import Key, TableOptions, as_list
-from .rows import Rows
 from .source import Source
 from .table import Column, Table, place_of
 
 _ZERO_PADDED = re.compile(r"0\d{2,}")  # longer than a month or a day, so perhaps the number of a station
+# Before version 3, pandas is many times slower at dates if it is also told the types of other columns.
+_PARSES_DATES_QUICKLY = int(pd.__version__.partition(".")[0]) >= 3
 
 
-def read(source: Source, layout: Layout, rows: Rows, options: TableOptions) -> Table:
+@dataclass(frozen=True)
+class _Plan:
+    """What pandas is told of the columns, by their places."""
+
+    used: list[int]
+    decimal: str
+    missing: set[str]  # the words that the sample has for a missing value
+    iso: list[int]
+    texts: list[int]
+
+
+def read(source: Source, layout: Layout, rows: Lines, options: TableOptions) -> Table:
     """Return the columns that are to be used."""
     headings = _headings(source.name, layout, options)
 
@@ -36,28 +51,32 @@ def read(source: Source, layout: Layout, rows: Rows, options: TableOptions) -> T
         used = sorted(set(places("usecols", as_list(options.usecols))))
     converters = dict(zip(places("converters", options.converters), options.converters.values(), strict=True))
     labels = places("dtype", [key for key, dtype in options.dtype.items() if not pd.api.types.is_numeric_dtype(dtype)])
-    as_text = {*converters, *labels, *places("station", options.station or ())}
+    as_given = {*converters, *labels, *places("station", options.station or ())}
     if options.date_format:
-        as_text.update(places("time", options.time or ()), (p for p in used if headings[p].speaks_of_time))
+        as_given.update(places("time", options.time or ()), (p for p in used if headings[p].speaks_of_time))
 
     sample = [row for row in layout.sample if len(row) == layout.shape.width]
     kinds = (*layout.shape.kinds, *[Kind.MISSING] * len(headings))
-    as_text.update(place for place in used if _is_text(kinds[place], headings[place], [row[place] for row in sample]))
+    as_text = as_given | {p for p in used if _is_text(kinds[p], headings[p], [row[p] for row in sample])}
     numeric = [place for place in used if kinds[place] is Kind.NUMBER and not headings[place].is_flag]
     marks = numerals.decimal_marks(row[place] for row in sample for place in numeric)
     stated = _stated_decimal(options)
-    frame = _parsed(rows, layout, used, as_text, stated or ("," if marks == {","} else "."), options)
-
-    table = Table(source.name, [], rows.numbers, source.notes)
+    plan = _Plan(used, stated or ("," if marks == {","} else "."), set(), [], [])
     for place in used:
-        column = Column(place, headings[place], kinds[place])
-        if frame[place].dtype.kind in "iuf":
-            column.kind, column.numbers = Kind.NUMBER, frame[place].to_numpy(float, copy=True)
+        written = [row[place] for row in sample]
+        if place not in as_text:
+            plan.missing.update(cell for cell in written if cells.kind_of(cell) is Kind.MISSING)
+        elif _PARSES_DATES_QUICKLY and place not in as_given and written and all(map(ISO.fullmatch, written)):
+            plan.iso.append(place)
         else:
-            column.cells = _texts(frame[place], may_lack=place not in as_text)
-        if place in converters:
-            column.cells = _converted(column, converters[place])
-        table.columns.append(column)
+            plan.texts.append(place)
+    frame = _parsed(rows, layout, plan, options)
+
+    table = Table(source.name, [_column(frame[p], p, headings[p], kinds[p]) for p in used], rows.numbers, source.notes)
+    for column in table.columns:
+        if column.place in converters and column.written is not None:
+            picks, texts = column.written
+            column.written = picks, [str(converters[column.place](text)) for text in texts]
     unread = [one for one in table.columns if one.numbers is None and one.kind not in (Kind.DATE, Kind.CLOCK)]
     _read_numbers(table, [column for column in unread if column.place not in labels], marks, options)
     return table
@@ -86,42 +105,53 @@ def _stated_decimal(options: TableOptions) -> str | None:
     return options.decimal or {",": ".", ".": ","}.get(options.thousands or "")
 
 
-def _parsed(
-    rows: Rows, layout: Layout, used: list[int], as_text: set[int], decimal: str, options: TableOptions
-) -> pd.DataFrame:
-    missing = [*cells.MISSING_WORDS, *options.words]
-    frame = pd.read_csv(
-        io.BytesIO(rows.text.encode(errors="replace")),
+def _parsed(rows: Lines, layout: Layout, plan: _Plan, options: TableOptions) -> pd.DataFrame:
+    missing = [*plan.missing, "", *options.words]  # another word only makes its column take the slower way
+    parse = functools.partial(
+        pd.read_csv,
         sep=layout.splitter.sep,
         header=None,
         names=range(layout.shape.width),
-        usecols=used,
-        dtype=dict.fromkeys(as_text, object),
+        usecols=plan.used if len(plan.used) < layout.shape.width else None,
+        index_col=False,
+        parse_dates=plan.iso,
+        dtype=dict.fromkeys(plan.texts, object),  # as categories, "007" would become 7
         keep_default_na=False,  # or a station called NA would be lost
-        na_values={place: missing for place in used if place not in as_text},
-        decimal=decimal,
+        na_values={place: missing for place in plan.used if place not in plan.texts},
+        decimal=plan.decimal,
         quotechar=options.quotechar,
         skipinitialspace=True,
-        skip_blank_lines=False,
-        low_memory=False,
     )
-    if len(frame) != rows.numbers.size:
+    try:
+        try:
+            with warnings.catch_warnings(action="error", category=UserWarning):
+                warnings.simplefilter("error", pd.errors.DtypeWarning)
+                frame = parse(rows.open())
+        except (pd.errors.DtypeWarning, UserWarning):  # a column has text far down, or its dates are not all alike
+            frame = parse(rows.open(), parse_dates=[], low_memory=False)
+    except pd.errors.ParserError:
+        frame = pd.DataFrame()
+    if len(frame) != len(rows):
         raise ValueError(
-            f"the quotes of the table do not pair up; mend them, or pass quotechar= another than {options.quotechar}"
+            f"the table has a {options.quotechar} inside a cell that is not quoted; mend it, or pass quotechar="
         )
     return frame
 
 
-def _texts(series: pd.Series, may_lack: bool) -> np.ndarray:
-    if not may_lack:
-        return series.to_numpy(object)
-    return series.astype(object).where(series.notna(), "").astype(str).to_numpy(object)
-
-
-def _converted(column: Column, convert: object) -> np.ndarray:
-    assert column.cells is not None and callable(convert)
-    picks, texts = pd.factorize(column.cells)
-    return np.array([str(convert(text)) for text in texts], object)[picks]
+def _column(series: pd.Series, place: int, title: Heading, kind: Kind) -> Column:
+    if series.dtype.kind in "iuf":
+        numbers = series.to_numpy(float, copy=True)
+        if series.dtype.kind == "f":
+            numbers[np.isinf(numbers)] = np.nan
+        return Column(place, title, Kind.NUMBER, numbers=numbers)
+    if series.dtype.kind == "M":
+        return Column(place, title, Kind.DATE, dates=series.dt.tz_localize(None).to_numpy("M8[us]"))
+    picks, found = pd.factorize(series.to_numpy(object))
+    texts = list(map(str, found))
+    if picks.min() < 0:  # where pandas took a word for a missing value
+        picks[picks < 0] = len(texts)
+        texts.append("")
+    return Column(place, title, kind, written=(picks, texts))
 
 
 def _read_numbers(table: Table, columns: list[Column], marks: set[str], options: TableOptions) -> None:

@@ -15,7 +15,6 @@ from .moments import Stamps
 from .options import TableOptions
 from .table import Column, Table
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?)?")
 _NO_DATE = date_text.Date(-1, -1, -1)
 _NO_CLOCK = date_text.Clock(np.nan)
 # One reading wins if its stamps fill at least half of an even grid, and four times as much of it as the other's do.
@@ -34,18 +33,18 @@ class DateReader:
         """Return a column's dates."""
         if self.options.date_format:
             return self._by_format(column, self.options.date_format)
-        if (stamps := _all_iso(column)) is not None:
-            return stamps
-        picks, texts = _distinct(column)
-        dates, clocks = zip(*map(date_text.split_stamp, texts), strict=True)
-        date_picks, distinct = pd.factorize(np.array(dates, object))
+        if column.dates is not None:
+            return Stamps(column.dates)
+        picks, texts = column.written or column.distinct
+        if (stamps := _all_iso(texts)) is not None:
+            return Stamps(stamps[picks])
+        (date_picks, distinct), (clock_picks, clocks) = _dates_and_clocks(texts)
         fields = np.array([date_text.read_date(text) or _NO_DATE for text in distinct], float)[date_picks[picks]]
-        if (years := spanned_years(distinct.tolist())) is not None:
+        if (years := spanned_years(distinct)) is not None:
             return Stamps(
                 years[date_picks[picks]], {"units": "years", "long_name": "year CE in which the season starts"}
             )
-        clock_picks, distinct = pd.factorize(np.array(clocks, object))
-        seconds = self._seconds([text or "0:00" for text in distinct], clock_picks[picks])
+        seconds = self._seconds([text or "0:00" for text in clocks], clock_picks[picks])
         return moments.later(self._dates(column, fields, seconds), seconds)
 
     def seconds(self, column: Column) -> np.ndarray:
@@ -137,23 +136,37 @@ class DateReader:
 
 
 def _distinct(column: Column) -> tuple[np.ndarray, list[str]]:
-    if column.cells is None:
-        return column.distinct
-    picks, texts = pd.factorize(column.cells)
+    picks, texts = column.written or column.distinct
     return picks, list(map(cells.plain, texts))
 
 
-def _all_iso(column: Column) -> Stamps | None:
+def _dates_and_clocks(texts: list[str]) -> list[tuple[np.ndarray, list[str]]]:
+    """Which date and which time of day each stamp has. There are few of each, and they are then read only once."""
+    colons = [text.find(":") for text in texts]
+    if min(colons) >= 2:
+        halves = [[text[: at - 2] for text, at in zip(texts, colons, strict=True)]]
+        halves.append([text[at - 2 :] for text, at in zip(texts, colons, strict=True)])
+    else:
+        split = [date_text.split_stamp(cells.plain(text)) for text in texts]
+        halves = [[date for date, _ in split], [clock for _, clock in split]]
+    (date_picks, dates), (clock_picks, clocks) = (pd.factorize(np.array(half, object)) for half in halves)
+    between = "T _,-"
+    return [
+        (date_picks, [cells.plain(date).rstrip(between) for date in dates]),
+        (clock_picks, [cells.plain(clock).lstrip(between) for clock in clocks]),
+    ]
+
+
+def _all_iso(texts: list[str]) -> np.ndarray | None:
     """The usual case, which pandas reads quickly. It would take a date that is cut short, so all must be as long."""
-    texts = column.cells
-    if texts is None or not _ISO.fullmatch(texts[0]) or len(set(map(len, texts))) > 1:
+    if not date_text.ISO.fullmatch(texts[0]) or len(set(map(len, texts))) > 1:
         return None
     try:
         with warnings.catch_warnings(action="error"):
             dates = pd.to_datetime(texts, format="ISO8601")
     except (ValueError, Warning):
         return None
-    return Stamps(dates.tz_localize(None).to_numpy("M8[us]"))
+    return np.asarray(dates.tz_localize(None).to_numpy("M8[us]"))
 
 
 def spanned_years(texts: list[str]) -> np.ndarray | None:

@@ -36,6 +36,7 @@ _CLOCK = re.compile(
     r"(?P<zone>Z|[A-Z]{2,4}T|UTC)? ?(?:(?P<sign>[-+])(?P<ahead>\d\d?)(?::?(?P<ahead_minutes>\d\d))?)?"
 )
 _CLOCK_WITHOUT_COLONS = re.compile(r"(?P<date>\d{8}|\d{4}-\d\d-\d\d)[T _](\d\d)(\d\d)?(\d\d)?(Z?)")
+ISO = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?)?")  # which pandas reads rightly
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _YEAR_AND_MONTH = re.compile(r"(?P<year>\d{4})[-/M](?P<month>\d\d?)|(?P<month_first>\d\d?)[-/](?P<year_last>\d{4})")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")

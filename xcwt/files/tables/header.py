@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from . import date_text
 from .cells import TYPED, Kind, kind_of, plain
 from .headings import heading, looks_like_unit
+from .lines import Lines
 from .numerals import value_of
 from .options import TableOptions
 from .shape import Shape
 from .splitting import Spaced, Splitter, WidelySpaced
 
-COMMENT = re.compile(r'\s*"?(#(?!N/A)+|%+(?![,;\t])|!|//|/\*|\*/|```)')
+# A spreadsheet's errors, such as #DIV/0!, are cells.
+COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%+(?![,;\t])|!|//|/\*|\*/|```)')
 RULE = re.compile(r"(?=.*[-=_*~]{3})[-=_*~+|:\s]+")  # a line drawn under a header
 _MOST_LINES = 5  # above the rows, among which the header is: a logger writes names, units and statistics
+_HOLDS_NUMBER = re.compile(r"(?<![\w-])-?\d+([.,]\d+)?(?![\w-])")  # as "about 5" does, and "d18O" does not
 _WORD_WITH_UNIT = re.compile(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))*|\([^)]*\)|\[[^\]]*\]")
 
 
@@ -33,7 +36,7 @@ def names_time(cells: Sequence[str], shape: Shape) -> bool:
 
 
 def above(
-    lines: list[str], start: int, splitter: Splitter, shape: Shape, widths: Collection[int], options: TableOptions
+    lines: Lines, start: int, splitter: Splitter, shape: Shape, widths: Collection[int], options: TableOptions
 ) -> Header | None:
     """Return the header of the rows that begin at `start`. Those have any of these `widths`."""
     if options.header is None:
@@ -59,8 +62,12 @@ def _may_be_header(cells: list[str], shape: Shape, is_comment: bool, others_abov
     names_stamps = any(heading(cell).speaks_of_time for cell in cells)
     if is_comment and not (names_stamps or others_above):
         return False
-    if sum(map(bool, cells)) < min(2, shape.width - 1):  # a title, padded with separators
-        return bool(others_above)
+    if sum(kind is not Kind.MISSING for kind in shape.kinds) > 1 and not any(
+        cells[1:]
+    ):  # a title, padded with separators
+        return bool(others_above) or names_stamps
+    if shape.width == 1 and others_above and _HOLDS_NUMBER.search(cells[0]) and not looks_like_unit(cells[0]):
+        return False
     if names_stamps or not shape.has_values(cells):
         return True
     return not others_above and not shape.has_key(cells) and could_number_columns(cells)
@@ -69,7 +76,9 @@ def _may_be_header(cells: list[str], shape: Shape, is_comment: bool, others_abov
 def could_number_columns(cells: Sequence[str]) -> bool:
     """Return whether a line's numbers may be titles, as those of stations, months or depths are."""
     numbers = [cell for cell in cells if kind_of(cell) is Kind.NUMBER]
-    return len(set(numbers)) == len(numbers) and (all(map(str.isdigit, numbers)) or len(numbers) > 2 and _rise(numbers))
+    return len(set(numbers)) == len(numbers) and (
+        all(map(str.isdigit, numbers)) or (len(numbers) > 2 and _rise(numbers))
+    )
 
 
 def _rise(numbers: list[str]) -> bool:
@@ -117,7 +126,7 @@ def _lacks_first_title(cells: list[str], line: str, splitter: Splitter) -> bool:
 
 
 def _chosen(
-    fitted: dict[int, list[str]], later: list[int], lines: list[str], splitter: Splitter, shape: Shape, start: int
+    fitted: dict[int, list[str]], later: list[int], lines: Lines, splitter: Splitter, shape: Shape, start: int
 ) -> Header:
     """Of several lines that fit, the header has the most distinct names. A title may be above it, and units below."""
 
@@ -134,13 +143,17 @@ def _chosen(
     if units is None and below and isinstance(splitter, Spaced):
         units = _units_by_place(lines[row], lines[below[0]], titles, splitter)
     faulty = (other for other in below if other not in fitted and _is_faulty_row(lines[other], splitter, shape))
+    if shape.width == 1:  # an empty line under the header is an empty cell, but a dash there says "no unit"
+        start = max(fitted) + 1
+        start += start < len(lines) and units is None and lines[start].strip() == "-"
     return Header(titles, units or [""] * len(titles), next(faulty, start))
 
 
 def _is_faulty_row(line: str, splitter: Splitter, shape: Shape) -> bool:
     cells = splitter.split(line)
     has_numbers = 2 * sum(kind_of(cell) in TYPED for cell in cells) >= len(cells)
-    return not COMMENT.match(line) and (shape.has_values(cells) or has_numbers)
+    is_spoilt_value = shape.width == 1 and _HOLDS_NUMBER.search(line) is not None
+    return not COMMENT.match(line) and (shape.has_values(cells) or has_numbers or is_spoilt_value)
 
 
 def _are_units(cells: list[str], titles: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 from . import header, splitting
 from .cells import TYPED, Kind, kind_of
 from .header import COMMENT, Header
+from .lines import Lines
 from .options import TableOptions
 from .shape import Shape, shape_of
 from .source import Source
@@ -19,7 +21,6 @@ _SAMPLED_CHARACTERS = 60_000  # fewer lines serve if they are long
 _FEWEST_SAMPLED = 12
 _LONGEST_PREAMBLE = 5000  # lines
 _MOST_COLUMNS = 20_000
-_STATED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*')  # a first line for Excel
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|means?|average|avg|median|min|max|std|normal|count)\b.*", re.IGNORECASE
 )
@@ -41,11 +42,14 @@ class Layout:
 
 def find(source: Source, options: TableOptions) -> Layout:
     """Return the layout that explains the file best."""
-    if source.lines and (stated := _STATED_SEPARATOR.fullmatch(source.lines[0])):
-        source.sep, source.lines[0] = stated[1], ""
     sample = _sample(source.lines)
     splitters = splitting.candidates("".join(sample), source.sep, options)
-    tried = [layout for splitter in splitters if (layout := _try(source, splitter, sample, options))]
+    tried = []
+    for splitter in splitters:
+        if layout := _try(source, splitter, sample, options):
+            tried.append(layout)
+            if layout.shape.width > 1 and _merit(layout) == (True, True, 1):  # no other can do better
+                break
     if not tried:
         shown = f", but only lines such as {sample[-1][:80]!r}" if sample else ""
         raise ValueError(f"{source.name} has no rows of numbers{shown}; check the download, or pass sep=")
@@ -58,12 +62,13 @@ def find(source: Source, options: TableOptions) -> Layout:
     return best
 
 
-def _sample(lines: list[str]) -> list[str]:
-    count = (
-        max(min(_SAMPLED, _SAMPLED_CHARACTERS // (len(lines[len(lines) // 2]) + 1)), _FEWEST_SAMPLED) if lines else 1
-    )
-    spread = lines[count :: max(len(lines) // count, 1)]
-    return [line for line in (*lines[:count], *spread) if line.strip() and not COMMENT.match(line)]
+def _sample(lines: Lines) -> list[str]:
+    if not len(lines):
+        return []
+    affordable = _SAMPLED_CHARACTERS // (len(lines[len(lines) // 2]) + 1)
+    count = min(max(min(_SAMPLED, affordable), _FEWEST_SAMPLED), len(lines))
+    rows = (*range(count), *range(count, len(lines), len(lines) // count))
+    return [line for row in rows if (line := lines[row]).strip() and not COMMENT.match(line)]
 
 
 def _try(source: Source, splitter: Splitter, sample: list[str], options: TableOptions) -> Layout | None:
@@ -82,7 +87,7 @@ def _try(source: Source, splitter: Splitter, sample: list[str], options: TableOp
         start = found.first_row
         same_width = shape_of([row for row in data if len(row) == len(found.titles)])
         shape = same_width or shape
-    outside = set(source.lines[:start])
+    outside = set(source.lines.part(0, start))
     body = (row for line, row in zip(sample, rows, strict=True) if line not in outside)
     widths = [len(row) for row in body if any(kind_of(cell) in TYPED for cell in row)]
     regularity = widths.count(shape.width) / max(len(widths), 1)
@@ -113,24 +118,26 @@ def _merit(layout: Layout) -> tuple[bool, bool, float]:
     return layout.header is not None, is_tidy, layout.regularity
 
 
-def _start(lines: list[str], splitter: Splitter, shape: Shape, options: TableOptions) -> int | None:
+def _start(lines: Lines, splitter: Splitter, shape: Shape, options: TableOptions) -> int | None:
     """The first whole row, or any rows with faults that come just before it."""
-    filled = [row for row, line in enumerate(lines[:_LONGEST_PREAMBLE]) if line.strip()]
+    filled = (row for row in range(min(len(lines), _LONGEST_PREAMBLE)) if lines[row].strip())
     if isinstance(options.header, int):
-        return filled[options.header] + 1 if options.header < len(filled) else None
-    filled = [row for row in filled if not is_comment(lines[row], splitter, shape)]
-    for place, row in enumerate(filled):
-        if shape.is_whole_row(splitter.split(lines[row])):
-            following = splitter.split(lines[filled[place + 1]]) if place + 1 < len(filled) else []
-            # A line of metadata may happen to look like a row. The header then comes next.
-            if shape.is_dated or not header.names_time(following, shape):
-                break
-    else:
-        return next((row for row in filled if shape.is_row(splitter.split(lines[row]))), None)
-    earlier = [splitter.split(lines[row]) for row in filled[:place]]
+        return next((row + 1 for row in itertools.islice(filled, options.header, None)), None)
+    rows: list[int] = []
+    earlier: list[list[str]] = []
+    for row in (row for row in filled if not is_comment(lines[row], splitter, shape)):
+        cells = splitter.split(lines[row])
+        # A line of metadata may happen to look like a row. The header then comes next.
+        if earlier and shape.is_whole_row(earlier[-1]) and (shape.is_dated or not header.names_time(cells, shape)):
+            break
+        rows.append(row)
+        earlier.append(cells)
+    if not earlier or not shape.is_whole_row(earlier[-1]):
+        return next((row for row, cells in zip(rows, earlier, strict=True) if shape.is_row(cells)), None)
+    place = len(rows) - 1
     while place and _is_early_row(earlier[place - 1], earlier[place - 2] if place > 1 else [], shape):
         place -= 1
-    return filled[place]
+    return rows[place]
 
 
 def _is_early_row(cells: list[str], above: list[str], shape: Shape) -> bool:
@@ -155,8 +162,8 @@ def _stop(source: Source, layout: Layout, options: TableOptions) -> int:
     """After the last whole row, and any rows with faults that follow it."""
     lines, shape = source.lines, layout.shape
     if options.nrows is not None:
-        rows = [row for row in range(layout.start, len(lines)) if lines[row].strip() and not COMMENT.match(lines[row])]
-        return rows[options.nrows] if options.nrows < len(rows) else len(lines)
+        rows = (row for row in range(layout.start, len(lines)) if lines[row].strip() and not COMMENT.match(lines[row]))
+        return next(itertools.islice(rows, options.nrows, None), len(lines))
     stop = len(lines)
     while stop > layout.start + 1 and not shape.is_whole_row(layout.splitter.split(lines[stop - 1])):
         stop -= 1
@@ -188,6 +195,6 @@ def _refuse_another_table(source: Source, layout: Layout, outside: range, remedy
             found.append(row)
         if len(found) == _ANOTHER_TABLE:
             raise ValueError(
-                f"{source.name} has rows of numbers from line {source.numbers[found[0]]}, apart from its table at line "
-                f"{source.numbers[layout.start]}; split the file, or leave one part out with {remedy}"
+                f"{source.name} has rows of numbers from line {source.lines.numbers[found[0]]}, apart from its table "
+                f"at line {source.lines.numbers[layout.start]}; split the file, or leave one part out with {remedy}"
             )

@@ -54,14 +54,13 @@ def mask(name: str, columns: dict[str, np.ndarray], declared_codes: list[float],
     """Put NaN for the codes in the columns, warn of those that the caller did not give, and return a note of them."""
     found: dict[float, list[str]] = {}
     for label, values in columns.items():
-        values[np.isinf(values)] = np.nan
-        values[np.isin(values, [*(options.codes or ()), *options.na_values])] = np.nan
+        _blank(values, [*(options.codes or ()), *options.na_values])
         if options.codes is not None:
             continue
         present = [code for code in dict.fromkeys(declared_codes) if (values == code).any()]
-        values[np.isin(values, present)] = np.nan
+        _blank(values, present)
         strays = stray_codes(values)
-        values[np.isin(values, strays)] = np.nan
+        _blank(values, strays)
         for code in (*present, *strays):
             found.setdefault(code, []).append(label)
     if not found:
@@ -73,6 +72,11 @@ def mask(name: str, columns: dict[str, np.ndarray], declared_codes: list[float],
         "to choose others, or none, pass missing= (--missing)"
     )
     return f"missing {listing}"
+
+
+def _blank(values: np.ndarray, codes: list[float]) -> None:
+    for code in codes:
+        values[values == code] = np.nan
 
 
 def some_of(labels: list[str]) -> str:

@@ -12,7 +12,7 @@ from ...timeaxis import units
 from .table import Table
 
 TICKS = 10**6  # in a second
-_NANOSECOND_YEARS = (np.datetime64("1678"), np.datetime64("2262"))
+_NANOSECOND_YEARS = np.array(["1678", "2262"], "M8[us]").view(np.int64)  # those that datetime64[ns] can hold
 _LATEST_YEAR = 9999
 _MODEL_DAYS = 30  # in each month of the 360-day calendar
 
@@ -34,8 +34,9 @@ class Stamps:
         if self.is_360_day:
             return np.asarray(cftime.num2date(values.view(np.int64), "microseconds since 1970-01-01", "360_day"))
         if self.are_dates:
-            fits = _NANOSECOND_YEARS[0] <= values.min() and values.max() < _NANOSECOND_YEARS[1]
-            return values.astype("M8[ns]") if fits else values
+            ticks = values.view(np.int64)  # NumPy is several times slower with dates
+            fits = _NANOSECOND_YEARS[0] <= ticks.min() and ticks.max() < _NANOSECOND_YEARS[1]
+            return (1000 * ticks).view("M8[ns]") if fits else values
         return values if (values % 1).any() or np.abs(values).max() > 2**53 else values.astype(np.int64)
 
 

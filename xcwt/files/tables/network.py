@@ -47,18 +47,17 @@ class Long:
 def to_dataset(table: Table, long: Long) -> xr.Dataset:
     """Return the quantities on (station, time), or on time alone."""
     entries = _complete_entries(table, long)
+    if long.times is not None and entries.size == long.rows.size and _is_one_series(long, long.times.stamps.values):
+        coords = _time_coords(long.times, long.times.stamps.values, entries, entries)
+        return _as_they_stand(long, slice(None), {**coords, **_station_coords(long, entries[:1], np.zeros(1, int))})
     picks, used = pd.factorize(long.station_picks[entries])
     if long.times is None:
         if used.size > 1:
             raise ValueError(f"{table.name} has {used.size} stations, but no stamps to align them by; pass time=")
-        variables = {one.name: xr.Variable("time", one.values[entries], one.attrs) for one in long.quantities}
-        return xr.Dataset(variables, _station_coords(long, entries[:1], used))
+        return _as_they_stand(long, entries, _station_coords(long, entries[:1], used))
 
     stamps = long.times.stamps.values[entries]
-    if (stamps[1:] > stamps[:-1]).all():
-        slots, distinct = np.arange(stamps.size), stamps
-    else:
-        slots, distinct = pd.factorize(stamps, sort=True)
+    slots, distinct = pd.factorize(stamps, sort=True)
     networks.check_size(table.name, used.size, distinct.size, entries.size, len(long.quantities))
     cells = picks * distinct.size + slots
     if np.bincount(cells).max() > 1 and _keeps_repeats(table, long, entries, cells, used.size > 1):
@@ -77,6 +76,17 @@ def to_dataset(table: Table, long: Long) -> xr.Dataset:
     last_entries[picks] = entries
     coords = _time_coords(long.times, distinct, entries, cells % distinct.size)
     return xr.Dataset(variables, {**coords, **_station_coords(long, last_entries, used)})
+
+
+def _is_one_series(long: Long, stamps: np.ndarray) -> bool:
+    is_one_station = long.stations is None or len(long.stations.names) == 1
+    return is_one_station and bool((stamps[1:] > stamps[:-1]).all())
+
+
+def _as_they_stand(long: Long, entries: np.ndarray | slice, coords: dict[str, xr.Variable]) -> xr.Dataset:
+    return xr.Dataset(
+        {one.name: xr.Variable("time", one.values[entries], one.attrs) for one in long.quantities}, coords
+    )
 
 
 def _complete_entries(table: Table, long: Long) -> np.ndarray:
@@ -156,7 +166,7 @@ def _station_coords(long: Long, entries: np.ndarray, used: np.ndarray) -> dict[s
         names = np.array(long.stations.names)[used]
         coords["station"] = xr.Variable("station", names, {"cf_role": "timeseries_id"})
     for name, column in long.labels.items():
-        if (column.cells is not None and not column.heading.is_surely(Role.PLACE)) or column.numbers is None:
+        if (column.written is not None and not column.heading.is_surely(Role.PLACE)) or column.numbers is None:
             coords[name] = xr.Variable("station", np.array([column.cell(row) for row in rows]))
         else:
             values = column.numbers[rows]

@@ -45,9 +45,20 @@ Parts = dict[Role, Column]
 
 def mostly_repeat(*keys: np.ndarray) -> bool:
     """Return whether many rows have the same keys as an earlier row."""
-    if len(keys) == 1 and pd.Index(keys[0]).is_monotonic_increasing:
-        return np.count_nonzero(keys[0][1:] == keys[0][:-1]) >= _REPEATED * keys[0].size
+    for ordered in (keys, keys[::-1]):  # by station and then by time, or the other way round
+        if (repeats := _repeats_if_sorted(ordered)) is not None:
+            return repeats >= _REPEATED * keys[0].size
     return bool(pd.DataFrame(dict(enumerate(keys))).duplicated().mean() >= _REPEATED)
+
+
+def _repeats_if_sorted(keys: tuple[np.ndarray, ...]) -> int | None:
+    is_tied = np.ones(keys[0].size - 1, bool)
+    for key in keys:
+        key = key.view(np.int64) if key.dtype.kind == "M" else key
+        if (is_tied & (key[1:] < key[:-1])).any():
+            return None
+        is_tied &= key[1:] == key[:-1]
+    return int(np.count_nonzero(is_tied))
 
 
 def months_of(column: Column) -> np.ndarray:
@@ -121,7 +132,7 @@ class PartFinder:
             parts[role] = found[1]
 
     def _repeat(self, parts: Parts) -> bool:
-        keys = [column.distinct[0] if column.numbers is None else column.numbers for column in parts.values()]
+        keys = [column.keys for column in parts.values()]
         return mostly_repeat(*self.stations, *keys)
 
     def _is_beside(self, column: Column, parts: Parts) -> bool:

@@ -61,13 +61,14 @@ def _read_columns(path: str | os.PathLike[str] | IO[Any], options: TableOptions)
     text = source.read(path, options)
     found = layout.find(text, options)
     regular = rows.regular_rows(text, found, options)
-    if not regular.numbers.size:
+    if not len(regular.lines):
         raise ValueError(f"{text.name} has no rows of numbers; check the download, and the options that skip lines")
-    text.notes.append(f"lines {regular.numbers[0]} to {regular.numbers[-1]}, split by {found.splitter.description}")
-    around = _Surroundings(
-        text.lines[: found.start], text.lines[found.stop :], regular.blank, text.code_page_is_assumed
+    text.notes.append(
+        f"lines {regular.lines.numbers[0]} to {regular.lines.numbers[-1]}, split by {found.splitter.description}"
     )
-    return columns.read(text, found, regular, options), around
+    preamble, footer = text.lines.part(0, found.start), text.lines.part(found.stop, len(text.lines))
+    around = _Surroundings(list(preamble), list(footer), regular.blank, text.code_page_is_assumed)
+    return columns.read(text, found, regular.lines, options), around
 
 
 def _stamps_and_stations(table: Table, options: TableOptions) -> tuple[Times | None, Stations | None]:
@@ -202,8 +203,8 @@ def _months_in_rows(table: Table, long: Long, months: dict[int, Column], century
 
 def _with_blank_lines(table: Table, long: Long, blank: np.ndarray) -> None:
     """Without stamps, an empty line is a row of missing values: to skip it would shift all that follow."""
-    blank = blank[(table.lines[0] < blank) & (blank < table.lines[-1])]
-    is_double_spaced = blank.size == table.lines.size - 1 and (np.diff(table.lines) == 2).all()
+    blank = blank[blank < table.lines[-1]]
+    is_double_spaced = table.lines.size > 2 and (np.diff(table.lines) == 2).all()
     if not blank.size or is_double_spaced:
         return
     checks.warn(f"line {blank[0]} of {table.name} is empty, and is read as a missing value; if it is none, remove it")

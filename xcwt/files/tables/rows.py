@@ -10,55 +10,50 @@ import numpy as np
 
 from . import by_month
 from .cells import TYPED, Kind, kind_of
-from .header import COMMENT, RULE
+from .header import RULE
 from .layout import Layout, is_comment
+from .lines import Lines
 from .options import TableOptions
 from .source import Source
 from .splitting import Spaced, Word
 
-_MARKS = "#%!/*`"  # a table without any of these has no comments
-_MARKED_LINE = re.compile(r"\n[ \t\"]*[#%!/*`]")
+_MARKS = ("#", "%", "!", "*", "`", "//")  # a table without any of these has no comments
+_MARKED_LINE = re.compile(rb'\n[ \t"]*[#%!/*`]')
 _LOOKED_AT = 500  # whole rows, to learn where the columns stand
 
 
 @dataclass(frozen=True)
 class Rows:
-    text: str  # for pandas
-    numbers: np.ndarray  # of each row's line in the file
-    blank: np.ndarray  # the numbers of the empty lines among them
+    lines: Lines  # for pandas
+    blank: np.ndarray  # the numbers of the empty lines that were among them
 
 
 def regular_rows(source: Source, layout: Layout, options: TableOptions) -> Rows:
     """Return the rows, without comments and repeated headers. Only the odd lines are looked at one by one."""
-    lines = source.lines[layout.start : layout.stop]
-    numbers = source.numbers[layout.start : layout.stop]
-    text = "\n".join(lines)
-    counts = layout.splitter.counts(lines, options.quotechar in text)
-    is_odd = counts != layout.shape.width
-    if any(mark in text for mark in _MARKS) and _MARKED_LINE.search(text):
-        is_odd |= np.array([COMMENT.match(line) is not None for line in lines])
-    above = source.lines[: layout.start]
-    preamble = {line for line in above if not layout.shape.is_row(layout.splitter.split(line))}
-    if any(line in text for line in preamble if line.strip()):
-        is_odd |= np.array([line in preamble for line in lines])
-    if not is_odd.any():
-        return Rows(text, numbers, numbers[:0])
+    lines = source.lines.part(layout.start, layout.stop)
+    if not len(lines):
+        return Rows(lines, lines.numbers)
+    splitter, shape = layout.splitter, layout.shape
+    preamble = {line for line in source.lines.part(0, layout.start) if not shape.is_row(splitter.split(line))}
+    is_odd = splitter.counts(lines) != shape.width
+    is_odd[lines.equal_to(preamble | {""})] = True
+    if any(lines.has(mark[0]) and lines.has(mark) for mark in _MARKS):
+        marked = _MARKED_LINE.finditer(lines.data, max(lines.edges[0] - 1, 0), lines.edges[-1])
+        is_odd[lines.row_at([found.end() - 1 for found in marked])] = True
 
     mender = _Mender(source.name, layout, options, lines)
-    kept, is_blank = np.ones(len(lines), bool), np.zeros(len(lines), bool)
-    mended = lines.copy()
+    changes: dict[int, str | None] = {}
+    blank = []
     for row in np.flatnonzero(is_odd).tolist():
         line = lines[row]
-        is_blank[row] = not any(layout.splitter.split(line))
-        is_rule = layout.shape.width > 1 and RULE.fullmatch(line)
-        is_no_row = is_blank[row] or is_rule or line in preamble or is_comment(line, layout.splitter, layout.shape)
-        cells = None if is_no_row else mender.cells(row, numbers[row])
-        if cells is None:
-            kept[row] = False
-        else:
-            mended[row] = layout.splitter.join(cells)
-    text = "\n".join(line for line, is_kept in zip(mended, kept.tolist(), strict=True) if is_kept)
-    return Rows(text, numbers[kept], numbers[is_blank])
+        cells = splitter.split(line)
+        if not any(cells):
+            blank.append(row)
+        is_rule = shape.width > 1 and RULE.fullmatch(line)
+        is_no_row = not any(cells) or is_rule or line in preamble or is_comment(line, splitter, shape)
+        mended = None if is_no_row else mender.mended(cells, row)
+        changes[row] = None if mended is None else splitter.join(mended)
+    return Rows(lines.changed(changes), lines.numbers[blank])
 
 
 @dataclass
@@ -66,12 +61,11 @@ class _Mender:
     name: str
     layout: Layout
     options: TableOptions
-    lines: list[str]
+    lines: Lines
 
-    def cells(self, row: int, number: int) -> list[str] | None:
+    def mended(self, cells: list[str], row: int) -> list[str] | None:
         """Return a line's cells, one for each column; None if the line is to be skipped."""
         width = self.layout.shape.width
-        cells = self.layout.splitter.split(self.lines[row])
         if len(cells) == width:
             return cells
         placed = self._by_place(self.lines[row])
@@ -81,7 +75,7 @@ class _Mender:
             return (cells + [""] * width)[:width]
         if self.options.on_bad_lines == "skip":
             return None
-        raise self._refusal(cells, row, number)
+        raise self._refusal(cells, row)
 
     def _only_the_end_differs(self, cells: list[str], row: int) -> bool:
         shape = self.layout.shape
@@ -106,7 +100,8 @@ class _Mender:
         splitter, width = self.layout.splitter, self.layout.shape.width
         if not isinstance(splitter, Spaced):
             return None
-        sample = [splitter.words(line) for line in self.lines[:: max(len(self.lines) // _LOOKED_AT, 1)]]
+        rows = range(0, len(self.lines), max(len(self.lines) // _LOOKED_AT, 1))
+        sample = [splitter.words(self.lines[row]) for row in rows]
         whole = [words for words in sample if self.layout.shape.is_whole_row([word.text for word in words])]
         columns = [[words[place] for words in whole] for place in range(width)]
         if not whole or not all(map(_is_aligned, columns)):
@@ -138,9 +133,9 @@ class _Mender:
         short = (line for line in self.lines if len(line.split()) < self.layout.shape.width)
         return any(_has_inner_blank(self._by_place(line) or []) for line in short)
 
-    def _refusal(self, cells: list[str], row: int, number: int) -> ValueError:
+    def _refusal(self, cells: list[str], row: int) -> ValueError:
         width, shown = self.layout.shape.width, self.lines[row].strip()[:60]
-        where = f"line {number} of {self.name}"
+        where = f"line {self.lines.numbers[row]} of {self.name}"
         if not any(kind_of(cell) in TYPED for cell in cells):
             return ValueError(
                 f"{where} is text among the rows, {shown!r}; if another table starts there, split the file or pass "

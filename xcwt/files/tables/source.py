@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
+import itertools
 import os
 import re
 import zlib
@@ -14,9 +15,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from .lines import Lines
 from .options import TableOptions
 
-MOST_BYTES = 500_000_000  # unpacked; reading takes some ten times as much memory
+MOST_BYTES = 500_000_000  # unpacked; reading takes several times as much memory
 
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MARKS = (  # UTF-32's begins as UTF-16's does
@@ -32,13 +34,10 @@ _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _OF_ARRAYS = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5", ".zarr")
 _OF_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]")  # of Latin scripts: a code page hardly ever has such a pair
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-_UNSEEN = (
-    "\0",
-    "\x1a",
-    "\ufeff",
-    "\u200b",
-)  # padding, DOS's end of file, the marks of joined files, a zero-width space
+_COLOUR = re.compile(rb"\x1b\[[0-9;]*m")
+# Padding, DOS's end of file, the marks of joined files, and a space of no width.
+_UNSEEN = (b"\0", b"\x1a", codecs.BOM_UTF8, "\u200b".encode())
+_STATED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*')  # a first line for Excel
 _LONGEST_CELL = 50  # lines, in quotes
 
 
@@ -47,16 +46,10 @@ class Source:
     """A table's lines, and what was found out in reading them."""
 
     name: str
-    lines: list[str]
-    numbers: np.ndarray  # of each line in the file, from 1
+    lines: Lines
     sep: str | None = None  # if the file itself tells
     code_page_is_assumed: bool = False
     notes: list[str] = field(default_factory=list)  # for `history`
-
-    def keep(self, kept: np.ndarray) -> None:
-        """Leave only the lines that a mask marks."""
-        self.lines = [line for line, is_kept in zip(self.lines, kept.tolist(), strict=True) if is_kept]
-        self.numbers = self.numbers[kept]
 
 
 def is_table(path: Path) -> bool:
@@ -84,27 +77,26 @@ def _is_text(start: bytes) -> bool:
 def read(path: str | os.PathLike[str] | IO[Any], options: TableOptions) -> Source:
     """Return the lines of a file, without those that the options skip."""
     name, data = _contents(path)
-    source = Source(name, [], np.empty(0, int))
+    source = Source(name, Lines.of(b""))
     if isinstance(data, str):
-        text = data
+        data = data.encode(errors="replace")
     elif data.startswith(_ZIP):
         from . import workbook
 
         text, sheet = workbook.as_text(name, data, options, MOST_BYTES)
-        source.sep = workbook.SEPARATOR
+        data, source.sep = text.encode(errors="replace"), workbook.SEPARATOR
         source.notes.append(f"sheet {sheet!r}")
     else:
-        text = _decoded(source, data, options.encoding)
-    text = _cleaned(text)
-    if not text or text.isspace():
+        data = _in_utf8(source, data, options.encoding)
+    data = _cleaned(data)
+    if not data or data.isspace():
         raise ValueError(f"{name} is empty; download or export it again")
-    if text[:_PEEK].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", '{"')):
+    if data[:_PEEK].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b'{"')):
         raise ValueError(f"{name} is a web page, XML or JSON, and not a table; download the data as text")
-    source.lines = text.removesuffix("\n").split("\n")
-    source.numbers = np.arange(1, len(source.lines) + 1)
-    _skip(source, options)
-    if options.quotechar in text:
-        _join_quoted_lines(source, options.quotechar)
+    lines = _without_skipped(Lines.of(data), options)
+    if stated := _STATED_SEPARATOR.fullmatch(lines[0] if len(lines) else ""):
+        source.sep, lines = stated[1], lines.part(1, len(lines))
+    source.lines = _with_whole_quotes(lines, options.quotechar) if lines.has(options.quotechar) else lines
     return source
 
 
@@ -148,18 +140,18 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _decoded(source: Source, data: bytes, given: str | None) -> str:
+def _in_utf8(source: Source, data: bytes, given: str | None) -> bytes:
     if data.startswith(_OLD_EXCEL):
         raise ValueError(f"{source.name} is an old or a locked Excel file; save it as .xlsx or CSV")
     if not _is_text(data):
         raise ValueError(f"{source.name} is neither text nor an .xlsx workbook; for netCDF use xcwt.open_dataset")
     stated = given or _wide_encoding(data)
     try:
-        return data.decode(stated or "utf-8")
+        return data if not stated and data.isascii() else data.decode(stated or "utf-8").encode()
     except LookupError:
         raise ValueError(f"unknown encoding {given!r}; give one such as 'utf-8' or 'cp1251'") from None
     except UnicodeDecodeError as error:
-        is_mixed = data.startswith(codecs.BOM_UTF8) or _UTF8_LETTER.search(data[: error.start])
+        is_mixed = data.startswith(codecs.BOM_UTF8) or _UTF8_LETTER.search(data)
         if stated or is_mixed:
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(
@@ -168,31 +160,37 @@ def _decoded(source: Source, data: bytes, given: str | None) -> str:
             ) from None
     source.code_page_is_assumed = True
     source.notes.append(f"encoding {WESTERN}")
-    return data.decode(WESTERN, errors="replace")
+    return data.decode(WESTERN, errors="replace").encode()
 
 
-def _cleaned(text: str) -> str:
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    for character in _UNSEEN:
-        if character in text:
-            text = text.replace(character, "")
-    return _COLOUR.sub("", text) if "\x1b" in text else text
+def _cleaned(data: bytes) -> bytes:
+    if b"\r" in data:
+        data = _with_plain_line_ends(data)
+    for unseen in _UNSEEN:
+        if unseen[:1] in data:
+            data = data.replace(unseen, b"")
+    return _COLOUR.sub(b"", data) if b"\x1b" in data else data
 
 
-def _skip(source: Source, options: TableOptions) -> None:
-    rows, skipped = source.numbers - 1, options.skiprows
-    if callable(skipped):
-        kept = np.array([not skipped(row) for row in rows.tolist()])
-    elif isinstance(skipped, int | np.integer):
-        kept = rows >= skipped
+def _with_plain_line_ends(data: bytes) -> bytes:
+    characters = np.frombuffer(data + b"\n", np.uint8)
+    followers = characters[np.flatnonzero(characters == ord("\r")) + 1]
+    if (followers == ord("\n")).all():  # as Windows writes them, for which this is much quicker
+        return data.translate(None, b"\r")
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _without_skipped(lines: Lines, options: TableOptions) -> Lines:
+    lines = lines.part(0, max(len(lines) - options.skipfooter, 0))
+    skipped = options.skiprows
+    if isinstance(skipped, int | np.integer):
+        lines = lines.part(min(max(skipped, 0), len(lines)), len(lines))
     else:
-        kept = ~np.isin(rows, list(skipped))
-    kept &= rows < rows.size - options.skipfooter
-    if not kept.all():
-        source.keep(kept)
-    if options.comment:
-        source.lines = [_without_comment(line, options.comment) for line in source.lines]
+        rows = filter(skipped, range(len(lines))) if callable(skipped) else skipped
+        lines = lines.changed({row: None for row in rows if 0 <= row < len(lines)})
+    if marker := options.comment:
+        return lines.changed({row: _without_comment(line, marker) for row, line in enumerate(lines) if marker in line})
+    return lines
 
 
 def _without_comment(line: str, marker: str) -> str:
@@ -201,25 +199,20 @@ def _without_comment(line: str, marker: str) -> str:
     return f"# {comment}" if found and not before.strip() else before
 
 
-def _join_quoted_lines(source: Source, quote: str) -> None:
+def _with_whole_quotes(lines: Lines, quote: str) -> Lines:
     """Make one line of a row whose quoted cell holds line ends. A quote that never closes is dropped."""
-    lines = source.lines
-    odd = [row for row, line in enumerate(lines) if line.count(quote) % 2]
-    opens = re.compile(rf"(^|[,;\t|]) ?{re.escape(quote)}([^{re.escape(quote)}]|{re.escape(quote * 2)})*$")
-    closes = re.compile(rf"([^{re.escape(quote)}]|{re.escape(quote * 2)})*{re.escape(quote)}([,;\t|]|$)")
-    kept = np.ones(len(lines), bool)
-    for row, later in zip(odd, [*odd[1:], None], strict=False):
-        if not kept[row]:
+    odd = np.flatnonzero(lines.count(quote) % 2).tolist()
+    mark = re.escape(quote)
+    opens = re.compile(rf"(^|[,;\t|]) ?{mark}([^{mark}]|{mark}{mark})*$")
+    closes = re.compile(rf"([^{mark}]|{mark}{mark})*{mark}([,;\t|]|$)")
+    changes: dict[int, str | None] = {}
+    for row, later in itertools.zip_longest(odd, odd[1:]):
+        if row in changes:
             continue
-        if (
-            later is not None
-            and later - row <= _LONGEST_CELL
-            and opens.search(lines[row])
-            and closes.match(lines[later])
-        ):
-            lines[row] = " ".join(lines[row : later + 1])
-            kept[row + 1 : later + 1] = False
+        is_near = later is not None and later - row <= _LONGEST_CELL
+        if is_near and opens.search(lines[row]) and closes.match(lines[later]):
+            changes[row] = " ".join(lines.part(row, later + 1))
+            changes.update(dict.fromkeys(range(row + 1, later + 1)))
         else:
-            lines[row] = "".join(lines[row].rsplit(quote, 1))
-    if not kept.all():
-        source.keep(kept)
+            changes[row] = "".join(lines[row].rsplit(quote, 1))
+    return lines.changed(changes)

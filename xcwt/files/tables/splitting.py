@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .cells import Kind, kind_of
+from .lines import Lines
 from .options import TableOptions
 
 SPACES = r"\s+"  # as pandas spells it
@@ -41,7 +42,7 @@ class Splitter(ABC):
     def split(self, line: str) -> list[str]:
         """Return the cells of a line."""
 
-    def counts(self, lines: list[str], quoted: bool) -> np.ndarray:
+    def counts(self, lines: Lines) -> np.ndarray:
         """Return how many cells pandas would find in each line; -1 if it would find other cells than `split` does."""
         return np.full(len(lines), -1)
 
@@ -65,12 +66,8 @@ class Separated(Splitter):
         cells = next(csv.reader([line], delimiter=self.sep, quotechar=self.quote, skipinitialspace=True))
         return [cell.strip() for cell in cells]
 
-    def counts(self, lines: list[str], quoted: bool) -> np.ndarray:
-        if not quoted:
-            return np.fromiter(map(str.count, lines, itertools.repeat(self.sep)), int, len(lines)) + 1
-        rows = csv.reader(lines, delimiter=self.sep, quotechar=self.quote, skipinitialspace=True)
-        counts = np.fromiter(map(len, rows), int)
-        return counts if counts.size == len(lines) else super().counts(lines, quoted)
+    def counts(self, lines: Lines) -> np.ndarray:
+        return lines.count(self.sep, self.quote) + 1
 
 
 class Spaced(Splitter):
@@ -95,10 +92,8 @@ class Spaced(Splitter):
     def split(self, line: str) -> list[str]:
         return [word.text for word in self.words(line)]
 
-    def counts(self, lines: list[str], quoted: bool) -> np.ndarray:
-        if quoted or type(self) is not Spaced:
-            return super().counts(lines, quoted)
-        return np.fromiter(map(len, map(str.split, lines)), int, len(lines))
+    def counts(self, lines: Lines) -> np.ndarray:
+        return lines.count_words(self.quote) if type(self) is Spaced else super().counts(lines)
 
 
 class Phrased(Spaced):
@@ -172,6 +167,6 @@ def candidates(sample: str, stated: str | None, options: TableOptions) -> list[S
     if sep in (SPACES, " ", " +"):
         return by_spaces
     if sep is not None:
-        return [Separated(quote, sep) if len(sep) == 1 else ByPattern(quote, sep)]
+        return [Separated(quote, sep) if len(sep) == 1 and sep.isascii() else ByPattern(quote, sep)]
     present = [sep for sep in _SEPARATORS if sep in sample and (sep != options.decimal or quote in sample)]
     return [*(Separated(quote, sep) for sep in present), *by_spaces]

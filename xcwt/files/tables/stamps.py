@@ -18,6 +18,7 @@ from .table import Column, Table
 
 YEARS = (1000, 2300)  # numbers in this range, under no title, are years
 _MOSTLY = 0.9
+_ROWS_TO_SEE_A_CLOCK = 50_000
 _IN_YEARS = {"units": "years", "long_name": "year CE"}
 _UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY, Role.DAY_OF_YEAR)
@@ -48,7 +49,7 @@ class TimeFinder:
         keys = self.reader.options.time
         if keys is not None:
             times = self._given(self.table.find(keys, "time")) if keys else None
-        elif len(self.table.columns) == 1 and self.table.columns[0].kind is Kind.NUMBER:
+        elif _is_bare(self.columns):
             times = None
         else:
             times = (self._named() if self.table.has_header else None) or self._unnamed()
@@ -156,7 +157,7 @@ class TimeFinder:
         """A column's dates, if it holds them as text or as digits."""
         if column not in self._read:
             is_formatted = (
-                self.reader.options.date_format and column.cells is not None and column.kind is not Kind.CLOCK
+                self.reader.options.date_format and column.written is not None and column.kind is not Kind.CLOCK
             )
             if column.kind is Kind.DATE or is_formatted:
                 self._read[column] = self.reader.read(column)
@@ -168,11 +169,15 @@ class TimeFinder:
         if column.heading.is_surely(Role.AGE):
             return False
         if column.numbers is None:
-            return spanned_years(column.distinct[1]) is not None
-        is_open = not column.heading.unit and (
-            not column.heading.title or column.heading.speaks_of_time or column.heading.may_be(Role.YEAR)
-        )
-        return column.heading.is_surely(Role.YEAR) or (is_open and column.share_within(*YEARS, whole=False) >= _MOSTLY)
+            return column.dates is None and spanned_years(column.distinct[1]) is not None
+        title = column.heading
+        if title.is_surely(Role.YEAR):
+            return True
+        if title.unit or column.share_within(*YEARS, whole=False) < _MOSTLY:
+            return False
+        if not title.title or title.speaks_of_time or title.may_be(Role.YEAR):
+            return True
+        return bool(np.median(np.abs(np.diff(column.numbers))) == 1)  # under a title such as "winter"
 
     def _alone(self, column: Column, is_given: bool = False) -> Stamps:
         """The stamps of one column."""
@@ -199,11 +204,22 @@ class TimeFinder:
         return Stamps(values, column.heading.time_attrs)
 
     def _is_distinct(self, column: Column) -> bool:
-        return not parts.mostly_repeat(*self.stations, column.distinct[0] if column.numbers is None else column.numbers)
+        return not parts.mostly_repeat(*self.stations, column.keys)
 
     def _several(self, columns: list[Column]) -> ValueError:
         labels = " and ".join(column.label for column in columns)
         return ValueError(f"{self.table.name} has stamps in each of {labels}; choose one with time= (--time)")
+
+
+def _is_bare(columns: list[Column]) -> bool:
+    """Whether there is one column of numbers, and no other with a digit that could be part of a stamp."""
+    filled = [column for column in columns if column.numbers is not None and not np.isnan(column.numbers).all()]
+    if len(filled) != 1 or (len(columns) > 1 and filled[0].heading.speaks_of_time):
+        return False
+    others = [column for column in columns if column.numbers is None]
+    if any(column.kind is not Kind.TEXT for column in others):
+        return False
+    return not any(character.isdigit() for column in others for text in column.distinct[1] for character in text)
 
 
 def _from_digits(column: Column, table: Table) -> Stamps | None:
@@ -238,13 +254,13 @@ def _has_time_unit(column: Column) -> bool:
 
 
 def _has_clock(stamps: Stamps) -> bool:
-    known = stamps.values[~np.isnat(stamps.values)]
+    some = stamps.values[:_ROWS_TO_SEE_A_CLOCK]
+    known = some[~np.isnat(some)]
     return bool((known.view(np.int64) % (units.DAY * moments.TICKS)).any())
 
 
 def _is_constant(column: Column) -> bool:
-    values = column.cells if column.cells is not None else column.numbers
-    assert values is not None
+    values = column.keys
     return bool(values[0] == values[-1] and (values == values[0]).all())
 
 

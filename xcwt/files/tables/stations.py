@@ -69,7 +69,7 @@ def before_the_stamps(table: Table) -> Stations | None:
         return None
     # Without a header, a name comes first. A number is one if it has leading zeros, or too many digits for a year.
     is_number = first.share_within(10_000, np.inf) == 1 and table.columns[1].share_within(1000, np.inf) == 1
-    is_name = first.numbers is None or first.cells is not None or is_number or table.columns[1].kind is Kind.DATE
+    is_name = first.numbers is None or first.written is not None or is_number or table.columns[1].kind is Kind.DATE
     return of([first]) if is_name and 2 * len(first.distinct[1]) <= rows else None
 
 
@@ -79,7 +79,7 @@ def explaining(table: Table, left: list[Column], stamps: np.ndarray, so_far: Sta
         return so_far
     named = titled(table)
     if so_far is None or len(so_far.names) == 1:
-        texts = [column for column in left if column.kind is Kind.TEXT or column.cells is not None]
+        texts = [column for column in left if column.kind is Kind.TEXT or column.written is not None]
         numbers = [
             column for column in left if not table.has_header and column.share_within(_LEAST_NUMBER, np.inf) == 1
         ]

@@ -15,6 +15,7 @@ from .headings import Heading
 from .options import Key
 
 _LISTED = 12  # titles in a message
+_LOOKED_AT = 50_000  # rows, spread over a long column, that show what part it may play
 
 
 @dataclass(eq=False)
@@ -22,7 +23,9 @@ class Column:
     place: int
     heading: Heading
     kind: Kind  # of most of its cells
-    cells: np.ndarray | None = None  # as written, unless pandas has read them all as numbers
+    # Which text each row has, and those texts; None if pandas has read them all as numbers or dates.
+    written: tuple[np.ndarray, list[str]] | None = None
+    dates: np.ndarray | None = None  # if pandas has
     numbers: np.ndarray | None = None  # NaN where a cell is missing or unreadable; None in a column of text or dates
     unreadable: int | None = None  # the first row with text among the numbers
 
@@ -34,28 +37,47 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Which text each row has, and those texts, trimmed and in their order of appearance."""
-        if self.cells is None:
-            assert self.numbers is not None
-            picks, found = pd.factorize(self.numbers, use_na_sentinel=False)
-            return picks, ["" if np.isnan(number) else f"{number:.15g}" for number in found]
-        picks, found = pd.factorize(self.cells)
-        trimmed = np.array([" ".join(unicodedata.normalize("NFC", text).split()) for text in found], object)
-        merged, texts = pd.factorize(trimmed)
-        return merged[picks], texts.tolist()
+        if self.written is None:
+            picks, found = pd.factorize(self.keys, use_na_sentinel=False)
+            return picks, [_spelled(value) for value in found]
+        picks, texts = self.written
+        trimmed = np.array([" ".join(unicodedata.normalize("NFC", text).split()) for text in texts], object)
+        merged, found = pd.factorize(trimmed)
+        return picks if found.size == trimmed.size else merged[picks], found.tolist()
+
+    @property
+    def keys(self) -> np.ndarray:
+        """Values that are equal where the cells are."""
+        if self.numbers is not None:
+            return self.numbers
+        if self.dates is not None:
+            return self.dates
+        assert self.written is not None
+        return self.written[0]
 
     def cell(self, row: int) -> str:
         """Return one cell, as text."""
-        picks, texts = self.distinct
-        return texts[picks[row]]
+        if self.written is None:
+            return _spelled(self.keys[row])
+        picks, texts = self.written
+        return texts[picks[row]].strip()
 
     def share_within(self, low: float, high: float, whole: bool = True) -> float:
         """Return the share of the column's numbers that lie in a range, and are whole if that is asked."""
-        if self.numbers is None or np.isnan(self.numbers).all():
+        if self.numbers is None:
             return 0.0
-        inside = (low <= self.numbers) & (self.numbers <= high)
+        known = self.numbers[:: max(self.numbers.size // _LOOKED_AT, 1) | 1]
+        known = known[~np.isnan(known)]
+        inside = (low <= known) & (known <= high)
         if whole:
-            inside &= self.numbers == np.floor(self.numbers)
-        return np.count_nonzero(inside) / np.count_nonzero(~np.isnan(self.numbers))
+            inside &= known == np.floor(known)
+        return np.count_nonzero(inside) / max(known.size, 1)
+
+
+def _spelled(value: float | np.datetime64) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.15g}" if isinstance(value, float) else str(np.datetime_as_string(value, "auto"))
 
 
 @dataclass
