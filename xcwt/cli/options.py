@@ -67,7 +67,7 @@ class TableOptions:
     """How to read the inputs that are tables. None leaves an option to the reader, which finds it."""
 
     time: tuple[str, ...] | None
-    station: str | None
+    station: tuple[str, ...] | None
     missing: tuple[str, ...] | None  # empty for no codes at all
     dayfirst: bool | None
     century: int | None
@@ -79,7 +79,7 @@ class TableOptions:
     def keywords(self) -> dict[str, Any]:
         """Return the options that were given, as the reader takes them."""
         given = {name: value for name, value in vars(self).items() if value is not None}
-        given.update({name: () for name in ("time", "station") if given.get(name) in (_NONE, (_NONE,))})
+        given.update({name: () for name in ("time", "station") if given.get(name) == (_NONE,)})
         return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
 
     def flags(self) -> list[str]:
@@ -260,7 +260,13 @@ table = _group(
         metavar="COL[,COL...]",
         help="A table's columns of time, by title or by place from 0; or 'none'. Repeatable.",
     ),
-    single("--station", metavar="COL", help="A table's column of station names, or 'none'."),
+    click.option(
+        "--station",
+        multiple=True,
+        callback=_listed_words,
+        metavar="COL",
+        help="A table's column of station names, or 'none'.",
+    ),
     click.option(
         "--missing",
         multiple=True,

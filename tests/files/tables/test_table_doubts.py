@@ -228,3 +228,79 @@ def test_a_sparse_network_is_refused(monkeypatch):
 def test_bad_arguments(options, error, message):
     with pytest.raises(error, match=message):
         read(rows("date,x", "{t:%Y-%m-%d},{v}"), **options)
+
+
+@pytest.mark.parametrize(("spelling", "step"), [("{t.month},{v}", "MS"), ("{t:%b,%d},{v}", "30D")])
+def test_a_long_table_by_water_year(spelling, step):
+    times = pd.date_range("1989-10-01", periods=20, freq=step)
+    lines = [f"{t.year + (t.month > 9)}," + spelling.format(t=t, v=v) for t, v in zip(times, RAIN, strict=True)]
+    rest = "Month,x" if step == "MS" else "Month,Day,x"
+    assert_series(read("\n".join([f"Water Year,{rest}", *lines])).x, times)
+    with pytest.raises(ValueError, match="start or end"):
+        read("\n".join([f"Year,{rest}", *lines]))
+    with pytest.raises(ValueError, match="water year 1990"):
+        read(rows("water_year,day,x", "1990,{t},{v}", range(100, 120)))
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "is_zoned"),
+    [
+        ("Date,Time,AM/PM,x", "{t:%Y-%m-%d,%I:%M,%p},{v}", False),
+        ("", "{t:%Y-%m-%d %I:%M %p} {v}", False),
+        ("date,time,x", "{t:%Y-%m-%d,%H.%M},{v}", False),
+        ("datetime,tz_cd,x", "{t:%Y-%m-%d %H:%M,%Z},{v}", True),
+        ("datetime,x", "{t:%Y-%m-%d %H:%M %Z},{v}", True),
+    ],
+)
+def test_what_stands_beside_the_clock(header, spelling, is_zoned):
+    times = pd.date_range("2020-10-31 21:00", periods=20, freq="90min", tz="America/New_York" if is_zoned else None)
+    (da,) = read(rows(header, spelling, times)).values()
+    assert_series(da, times.tz_convert(None) if is_zoned else times)
+
+
+def test_the_latest_year_may_be_short_but_not_end_in_its_mean():
+    titles, *lines = (" ".join(line.split()) for line in (TITLES, *year_rows(annual=True)))
+    assert read("\n".join([titles, "2005 1.5 2.5 7.0", *lines[::-1]])).value.count() == 51
+    for text in ([titles, *lines, "2005 1.0 2.0 3.0 2.0"], [titles, *lines[::-1], "2000 1.5 2.5 7.0"]):
+        with pytest.raises(ValueError, match="line 6 "):
+            read("\n".join(text))
+
+
+def test_a_day_of_every_month_in_each_row():
+    days = pd.date_range("2000", "2001-12-31")
+    known = {(day.year, day.month, day.day): number for number, day in enumerate(days)}
+    lines = [
+        f"{y} {d} " + " ".join(str(known.get((y, m, d), "NA")) for m in range(1, 13))
+        for y in (2000, 2001)
+        for d in range(1, 32)
+    ]
+    for header in ([], ["Year Day " + " ".join(MONTHS)]):
+        assert_series(read("\n".join(header + lines)).value, days, np.arange(days.size))
+
+
+def test_series_that_never_overlap_stay_apart():
+    halves = [rows("", "{t:%Y-%m-%d},{v}", DAYS[half]) for half in (slice(4), slice(4, 8))]
+    named = "".join(
+        f"{name},{line}\n" for name, half in zip(("066", "086"), halves, strict=True) for line in half.split()
+    )
+    for title in ("name", "Bureau of Meteorology station number"):
+        assert read(f"{title},date,x\n{named}").station.values.tolist() == ["066", "086"]
+    with pytest.raises(ValueError, match=r"line 6 .*station=\['element'\]"):
+        read("element,date,x\n" + named.replace("066", "TMAX").replace("086", "PRCP"))
+    with pytest.raises(ValueError, match=r"line 7 .*another station"):
+        read("# Station: A\ndate,x\n" + "# Station: B\n".join(halves))
+
+
+def test_other_codes_traces_and_thousands():
+    def table(*first, comment=""):
+        return rows(comment + "date;x", "{t:%Y-%m-%d};{v}", values=[*first, *RAIN])
+
+    for text in (table(-7999), table(-9.9), table(9998, comment="# Missing value: 9998\n")):
+        with pytest.warns(UserWarning, match="read as missing"):
+            assert np.isnan(read(text).x[0])
+    with pytest.warns(UserWarning, match="-1 in x 3 times"):
+        assert read(table(-1, -1, -1)).x[0] == -1
+    with pytest.raises(ValueError, match="'T' among the numbers"):
+        read(table(*"T" * 19))
+    with pytest.raises(ValueError, match=r"'1.234'.*decimal="):
+        read(table(*["1.234", "987"] * 10))

@@ -106,6 +106,20 @@ def test_workbooks(tmp_path, monkeypatch):
         xcwt.read_table(two)
 
 
+def test_a_workbooks_numbers_stay_as_they_are(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["year", "x"], [2000, 1.234], [2001, "2,5"], [2002, 3.125]):
+        book.active.append(row)
+    book.save(tmp_path / "x.xlsx")
+    with pytest.raises(ValueError, match=r"line 3 .*'2,5'"):
+        xcwt.read_table(tmp_path / "x.xlsx")
+    assert xcwt.read_table(tmp_path / "x.xlsx", decimal=",").x.values.tolist() == [1.234, 2.5, 3.125]
+    book.active["B3"] = "=B2+1"
+    book.save(tmp_path / "x.xlsx")
+    with pytest.warns(UserWarning, match="formulas without values"):
+        assert xcwt.read_table(tmp_path / "x.xlsx").x.count() == 2
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [

@@ -21,6 +21,7 @@ from .options import Key, TableOptions, as_list
 from .source import Source
 from .table import Column, Table, place_of
 
+_TRACE = re.compile(r"tr?|trace|< ?[\d.,]+", re.IGNORECASE)  # too little to measure, as most days' snow is
 _ZERO_PADDED = re.compile(r"0\d{2,}")  # longer than a month or a day, so perhaps the number of a station
 # Before version 3, pandas is many times slower at dates if it is also told the types of other columns.
 _PARSES_DATES_QUICKLY = int(pd.__version__.partition(".")[0]) >= 3
@@ -61,6 +62,8 @@ def read(source: Source, layout: Layout, rows: Lines, options: TableOptions) -> 
     numeric = [place for place in used if kinds[place] is Kind.NUMBER and not headings[place].is_flag]
     marks = numerals.decimal_marks(row[place] for row in sample for place in numeric)
     stated = _stated_decimal(options)
+    if not stated and not marks and layout.splitter.sep != ",":
+        as_text.update(place for place in numeric if numerals.may_be_grouped([row[place] for row in sample]))
     plan = _Plan(used, stated or ("," if marks == {","} else "."), set(), [], [])
     for place in used:
         written = [row[place] for row in sample]
@@ -164,7 +167,8 @@ def _read_numbers(table: Table, columns: list[Column], marks: set[str], options:
         filled = counts[[not cells.is_missing(text) for text in texts]].sum()
         numeric = counts[[cells.NUMBER.fullmatch(text) is not None for text in texts]].sum()
         are_flags = column.heading.is_flag and (numeric < filled or any("," in text for text in texts))
-        if _is_quantity(numeric, filled) and not are_flags:
+        traces = counts[[_TRACE.fullmatch(text) is not None for text in texts]].sum() if numeric else 0
+        if _is_quantity(numeric + traces, filled) and not are_flags:
             plain[column] = texts
             column.heading = replace(column.heading, unit=column.heading.unit or unit)
         elif column.kind is not Kind.TEXT:  # the sample has misled
@@ -184,7 +188,7 @@ def _read_numbers(table: Table, columns: list[Column], marks: set[str], options:
 
 
 def _is_quantity(numeric: int, filled: int) -> bool:
-    """A column with some text is still one of numbers if a quarter of it are: rain may be mostly "T", for a trace."""
+    """A column with some text is still one of numbers if a quarter of it are."""
     return 4 * numeric >= filled
 
 
@@ -194,7 +198,9 @@ def _decimal(table: Table, column: Column, texts: list[str], own: set[str], of_f
         shown = [numerals.decimal_marks([text]) for text in texts]
         return max(own, key=lambda mark: shown.count({mark}))  # cells with the other are then unreadable
     point, comma = (numerals.first_in_doubt(texts, mark) for mark in ".,")
-    in_doubt = (point if "," in of_file or comma else None) or (comma if len(of_file) != 1 else None)
+    in_doubt = (point if "," in of_file or comma or (not of_file and numerals.may_be_grouped(texts)) else None) or (
+        comma if len(of_file) != 1 else None
+    )
     if in_doubt is not None:
         row = int((column.distinct[0] == texts.index(in_doubt)).argmax())
         raise ValueError(

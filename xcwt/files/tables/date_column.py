@@ -63,6 +63,10 @@ class DateReader:
         ahead = np.array([np.nan if clock.ahead is None else clock.ahead for clock in clocks])
         if not np.nansum(seconds):
             return seconds[picks]
+        named = {clock.zone for clock in clocks if not np.isnan(clock.seconds)}
+        if len(named) > 1 and named <= date_text.HOURS_AHEAD.keys():
+            self.table.notes.append("times in UTC")
+            return (seconds - units.HOUR * np.array([date_text.HOURS_AHEAD.get(c.zone, 0) for c in clocks]))[picks]
         zones = np.array([clock.zone or ("local" if clock.ahead is None else "") for clock in clocks])
         readable = ~np.isnan(seconds)
         if (is_other := readable & (zones != zones[readable][0])).any():

@@ -29,6 +29,7 @@ _MONTHS = {
     for letters in range(_SHORTEST_NAME, len(name) + 1)
 }
 del _MONTHS["jui"]  # juin or juillet
+_INITIALS = "DJFMAMJJASONDJ"
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 
 _CLOCK = re.compile(
@@ -46,6 +47,13 @@ _DIGITS = re.compile(r"(\d{4})(\d\d)(\d\d)")
 _FIELD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 _LONGEST_DATE = 40  # characters
 _UNIVERSAL = ("Z", "UTC", "GMT")
+# The zones of North America and Europe that change between two names. Other regions use some of the names too,
+# so these serve only where a table has more than one.
+_WINTER_ZONES = {"AST ADT": -4, "EST EDT": -5, "CST CDT": -6, "MST MDT": -7, "PST PDT": -8, "AKST AKDT": -9}
+_WINTER_ZONES |= {"GMT BST": 0, "WET WEST": 0, "CET CEST": 1, "MEZ MESZ": 1, "EET EEST": 2}
+HOURS_AHEAD = {
+    name: hours + summer for names, hours in _WINTER_ZONES.items() for summer, name in enumerate(names.split())
+}
 
 
 class Date(NamedTuple):
@@ -67,6 +75,12 @@ class Clock(NamedTuple):
 def month_of(word: str) -> int | None:
     """Return the number of a month's name or abbreviation."""
     return _MONTHS.get(word.lower().rstrip("."))
+
+
+def middle_month(initials: str) -> int | None:
+    """Return the month round which a season such as DJF lies. Of two, as in DJ, it is the second."""
+    place = _INITIALS.find(initials.upper()) if len(initials) in (2, 3) else -1
+    return place + 1 if place >= 0 else None
 
 
 def split_stamp(text: str) -> tuple[str, str]:

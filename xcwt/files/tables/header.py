@@ -140,7 +140,7 @@ def _chosen(
     titles = fitted[row]
     below = [other for other in later if other > row]
     units = next((fitted[other] for other in below if other in fitted and _are_units(fitted[other], titles)), None)
-    if units is None and below and isinstance(splitter, Spaced):
+    if below and isinstance(splitter, Spaced) and len(Spaced(splitter.quote).split(lines[below[0]])) < len(titles):
         units = _units_by_place(lines[row], lines[below[0]], titles, splitter)
     faulty = (other for other in below if other not in fitted and _is_faulty_row(lines[other], splitter, shape))
     if shape.width == 1:  # an empty line under the header is an empty cell, but a dash there says "no unit"
@@ -163,7 +163,8 @@ def _are_units(cells: list[str], titles: list[str]) -> bool:
 def _units_by_place(header: str, line: str, titles: list[str], splitter: Spaced) -> list[str] | None:
     """In fixed width, a row of units may leave some columns blank."""
     places = splitter.words(COMMENT.sub(lambda mark: " " * len(mark[0]), header))
-    words = WidelySpaced(splitter.quote).words(COMMENT.sub(lambda mark: " " * len(mark[0]), line))
+    line = COMMENT.sub(lambda mark: " " * len(mark[0]), line)
+    words = Spaced(splitter.quote).words(line)
     if len(places) != len(titles) or not all(looks_like_unit(word.text) for word in words):
         return None
-    return [next((w.text for w in words if w.start < place.end and place.start < w.end), "") for place in places]
+    return [" ".join(w.text for w in words if w.start < place.end and place.start < w.end) for place in places]

@@ -47,6 +47,7 @@ _NAMES = {
     Role.OTHER_PART_OF_YEAR: ("week|wk|woy|pentad|dekad|decad|period", ""),
     Role.STATION: (
         r"(stations?|stn|sta|site|gauge|gage|buoy|well|estacion|stazione|poste)(id|no|nr|num|number|code|name|abbr)?"
+        r"|.+(station|gauge|site)(id|no|number|code|name)"
         r"|wmo(id)?|wban|usaf|numposte|станция",
         r"id|name|code|location(id|name)?|loc|place|city|town|region|country|core|stat|basin(id)?|sensor(id)?",
     ),
@@ -139,8 +140,11 @@ def heading(title: str, unit_below: str = "") -> Heading:
     title = title.translate(str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]"))  # the full-width ones
     found = next((found for pattern in _BRACKETS if (found := pattern.search(title))), None)
     name, unit = (title[: found.start()].strip(" _,"), found[1]) if found else (title, "")
-    if not name:
+    if not name or (unit.isdigit() and unit != "1") or (unit == "1" and unit_below):  # T(2) is a logger's second sensor
         name, unit = title, ""
+    before_comma, _, after = name.rpartition(", ")
+    if before_comma and looks_like_unit(after):  # as in "Temp, °F (serial number)"
+        name, unit = before_comma, after
     unit_below = unit_below.strip()
     if unit_below[:1] in "([" and unit_below[-1:] in ")]":
         unit_below = unit_below[1:-1]

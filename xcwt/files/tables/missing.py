@@ -19,6 +19,10 @@ _LONE_NUMBER = re.compile(r"\s*(-?\d+\.?\d*)\s*")
 _LEAST_GAP = 0.1
 # One extreme may happen to be a code's number, but several will not. Then this share of the range is far enough.
 _SEVERAL, _GAP_OF_SEVERAL = 3, 0.25
+_LEAST_CODE = 99
+_NEAR_ZERO = -0.5  # a value above this may be a sensor's offset
+_OF_TABLES = (-9.9, -9.99, -6999, -7999)  # besides the usual codes; the last two are loggers'
+_FEWEST_VALUES = 10  # distinct ones, in a column that is more than a flag
 _LISTED = 4  # columns in the warning
 
 
@@ -29,15 +33,32 @@ def declared(preamble: Iterable[str], footer: list[str]) -> list[float]:
     if lone := _LONE_NUMBER.fullmatch(first):
         found.append(lone[1])
     # "Missing values: 12" counts them.
-    return [code for code in map(float, found) if code < 0 or fills.is_code(np.array([code]))[0]]
+    return [code for code in map(float, found) if code < 0 or code >= _LEAST_CODE]
+
+
+def _is_code(values: np.ndarray) -> np.ndarray:
+    return np.asarray(fills.is_code(values) | np.isin(values, _OF_TABLES))
+
+
+def _warn_of_lone_negative(name: str, label: str, values: np.ndarray) -> None:
+    """A code such as -1 is too like a value to be masked, but it shows where nothing else is below zero."""
+    negative = values[values < 0]
+    if negative.size < _SEVERAL or np.ptp(negative) or negative[0] > _NEAR_ZERO:
+        return
+    others = np.unique(values[values >= 0])
+    if others.size >= _FEWEST_VALUES:
+        checks.warn(
+            f"{name} has {negative[0]:g} in {label} {negative.size} times, and no other value below zero; "
+            "if it is a code, list it in missing= (--missing)"
+        )
 
 
 def stray_codes(values: np.ndarray) -> list[float]:
     """Return the usual codes that stand far from the rest of a column."""
     ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-    if not fills.is_code(ends).any():
+    if not _is_code(ends).any():
         return []
-    is_code = fills.is_code(values)
+    is_code = _is_code(values)
     codes, counts = np.unique(values[is_code], return_counts=True)
     rest = values[~is_code & np.isfinite(values)]
     if not rest.size:
@@ -61,6 +82,7 @@ def mask(name: str, columns: dict[str, np.ndarray], declared_codes: list[float],
         _blank(values, present)
         strays = stray_codes(values)
         _blank(values, strays)
+        _warn_of_lone_negative(name, label, values)
         for code in (*present, *strays):
             found.setdefault(code, []).append(label)
     if not found:

@@ -127,10 +127,10 @@ def _keeps_repeats(table: Table, long: Long, entries: np.ndarray, cells: np.ndar
     stamp = " ".join(column.cell(later) for column in long.times.columns)
     fault = f"{table.at(later)} repeats the stamp {stamp!r} of line {table.lines[earlier]}, with other values"
     if several or mostly_repeat(cells):
-        one_record = "" if several else ", or pass station=[] (--station none) if they are samples of one record"
+        one_record = "" if several else ". If they are samples of one record, pass station=[] (--station none)"
         raise ValueError(
             f"{fault}; drop one, or name the columns that tell them apart in time= or station= (--time, --station)"
-            + one_record
+            ". Weeks and named seasons must be written as dates" + one_record
         )
     checks.warn(f"{fault}; both are kept, so drop one, or average them with groupby('time').mean()")
     return True

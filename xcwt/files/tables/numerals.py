@@ -13,6 +13,7 @@ from .headings import looks_like_unit
 _OTHER = {".": ",", ",": "."}
 # In "1,234" and "1.234" the mark may be either.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_FLAGS = tuple("ADGHLMS")  # after a value, a capital is rather a remark than a unit
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+) ?([^\d\s.,].*)")
 
 
@@ -37,6 +38,12 @@ def first_in_doubt(column: Iterable[str], mark: str) -> str | None:
     return next((cell for cell in column if mark in cell and _EITHER.fullmatch(cell)), None)
 
 
+def may_be_grouped(column: list[str]) -> bool:
+    """Return whether cells such as 987 stand beside ones such as 1.234, which may then be 1234."""
+    has_hundreds = any(len(cell) == 3 and cell.isdigit() for cell in column)
+    return has_hundreds and first_in_doubt(column, ".") is not None
+
+
 def value_of(cell: str, decimal: str) -> float:
     """Return the number in a plain cell; NaN if it has none with this decimal mark."""
     found = cells.NUMBER.fullmatch(cell)
@@ -56,6 +63,6 @@ def without_unit(column: list[str]) -> tuple[list[str], str]:
     found = [_WITH_UNIT.fullmatch(cell) for cell in column if not cells.is_missing(cell)]
     units = {one[2] if one else "" for one in found}
     unit = units.pop() if len(units) == 1 else ""
-    if not unit or not looks_like_unit(unit):
+    if not unit or not looks_like_unit(unit) or unit in _FLAGS:
         return column, ""
     return [cell if cells.is_missing(cell) else cell.removesuffix(unit).strip() for cell in column], unit

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...timeaxis import units
-from . import date_text, moments
+from . import by_month, date_text, moments
 from .cells import Kind
 from .date_column import DateReader
 from .headings import Role
@@ -37,7 +37,6 @@ _RANGES = {  # the lowest, the highest, and whether the numbers are whole
 }
 _MOSTLY = 0.9  # of a column is in range, if the rest are mistakes
 _LATEST_HHMM = 2400
-_INITIALS = "DJFMAMJJASONDJ"  # three in a row name the season round a month, as DJF does January
 _REPEATED = 0.25  # of the rows repeat a stamp, if a column of the stamps or the stations is still to be found
 
 Parts = dict[Role, Column]
@@ -67,12 +66,9 @@ def months_of(column: Column) -> np.ndarray:
         return column.numbers
     picks, texts = column.distinct
 
-    def month(text: str) -> float:
-        if len(text) == 3 and text.upper() in _INITIALS and date_text.month_of(text) is None:
-            return _INITIALS.index(text.upper()) + 1
-        return date_text.month_of(text) or np.nan
-
-    return np.array([month(text) for text in texts], float)[picks]
+    return np.array([date_text.month_of(text) or date_text.middle_month(text) or np.nan for text in texts], float)[
+        picks
+    ]
 
 
 def _is_hhmm(column: Column) -> bool:
@@ -90,6 +86,8 @@ def can_hold(column: Column, role: Role) -> bool:
         return bool(np.mean(~np.isnan(months_of(column))) >= _MOSTLY)
     if role is Role.MONTH and column.heading.words in (["season"], ["seas"]):  # numbered seasons are no months
         return False
+    if role is Role.DAY_OF_YEAR and column.share_within(1, 31) == 1 and not column.heading.may_be(role):
+        return False  # they are the days of months
     return column.share_within(*_RANGES[role]) >= _MOSTLY
 
 
@@ -168,8 +166,6 @@ class PartFinder:
 
 def _has_name(column: Column, role: Role, parts: Parts) -> bool:
     also = {Role.DAY_OF_YEAR: (Role.DAY,), Role.TIME: (Role.HOUR,), Role.HOUR: (Role.TIME,)}.get(role, ())
-    if role is Role.DAY_OF_YEAR and column.share_within(1, 31) == 1:
-        also = ()
     return any(column.heading.may_be(one) for one in (role, *also))
 
 
@@ -191,18 +187,29 @@ def stamps_of(parts: Parts, dates: Stamps | None, reader: DateReader) -> Stamps:
     if dates is None:
         years = years_of(parts[Role.YEAR], reader)
         if Role.DAY_OF_YEAR in parts:
+            by_month.refuse_water_year(reader.table, parts[Role.YEAR])
             days = numbers(Role.DAY_OF_YEAR)
             has_clock = Role.TIME in parts or Role.HOUR in parts
             dates = moments.from_day_of_year(years, np.floor(days) if has_clock else days)
         else:
             months = 3 * numbers(Role.QUARTER) - 2 if Role.QUARTER in parts else months_of(parts[Role.MONTH])
+            years = by_month.calendar_years(reader.table, years, months, parts[Role.YEAR])
             dates = moments.from_parts(years, months, numbers(Role.DAY) if Role.DAY in parts else 1)
     if Role.TIME in parts:
         return moments.later(dates, _seconds(parts[Role.TIME], reader))
     for role, size in ((Role.HOUR, units.HOUR), (Role.MINUTE, units.MINUTE), (Role.SECOND, 1)):
         if role in parts:
-            dates = moments.later(dates, size * numbers(role))
+            dates = moments.later(dates, size * (_hours(numbers(role)) if role is Role.HOUR else numbers(role)))
     return dates
+
+
+def _hours(values: np.ndarray) -> np.ndarray:
+    """Decimal hours, or else hours and minutes as in 1.30. Those never pass .59, and are not all quarters of 1."""
+    whole = np.floor(values)
+    hundredths = np.round(100 * (values - whole), 6)
+    distinct = pd.unique(hundredths[hundredths > 0])
+    are_minutes = (distinct < 60).all() and not (distinct % 5).any() and (distinct % 25).any()
+    return whole + hundredths / 60 if are_minutes else values
 
 
 def _seconds(column: Column, reader: DateReader) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +17,6 @@ from . import by_month, columns, layout, missing, moments, network, rows, source
 from .cells import Kind
 from .date_column import DateReader
 from .headings import Role
-from .moments import Stamps
 from .network import Long, Quantity
 from .options import TableOptions
 from .stamps import TimeFinder, Times
@@ -59,6 +58,8 @@ def read_table(path: str | os.PathLike[str] | IO[Any], options: TableOptions) ->
 
 def _read_columns(path: str | os.PathLike[str] | IO[Any], options: TableOptions) -> tuple[Table, _Surroundings]:
     text = source.read(path, options)
+    if text.is_workbook and not options.decimal:  # its numbers are numbers, whatever a cell of text may hold
+        options = replace(options, decimal=".")
     found = layout.find(text, options)
     regular = rows.regular_rows(text, found, options)
     if not len(regular.lines):
@@ -87,6 +88,8 @@ def _stamps_and_stations(table: Table, options: TableOptions) -> tuple[Times | N
         if options.station is None:
             left = [column for column in left if column not in times.columns]
             named = stations.explaining(table, left, times.stamps.values, named)
+    if options.station is None:
+        stations.refuse_several_quantities(table, named)
     if named is not None:
         table.notes.append(f"station from {named.label}")
     return times, named
@@ -109,19 +112,21 @@ def _long_form(
     values = [column for column in left if column not in labels and column.numbers is not None]
     values = [column for column in values if column.unreadable is None or not column.heading.may_be(Role.STATION)]
     _check_values(table, values, left)
-    months = {}
+    months, day = {}, None
     if times is not None and times.are_years:
         has_code_below = bool(missing.declared([], around.footer))
-        months = by_month.month_columns(table, values, around.preamble, has_code_below)
+        day = by_month.day_column(table, values)
+        by_column = [column for column in values if column is not day]
+        months = by_month.month_columns(table, by_column, around.preamble, has_code_below or day is not None)
     _check_readable(table, list(months.values()) or values)
-    if unused := [column.label for column in left if column not in (*labels, *(months.values() or values))]:
+    if unused := [column.label for column in left if column not in (*labels, day, *(months.values() or values))]:
         table.notes.append(f"left out {missing.some_of(unused)}")
 
     names = _names([*labels, *values], lone=values[0] if len(values) == 1 else None)
     long = Long(np.arange(table.lines.size), times, named, [], {names[column]: column for column in labels})
     long.keeps_repeats = options.station == ()
     if months:
-        return _months_in_rows(table, long, months, options.century)
+        return _months_in_rows(table, long, months, day, options.century)
     long.quantities = [_quantity(names[column], column) for column in values]
     if times is None:
         _with_blank_lines(table, long, around.blank)
@@ -161,7 +166,8 @@ def _check_readable(table: Table, values: list[Column]) -> None:
             cell = column.cell(column.unreadable)
             raise ValueError(
                 f"{table.at(column.unreadable)} has {cell!r} among the numbers of {column.label}; mend it, list it in "
-                "missing= (--missing), give it a value with converters=, or leave the column out with usecols="
+                "missing= (--missing), give it a value with converters=, check decimal=, "
+                "or leave its column out with usecols="
             )
 
 
@@ -184,14 +190,17 @@ def _quantity(name: str, column: Column) -> Quantity:
     return Quantity(name, column.numbers, {key: value for key, value in attrs.items() if value})
 
 
-def _months_in_rows(table: Table, long: Long, months: dict[int, Column], century: int | None) -> Long:
+def _months_in_rows(
+    table: Table, long: Long, months: dict[int, Column], day: Column | None, century: int | None
+) -> Long:
     assert long.times is not None
     year_column = long.times.columns[0]
     years = long.times.stamps.values
     if np.nanmax(years) < 100:
         years = moments.with_century(table, years, century, long.stations is not None)
     later = np.array(by_month.years_later(table, list(months), year_column))
-    stamps: Stamps = moments.from_parts((years[:, None] + later).ravel(), np.tile(list(months), years.size), 1)
+    days = 1 if day is None else np.repeat(day.keys, len(months))
+    stamps = moments.from_parts((years[:, None] + later).ravel(), np.tile(list(months), years.size), days)
     values = np.array([column.numbers for column in months.values()]).T.ravel()
     unit = next(iter(months.values())).heading.unit
     table.notes.append("a column for each month")

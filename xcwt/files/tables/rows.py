@@ -13,12 +13,14 @@ from .cells import TYPED, Kind, kind_of
 from .header import RULE
 from .layout import Layout, is_comment
 from .lines import Lines
+from .numerals import value_of
 from .options import TableOptions
 from .source import Source
 from .splitting import Spaced, Word
 
 _MARKS = ("#", "%", "!", "*", "`", "//")  # a table without any of these has no comments
 _MARKED_LINE = re.compile(rb'\n[ \t"]*[#%!/*`]')
+_NAMES_A_STATION = re.compile(r"\W*(station|site|gauge)[\w ]{0,8}[:=]", re.IGNORECASE)
 _LOOKED_AT = 500  # whole rows, to learn where the columns stand
 
 
@@ -51,6 +53,11 @@ def regular_rows(source: Source, layout: Layout, options: TableOptions) -> Rows:
             blank.append(row)
         is_rule = shape.width > 1 and RULE.fullmatch(line)
         is_no_row = not any(cells) or is_rule or line in preamble or is_comment(line, splitter, shape)
+        if is_no_row and line not in preamble and _NAMES_A_STATION.match(line) and options.station != ():
+            raise ValueError(
+                f"line {lines.numbers[row]} of {source.name} may start another station, {line[:60]!r}; "
+                "split the file, or pass station=[] (--station none) if all the rows are one record"
+            )
         mended = None if is_no_row else mender.mended(cells, row)
         changes[row] = None if mended is None else splitter.join(mended)
     return Rows(lines.changed(changes), lines.numbers[blank])
@@ -83,16 +90,25 @@ class _Mender:
             return False
         if len(cells) > shape.width:  # a remark after the last column
             extra = cells[shape.width :]
-            return not any(extra) or kind_of(next(filter(None, extra))) is Kind.TEXT
+            remark = next(filter(None, extra), "*")
+            return remark in ("*", "#") or kind_of(remark) is Kind.TEXT
         lacks_only_text = not any(kind in TYPED for kind in shape.kinds[len(cells) :])
         has_only_stamp = len(cells) == shape.key + 1
         return self.options.on_bad_lines == "pad" or lacks_only_text or has_only_stamp or self._is_this_year(cells, row)
 
     def _is_this_year(self, cells: list[str], row: int) -> bool:
-        """Whether it is the last row of a table of months, and stops before December."""
+        """Whether it is the latest row of a table of months, and stops before December."""
         header, shape = self.layout.header, self.layout.shape
         december = by_month.last_month_place(header.titles if header else None, shape.width)
-        return row == len(self.lines) - 1 and december is not None and len(cells) <= december
+        if december is None or len(cells) > december:
+            return False
+        beside = [self.layout.splitter.split(self.lines[r]) for r in (row - 1, row + 1) if 0 <= r < len(self.lines)]
+        if any(shape.has_key(other) and other[shape.key] >= cells[shape.key] for other in beside):
+            return False
+        # Its last value may be the year's mean so far, which has closed up.
+        *months, last = (value_of(cell, ".") for cell in cells[shape.key + 1 :])
+        half_a_digit = 0.5 * 10.0 ** -len(cells[-1].partition(".")[2])
+        return december == shape.width - 1 or len(months) < 2 or not abs(np.mean(months) - last) <= half_a_digit
 
     @cached_property
     def _spans(self) -> list[tuple[int, int]] | None:

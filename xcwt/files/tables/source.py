@@ -48,6 +48,7 @@ class Source:
     name: str
     lines: Lines
     sep: str | None = None  # if the file itself tells
+    is_workbook: bool = False
     code_page_is_assumed: bool = False
     notes: list[str] = field(default_factory=list)  # for `history`
 
@@ -85,6 +86,7 @@ def read(path: str | os.PathLike[str] | IO[Any], options: TableOptions) -> Sourc
 
         text, sheet = workbook.as_text(name, data, options, MOST_BYTES)
         data, source.sep = text.encode(errors="replace"), workbook.SEPARATOR
+        source.is_workbook = True
         source.notes.append(f"sheet {sheet!r}")
     else:
         data = _in_utf8(source, data, options.encoding)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...timeaxis import codes, units
-from . import missing, moments, parts
+from . import clock_columns, missing, moments, parts
 from .cells import Kind
 from .date_column import DateReader, spanned_years
 from .headings import Role
@@ -53,6 +53,9 @@ class TimeFinder:
             times = None
         else:
             times = (self._named() if self.table.has_header else None) or self._unnamed()
+        if times is not None and times.stamps.are_dates and _has_clock(times.stamps):
+            times.stamps, used = clock_columns.applied(self.table, times.stamps, self.columns)
+            times.columns += used
         if times is not None and (times.stamps.are_dates or times.are_years):
             left = [column for column in self.columns if column not in times.columns]
             times.redundant += [column for column in left if _restates_the_date(column, times)]

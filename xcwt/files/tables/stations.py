@@ -15,6 +15,8 @@ from .parts import mostly_repeat
 from .table import Column, Table
 
 _FEWEST_ROWS = 10  # for each name, on average, under a title such as "id", which may number the samples instead
+_FEWEST_IN_BLOCK = 3  # the same, if each name's rows stand together
+_OF_QUANTITIES = {"element", "parameter", "variable", "datatype", "quantity"}
 _LEAST_NUMBER = 367  # of a station under no title: a smaller one may be a month or a day
 
 
@@ -62,7 +64,9 @@ def before_the_stamps(table: Table) -> Stations | None:
     rows = table.lines.size
     for column in titled(table):
         count = len(column.distinct[1])
-        if count == 1 or count * _FEWEST_ROWS <= rows or (column.heading.is_surely(Role.STATION) and count < rows):
+        is_in_blocks = np.count_nonzero(np.diff(column.distinct[0])) < count and count * _FEWEST_IN_BLOCK <= rows
+        is_sure = column.heading.is_surely(Role.STATION) and count < rows
+        if count == 1 or count * _FEWEST_ROWS <= rows or is_in_blocks or is_sure:
             return of([column])
     first = table.columns[0]
     if table.has_header or len(table.columns) < 3 or first.kind in (Kind.DATE, Kind.CLOCK):
@@ -91,6 +95,19 @@ def explaining(table: Table, left: list[Column], stamps: np.ndarray, so_far: Sta
         if is_few and _may_name(column) and not mostly_repeat(column.distinct[0], stamps):
             return of([column])
     return so_far
+
+
+def refuse_several_quantities(table: Table, named: Stations | None) -> None:
+    """Raise if a column says which quantity each row has. Those must not become one series."""
+    taken = named.columns if named else []
+    for column in table.columns:
+        names_quantities = "".join(column.heading.words) in _OF_QUANTITIES and column.kind is Kind.TEXT
+        if names_quantities and column not in taken and len(column.distinct[1]) > 1:
+            titles = [one.heading.title for one in (*taken, column)]
+            raise ValueError(
+                f"{table.at(int((column.distinct[0] > 0).argmax()))} has {column.distinct[1][1]!r} in {column.label}, "
+                f"after {column.distinct[1][0]!r}; keep their series apart with station={titles} (--station)"
+            )
 
 
 def _folded(name: str) -> str:

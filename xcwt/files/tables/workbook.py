@@ -17,6 +17,7 @@ from .options import TableOptions
 SEPARATOR = "\t"
 _LOOKED_AT = 200  # rows of each sheet, to see whether it holds a table
 _FEWEST_ROWS = 2
+_NEVER_COMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _ZERO_PADDED = re.compile(r"00+")  # the number format that shows a station's leading zeros
 
 
@@ -41,13 +42,17 @@ def as_text(name: str, data: bytes, options: TableOptions, most_bytes: int) -> t
 
 def _check_is_workbook(name: str, data: bytes, most_bytes: int) -> None:
     try:
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        archive = zipfile.ZipFile(io.BytesIO(data))
     except zipfile.BadZipFile:
         raise OSError(f"{name} is truncated or damaged; copy or download it again") from None
+    members = archive.infolist()
     if not any(member.filename.startswith("xl/") for member in members):
         raise ValueError(f"{name} is a zip archive, but not an .xlsx workbook; unpack it, or save it as .xlsx or CSV")
     if sum(member.file_size for member in members) > most_bytes:
         raise ValueError(f"{name} unpacks to over the limit of {most_bytes:,} bytes; save the sheet as CSV")
+    sheets = (archive.read(member) for member in members if member.filename.startswith("xl/worksheets/"))
+    if any(map(_NEVER_COMPUTED.search, sheets)):
+        checks.warn(f"{name} has formulas without values, which are read as missing; save it from a spreadsheet first")
 
 
 def _choose_sheet(name: str, sheets: list[Any], options: TableOptions) -> Any:
