@@ -41,6 +41,7 @@ class TransformAccessor:
         method: str = "fft",
         degree: int = 3,
         synthesis: str | None = None,
+        grid_step: Period | None = None,
     ) -> xr.Dataset:
         """Return the continuous wavelet transform along time; lazy if the array is.
 
@@ -77,12 +78,15 @@ class TransformAccessor:
         gaps : {"bridge", "linear", "raise"}
             What to do with missing values inside a series' record: give them their conditional mean under the
             series' own AR(1) fit; draw a straight line, under which the tests do not hold their rates; or refuse.
-        method : {"fft", "direct", "spline", "atrous"}
-            The algorithm. ``"fft"`` is exact, and the fastest.
+        method : {"fft", "direct", "spline", "atrous", "wwz"}
+            The algorithm. ``"fft"`` is exact, and the fastest. ``"wwz"`` is for uneven stamps: it fits a Morlet
+            wavelet to the samples round each time of an even grid. It has no inverse, and its thresholds vary in time.
         degree : int
             The degree of the splines, or of the a trous filter.
         synthesis : {"single", "double"}, optional
             Which pair of residuals to store. ``"single"`` wherever the wavelet allows it.
+        grid_step : float or str, optional
+            For ``"wwz"``, the step of the result. By default, the median step of the samples.
 
         Returns
         -------
@@ -115,6 +119,7 @@ class TransformAccessor:
             method=method,
             degree=degree,
             synthesis=synthesis,
+            grid_step=grid_step,
         )
         return transform(self._da, dim, options)
 

@@ -43,6 +43,7 @@ class ForwardOptions:
     degree: int | None
     synthesis: str | None
     deseason: tuple[str, ...] | None = None
+    grid_step: str | None = None
     periods: str | None = None  # not offered by the commands whose --periods is a band
 
     def keywords(self) -> dict[str, Any]:
@@ -243,7 +244,8 @@ _forward = _stack(
     ),
     single("--norm", metavar="energy|amplitude|P"),
     single("--gaps", metavar="bridge|linear|raise"),
-    single("--method", metavar="fft|direct|spline|atrous"),
+    single("--method", metavar="fft|direct|spline|atrous|wwz", help="wwz is for uneven stamps."),
+    single("--grid-step", metavar="STEP", help="For wwz, the result's step.  [default: the median step]"),
     single("--degree", type=int, help="For spline and atrous.  [default: 3]"),
     single("--synthesis", metavar="single|double"),
 )

@@ -11,7 +11,7 @@ from .mother import Mother
 
 MAX_LENGTH = 100_000_000
 BOUNDARIES = ("zero", "reflect", "periodic")
-METHODS = ("fft", "direct", "spline", "atrous")
+METHODS = ("fft", "direct", "spline", "atrous", "wwz")
 
 
 @dataclass(frozen=True)

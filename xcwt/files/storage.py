@@ -16,7 +16,7 @@ import xarray as xr
 
 from ..chunked.plan import scale_chunks
 from ..labelled import attributes
-from ..labelled.kinds import FIRST_KINDS, TABLE, part_names
+from ..labelled.kinds import ELAPSED, FIRST_KINDS, SAMPLE_ELAPSED, TABLE, part_names
 from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
 from ..labelled.recipe import ATTRIBUTE, Recipe
 from ..labelled.scale_axis import selectable_by_period
@@ -25,7 +25,7 @@ from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
 
 FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
-_NEEDED_OPTIONS = {"ages", "circular", "cycles"}  # those of a recipe that a reader cannot pass over
+_NEEDED_OPTIONS = {"ages", "circular", "cycles", "grid_step"}  # those of a recipe that a reader cannot pass over
 _NEEDED_KINDS = set(TABLE).difference(FIRST_KINDS)
 _KNOWN_NEEDS = _NEEDED_OPTIONS | _NEEDED_KINDS
 VERSION_ATTRIBUTE = "xcwt_format_version"
@@ -33,7 +33,7 @@ LAYOUT_ATTRIBUTE = "xcwt_layout"
 
 _DATASET = ""  # the owner of the global attributes, where a variable's name would stand
 _TIME_ENCODING = ("units", "calendar", "dtype")
-_IN_UNITS_OF_TIME = (*OUR_COORDS, "lag", "lag_error")
+_IN_UNITS_OF_TIME = (*OUR_COORDS, "lag", "lag_error", "persistence", ELAPSED, SAMPLE_ELAPSED)
 _NAMING_VARIABLES = (*REFERENCES, "grid_mapping", "cell_measures")
 _SET_BY_THE_WRITER = ("coordinates", "_FillValue", "missing_value", "Conventions")
 # It starts with a letter, a digit or "_", has no "/", has no control character inside, and does not end in a space.

@@ -15,6 +15,7 @@ from .red_noise import NoiseOptions
 from .result import Result
 from .scale_axis import SCALE_COORDS
 from .statistics import elementwise, squared_units
+from .uneven import means as uneven
 
 _FEWEST_CYCLES = 2  # of the band's shortest period. A record with fewer has lost most of the band with its mean
 
@@ -25,19 +26,7 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     level = red_noise.check_level(level)
     pool = means.pool_of(result, pool)
     cells = bands.cells_in(result, periods)
-    rows = result.rows[cells.inside]
-    background = red_noise.background_of(result, rows, noise, has_time=False)
-    weights = background.null.model.band_weights(cells.widths)
-    total, count = means.total_and_count(result, cells.inside, reliable_only=False)
-
-    function = partial(band_means.band_mean, null=background.null, weights=weights)
-    kept, left, dof = background.described(result, unbroken=False).by_scale(function, 3, rows.size)
-    corrected = xr.Variable(["scale"], weights / background.gains) / kept  # the model's weights are for the energy norm
-    present = (~result.missing).sum([result.dim])
-    count = elementwise(_unmasked_count, count, present, dtype=float).where(_holds_band(result, cells))
-    power = (total / count * corrected).sum(["scale"], skipna=False)
-    expected = (background.mean_power(averaged=True) * left * corrected).sum(["scale"], skipna=False)
-    mean = means.Mean(power, expected.where(power.notnull()), dof.isel(scale=0)).pooled(result, pool)
+    mean = (uneven.band_mean if result.is_uneven else _mean)(result, cells, noise).pooled(result, pool)
     threshold, p_value = mean.verdict(level)
 
     what = f"variance {cells.text}"
@@ -51,6 +40,22 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
         label(threshold, "threshold", long_name=noise.threshold_name(what, level), units=units),
         label(p_value, "p_value", long_name=noise.p_value_name(what), units="1"),
     )
+
+
+def _mean(result: Result, cells: BandCells, noise: NoiseOptions) -> means.Mean:
+    rows = result.rows[cells.inside]
+    background = red_noise.background_of(result, rows, noise, has_time=False)
+    weights = background.null.model.band_weights(cells.widths)
+    total, count = means.total_and_count(result, cells.inside, reliable_only=False)
+
+    function = partial(band_means.band_mean, null=background.null, weights=weights)
+    kept, left, dof = background.described(result, unbroken=False).by_scale(function, 3, rows.size)
+    corrected = xr.Variable(["scale"], weights / background.gains) / kept  # the model's weights are for the energy norm
+    present = (~result.missing).sum([result.dim])
+    count = elementwise(_unmasked_count, count, present, dtype=float).where(_holds_band(result, cells))
+    power = (total / count * corrected).sum(["scale"], skipna=False)
+    expected = (background.mean_power(averaged=True) * left * corrected).sum(["scale"], skipna=False)
+    return means.Mean(power, expected.where(power.notnull()), dof.isel(scale=0))
 
 
 def _unmasked_count(count: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from .result import Result
 from .scale_axis import SCALE_COORDS
 from .series import unedited_series
 from .statistics import elementwise, squared_units
+from .uneven import means as uneven
 
 
 def band_power(
@@ -26,6 +27,21 @@ def band_power(
     result = Result(ds, "band_power()")
     level = red_noise.check_level(level)
     found = bands.scales_in(result, periods, refuse_coarse=refuse_coarse)
+    values, limits = (uneven.band_power if result.is_uneven else _with_threshold)(result, found, level, noise)
+
+    shortest, longest = found.periods[[0, -1]].tolist()
+    band = found.text
+    long_name = f"variance of {result.recipe.sources[0].label} {band}"
+    power = result.label(values, "power", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
+    long_name = noise.threshold_name(f"variance {band}", level)
+    threshold = result.label(limits, "threshold", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
+    call = f"band_power(periods={(shortest, longest)}, level={level}, {noise.describe()})"
+    return result.derived("band", call, power, threshold)
+
+
+def _with_threshold(
+    result: Result, found: bands.BandScales, level: float, noise: NoiseOptions
+) -> tuple[xr.Variable, xr.Variable]:
     inside, rows = found.inside, found.rows
     spec = result.recipe.spec
 
@@ -37,16 +53,7 @@ def band_power(
     function = partial(nulls.band, null=background.null, widths=widths)
     left, dof = (part.isel(scale=0) for part in background.described(result, unbroken=False).by_scale(function, 2, 1))
     expected = (background.mean_power() * xr.Variable(["scale"], weights)).sum(["scale"], skipna=False)
-    limits = expected * left * elementwise(partial(chi_square, level), dof, dtype=float)
-
-    shortest, longest = found.periods[[0, -1]].tolist()
-    band = found.text
-    long_name = f"variance of {result.recipe.sources[0].label} {band}"
-    power = result.label(values, "power", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
-    long_name = noise.threshold_name(f"variance {band}", level)
-    threshold = result.label(limits, "threshold", drop=SCALE_COORDS, long_name=long_name, units=squared_units(result))
-    call = f"band_power(periods={(shortest, longest)}, level={level}, {noise.describe()})"
-    return result.derived("band", call, power, threshold)
+    return values, expected * left * elementwise(partial(chi_square, level), dof, dtype=float)
 
 
 def _weighted_power(result: Result, inside: np.ndarray, weights: np.ndarray) -> xr.Variable:

@@ -16,9 +16,12 @@ from ..stats.pair_nulls import CoherenceNull
 from ..stats.records import SIDES
 from ..stats.surrogates import Simulation, thresholds, typical_lag1
 from ..stats.window import Window
-from .pairs import Keywords, Pair, named, pair_of, refuse_real
+from .pairs import Keywords, Pair, named, options_of, pair_of, refuse_real
 from .red_noise import check_level, threshold_name
 from .statistics import elementwise
+from .uneven import pairs as uneven
+from .uneven import relations
+from .variables import Variables
 
 MAX_SURROGATES = 100_000  # more give a steadier threshold, but time and memory grow in proportion
 _MAX_SEED = 2**64
@@ -75,29 +78,32 @@ def _result(
     level = check_level(level)
     surrogates = checks.integer("surrogates", surrogates, 1, MAX_SURROGATES)
     seed = checks.integer("seed", seed, 0, _MAX_SEED)
-    pair = pair_of(kind, arrays, keywords, smoothing=smoothing)
-    spec = pair.checked.spec
+    pair = (uneven.pair_of if options_of(keywords).is_uneven else pair_of)(kind, arrays, keywords, smoothing=smoothing)
     refuse_real(pair.checked)
-    window = Window.of(spec.mother, smoothing)
+    spec = pair.checked.spec
+    simulation = Simulation(Window.of(spec.mother, smoothing), level, surrogates, seed, spec.circle, form)
+    found = _of_even(pair, simulation) if isinstance(pair, Pair) else relations.coherence(pair, simulation)
 
-    found = mapping.coherence(pair.series, spec, pair.delays, window, form)
-    constant_rows = _constant_rows(pair)
-    allowance = pair.allowance(CoherenceNull(window, spec.scales, form), constant_rows=constant_rows)
-    plain = _plain_threshold(pair, Simulation(window, level, surrogates, seed, spec.circle, form))
-    threshold = (1 - (1 - plain) ** allowance).astype(spec.real_dtype)
-
-    dims = ("scale", *pair.dims)
-    variables = {"coherence": pair.variable(found.squared, dims, _long_name(kind, pair), "1")}
-    if kind == "coherence" and found.phase is not None:
-        variables["phase"] = pair.variable(
-            found.phase, dims, f"phase by which {pair.sources[0].label} leads", "radians"
-        )
-    variables["threshold"] = pair.variable(threshold.data, threshold.dims, threshold_name("coherence", level), "1")
-    variables.update(threshold_allowance=allowance, constant_rows=constant_rows)
+    variables = {"coherence": pair.labelled(found.pop("coherence"), _long_name(kind, pair), "1")}
+    phase = found.pop("phase", None)
+    if kind == "coherence" and phase is not None:
+        variables["phase"] = pair.labelled(phase, f"phase by which {pair.sources[0].label} leads", "radians")
+    variables["threshold"] = pair.labelled(found.pop("threshold"), threshold_name("coherence", level), "1")
     arguments = [f"level={level}", f"surrogates={surrogates}", f"seed={seed}"]
     if smoothing != 1:
         arguments.append(f"smoothing={smoothing}")
-    return pair.result(kind, variables, arguments)
+    return pair.result(kind, variables | found, arguments)
+
+
+def _of_even(pair: Pair, simulation: Simulation) -> Variables:
+    spec, window, form = pair.checked.spec, simulation.window, simulation.form
+    squared, phase = mapping.coherence(pair.series, spec, pair.delays, window, form)
+    constant_rows = _constant_rows(pair)
+    allowance = pair.allowance(CoherenceNull(window, spec.scales, form), constant_rows=constant_rows)
+    threshold = (1 - (1 - _plain_threshold(pair, simulation)) ** allowance).astype(spec.real_dtype)
+    cubes = {"coherence": squared, "phase": phase}
+    found = {name: xr.Variable(("scale", *pair.dims), cube) for name, cube in cubes.items() if cube is not None}
+    return found | {"threshold": threshold, "threshold_allowance": allowance, "constant_rows": constant_rows}
 
 
 def _check_smoothing(smoothing: object, form: Form) -> float:
@@ -125,7 +131,7 @@ def _plain_threshold(pair: Pair, simulation: Simulation) -> xr.Variable:
     return elementwise(simulate, lag1_a, lag1_b, dtype=float, scales=len(scales))
 
 
-def _long_name(kind: str, pair: Pair) -> str:
+def _long_name(kind: str, pair: Pair | uneven.UnevenPair) -> str:
     labels = [source.label for source in pair.sources]
     if kind == "multiple_coherence":
         return f"squared multiple wavelet coherence of {labels[0]} with {', '.join(labels[1:])}"

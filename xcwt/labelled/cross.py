@@ -13,15 +13,19 @@ from ..stats.nulls import Null
 from ..stats.pair_nulls import CrossNull
 from ..stats.quantiles import product_quantile
 from ..timeaxis import units
-from .pairs import Keywords, Pair, pair_of
+from .pairs import Keywords, Pair, options_of, pair_of
 from .red_noise import check_level, null_of, threshold_name
 from .statistics import elementwise
+from .uneven import pairs as uneven
+from .uneven import relations
 
 
 def cross(a: xr.DataArray, b: xr.DataArray, level: float, formulas: str, keywords: Keywords) -> xr.Dataset:
     """Return the result of `xcwt.cross`."""
     level = check_level(level)
     formulas = checks.choice("formulas", formulas, noise.FORMULAS)
+    if options_of(keywords).is_uneven:
+        return relations.cross(uneven.pair_of("cross", {"a": a, "b": b}, keywords), level, formulas)
     pair = pair_of("cross", {"a": a, "b": b}, keywords)
     spec = pair.checked.spec
     null = null_of(spec, np.array(spec.rows), formulas)

@@ -15,11 +15,14 @@ from ..timeaxis.units import product
 from . import inputs, metadata, values
 from .arguments import Dims
 from .options import Options, resolve
+from .uneven import forward as uneven
 from .variables import missing_in, of_record, ordered_variable
 
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
     """Return the result of ``da.cwt``."""
+    if options.is_uneven:
+        return uneven.transform(da, dim, options)
     (da,), renamed = metadata.without_clashes(values.numeric(da))
     axis = inputs.axis_for(da, metadata.new_name(dim, renamed), options)
     checked = resolve(options, axis, inputs.is_single(da))

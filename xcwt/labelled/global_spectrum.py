@@ -14,6 +14,7 @@ from .arguments import Dimensions
 from .red_noise import NoiseOptions
 from .result import Result
 from .statistics import rectifier, squared_units
+from .uneven import means as uneven
 
 
 def global_spectrum(
@@ -26,15 +27,9 @@ def global_spectrum(
     pool = means.pool_of(result, pool)
     if at_any or pool:
         noise = noise.only_exact("test='any_period'" if at_any else "pool")
-    background = red_noise.background_of(result, result.rows, noise, has_time=False)
-    total, count = means.total_and_count(result, np.arange(result.rows.size), bool(reliable_only))
-    count = count.where(count > 0)
-
-    function = partial(time_means.time_mean, null=background.null, reliable_only=bool(reliable_only))
-    left, dof, number = background.described(result, bool(reliable_only)).by_scale(function, 3, result.rows.size)
-    dof = (dof * count / number.where(number > 0)).clip(min=1)  # fewer, if coefficients were masked
-    mean = means.Mean(total / count, background.mean_power(averaged=True) * left, dof).pooled(result, pool)
-    threshold, p_value = mean.verdict(level, background.null if at_any else None)
+    mean = (uneven.spectrum if result.is_uneven else _mean)(result, noise, bool(reliable_only)).pooled(result, pool)
+    ladder = red_noise.null_of(result.recipe.spec, result.rows, "exact", noise=noise.noise) if at_any else None
+    threshold, p_value = mean.verdict(level, ladder)
 
     power, threshold, p_value = map(result.with_scales, (mean.power, threshold, p_value))
     what = "time-mean power" + (" at any period" if at_any else "")
@@ -55,3 +50,14 @@ def global_spectrum(
         result.label(threshold, "threshold", long_name=noise.threshold_name(what, level), units=units),
         result.label(p_value, "p_value", long_name=noise.p_value_name(what), units="1"),
     )
+
+
+def _mean(result: Result, noise: NoiseOptions, reliable_only: bool) -> means.Mean:
+    background = red_noise.background_of(result, result.rows, noise, has_time=False)
+    total, count = means.total_and_count(result, np.arange(result.rows.size), reliable_only)
+    count = count.where(count > 0)
+
+    function = partial(time_means.time_mean, null=background.null, reliable_only=reliable_only)
+    left, dof, number = background.described(result, reliable_only).by_scale(function, 3, result.rows.size)
+    dof = (dof * count / number.where(number > 0)).clip(min=1)  # fewer, if coefficients were masked
+    return means.Mean(total / count, background.mean_power(averaged=True) * left, dof)

@@ -37,7 +37,7 @@ def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> TimeAx
 
 
 @dataclass(frozen=True)
-class _RowPlacement:
+class RowPlacement:
     """What a task needs of a `TimeAxis` whose rows must move."""
 
     rows: np.ndarray  # the input's row for each row of the grid, -1 if absent
@@ -57,7 +57,7 @@ class _RowPlacement:
         return out
 
 
-def _prepare(block: np.ndarray, screen: Screen, placement: _RowPlacement | None) -> np.ndarray:
+def _prepare(block: np.ndarray, screen: Screen, placement: RowPlacement | None) -> np.ndarray:
     block = screen(block)
     return block if placement is None else placement.place(block)
 
@@ -66,7 +66,7 @@ def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
     """Return whole series of floats with time last, their rows sorted, and NaN where a value or a row is absent."""
     series = by_series(da.data, spec, time=da.dims.index(axis.dim))
     screen = Screen.of(da)
-    placement = None if axis.rows is None else _RowPlacement(axis.rows, axis.undated, axis.coord)
+    placement = None if axis.rows is None else RowPlacement(axis.rows, axis.undated, axis.coord)
     prepare = partial(_prepare, screen=screen, placement=placement)
     if not is_lazy(series):
         return prepare(series)

@@ -19,6 +19,11 @@ def inverse(
 ) -> xr.DataArray:
     """Return the result of ``w.cwt.inverse``."""
     result = Result(ds, "inverse()")
+    if result.is_uneven:
+        raise ValueError(
+            "a result of method='wwz' has no inverse, since each coefficient is a fit of its own; "
+            "its input is w['series'], and a band's variance is w.cwt.band_power(...)"
+        )
     if residuals not in (None, True, False):
         raise ValueError(f"residuals must be True, False or None, got {residuals!r}")
     unfiltered = periods is None and where is None

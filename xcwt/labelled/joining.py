@@ -13,6 +13,8 @@ from . import inputs, stations
 from .arguments import Dims
 from .options import Options
 
+Timed = tuple[xr.DataArray, Hashable]  # an input, and its dimension of time
+
 
 @dataclass(frozen=True)
 class Member:
@@ -42,14 +44,11 @@ def join(arrays: Mapping[str, xr.DataArray], dim: Hashable | None, options: Opti
     pairings = {name: _paired(first, other, dim, options, f"{first_name} and {name}") for name, other in others}
     common = _common_rows(pairings)
     axis = next(iter(pairings.values())).axes[0]
+    axes = [axis, *(pairing.axes[1] for pairing in pairings.values())]
+    timed = with_labels_matched({name: (da, own.dim) for (name, da), own in zip(arrays.items(), axes, strict=True)})
     members = [Member(first, axis, slice(common.start, common.stop), 0.0)]
-    names = [first_name]
-    for (name, other), pairing in zip(others, pairings.values(), strict=True):
-        own_axis = pairing.axes[1]
-        for earlier_name, earlier in zip(names, members, strict=True):
-            other = _with_labels_matched(earlier, other, own_axis.dim, f"{earlier_name} and {name}")
-        members.append(Member(other, own_axis, _narrowed(pairing, common), pairing.late))
-        names.append(name)
+    for (other, _), pairing in zip(timed[1:], pairings.values(), strict=True):
+        members.append(Member(other, pairing.axes[1], _narrowed(pairing, common), pairing.late))
 
     times = {member.axis.dim for member in members}
     sizes = {dim: size for member in members for dim, size in member.da.sizes.items() if dim not in times}
@@ -57,11 +56,13 @@ def join(arrays: Mapping[str, xr.DataArray], dim: Hashable | None, options: Opti
     if len(descriptions) > 1:
         descriptions = [f"with {name} as b, {text}" for name, text in zip(pairings, descriptions, strict=True)]
         descriptions.append(f"{len(common)} rows are common to all")
-    return Joined(tuple(members), len(common), sizes, _order(members), _coords(members), "; ".join(descriptions))
+    of_first = inputs.coords_on_grid(first, axis).to_dataset().isel({axis.dim: members[0].rows}, missing_dims="ignore")
+    coords = merged_coords(of_first, timed)
+    return Joined(tuple(members), len(common), sizes, order_of(timed), coords, "; ".join(descriptions))
 
 
 def _paired(a: xr.DataArray, b: xr.DataArray, dim: Hashable | None, options: Options, both: str) -> Pairing:
-    axes = (inputs.axis_for(a, _dim_for(a, b, dim), options), inputs.axis_for(b, _dim_for(b, a, dim), options))
+    axes = (inputs.axis_for(a, dim_for(a, b, dim), options), inputs.axis_for(b, dim_for(b, a, dim), options))
     try:
         return pair_axes(a, b, *axes)
     except ValueError as error:
@@ -70,7 +71,7 @@ def _paired(a: xr.DataArray, b: xr.DataArray, dim: Hashable | None, options: Opt
         raise ValueError(f"with {both} as a and b: {error}") from None
 
 
-def _dim_for(da: xr.DataArray, other: xr.DataArray, dim: Hashable | None) -> Hashable | None:
+def dim_for(da: xr.DataArray, other: xr.DataArray, dim: Hashable | None) -> Hashable | None:
     """The two may call time by different names. If `dim` is the other's alone, this one's is left to be found."""
     only_the_others = dim in other.dims and dim not in da.dims
     return None if only_the_others else dim
@@ -95,9 +96,19 @@ def _narrowed(pairing: Pairing, common: range) -> slice:
     return slice(rows.start, rows.stop if rows.stop >= 0 else None, rows.step)
 
 
-def _with_labels_matched(earlier: Member, da: xr.DataArray, time: Hashable, both: str) -> xr.DataArray:
+def with_labels_matched(arrays: Mapping[str, Timed]) -> list[Timed]:
+    """Return inputs whose other dimensions are in one order. Their keys are what messages call them."""
+    matched: dict[str, Timed] = {}
+    for name, (da, time) in arrays.items():
+        for earlier_name, earlier in matched.items():
+            da = _in_order_of(earlier, da, time, f"{earlier_name} and {name}")
+        matched[name] = (da, time)
+    return list(matched.values())
+
+
+def _in_order_of(earlier: Timed, da: xr.DataArray, time: Hashable, both: str) -> xr.DataArray:
     """An input in an earlier one's order. A shared dimension needs the same labels, so that no series is lost."""
-    model, model_time = earlier.da, earlier.axis.dim
+    model, model_time = earlier
     if model_time != time and (model_time in da.dims or time in model.dims):
         raise ValueError(f"the times of {both} are {model_time!r} and {time!r}, and one has both; rename a dimension")
     for dim in [dim for dim in model.dims if dim in da.dims and dim not in (model_time, time)]:
@@ -109,21 +120,19 @@ def _with_labels_matched(earlier: Member, da: xr.DataArray, time: Hashable, both
     return da
 
 
-def _order(members: Sequence[Member]) -> Dims:
-    """The dimensions of the input that has most, so that a field keeps its order against an index; then the rest."""
-    time = members[0].axis.dim
-    by_size = sorted(members, key=lambda member: -member.da.ndim)
-    return tuple(dict.fromkeys(time if dim == member.axis.dim else dim for member in by_size for dim in member.da.dims))
+def order_of(timed: Sequence[Timed]) -> Dims:
+    """Return the dimensions of the input that has most, so that a field keeps its order; then the rest."""
+    time = timed[0][1]
+    by_size = sorted(timed, key=lambda one: -one[0].ndim)
+    return tuple(dict.fromkeys(time if dim == own_time else dim for da, own_time in by_size for dim in da.dims))
 
 
-def _coords(members: Sequence[Member]) -> xr.Coordinates:
-    """The first's coordinates on the common span, and the others' that have no time. Any that conflict are dropped."""
-    first, *others = members
-    time = first.axis.dim
-    of_first = inputs.coords_on_grid(first.da, first.axis).to_dataset().isel({time: first.rows}, missing_dims="ignore")
+def merged_coords(of_first: xr.Dataset, timed: Sequence[Timed]) -> xr.Coordinates:
+    """Return the first input's coordinates, and the others' that have no time. Any that conflict are dropped."""
+    (_, time), *others = timed
     of_others = [
-        other.da.coords.to_dataset().drop_dims([other.axis.dim], errors="ignore").drop_vars([time], errors="ignore")
-        for other in others
+        da.coords.to_dataset().drop_dims([own_time], errors="ignore").drop_vars([time], errors="ignore")
+        for da, own_time in others
     ]
     return xr.merge([of_first, *of_others], compat="minimal", join="exact", combine_attrs="override").coords
 

@@ -32,6 +32,11 @@ class Kind:
 
 
 SEAL = "xcwt_seal"
+# What a result of method="wwz" has besides: the input's own rows, and where they and the grid lie in time.
+SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED = "sample", "sample_time", "sample_elapsed", "elapsed"
+UNSAMPLED = "unsampled"
+_OF_A_FIT = ("series", "noise_variance", "persistence", "error_share")
+OF_UNEVEN = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_OF_A_FIT)  # only such a result reserves them
 
 
 def _of_each_series(*names: str) -> tuple[ResultVariable, ...]:
@@ -55,6 +60,7 @@ _OF_A_PAIR = (
     *_of_each_scale("threshold", "threshold_allowance"),
     *_of_each_value("missing_a", "missing_b"),
     *_of_each_series("lag1_a", "lag1_b"),
+    ResultVariable(UNSAMPLED, has_scale=True, has_time=True),
 )
 _OF_A_COHERENCE = (
     *_OF_A_PAIR,
@@ -75,7 +81,11 @@ def _kind(variables: tuple[ResultVariable, ...]) -> Kind:
 TABLE = {
     "transform": Kind(
         main=ResultVariable("coef", has_scale=True, has_time=True, may_be_complex=True),
-        others=(*_of_each_value("lowpass", "highpass"), *_of_each_series("variance", "lag1"), *_OF_A_RECORD),
+        others=(
+            *_of_each_value("lowpass", "highpass"),
+            *_of_each_series("variance", "lag1", *_OF_A_FIT),
+            *_OF_A_RECORD,
+        ),
     ),
     "cross": Kind(
         main=ResultVariable("cross", has_scale=True, has_time=True, may_be_complex=True),
@@ -115,5 +125,5 @@ def part_names(name: str) -> PartNames:
 
 _ALL_VARIABLES = [variable for kind in TABLE.values() for variable in kind.variables.values()]
 
-VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(_ONLY_POOLED)
+VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(_ONLY_POOLED, OF_UNEVEN)
 COMPLEX_PARTS = frozenset(part_names(variable.name) for variable in _ALL_VARIABLES if variable.may_be_complex)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ _OF_THE_VALUES = {
     *("coordinates", "grid_mapping", "flag_values", "flag_masks", "flag_meanings", *REFERENCES),
 }
 _OPTIONS_IN_HISTORY = ("boundary", "detrend", "norm", "gaps", "method", "synthesis")
+_OF_A_FIT = ("detrend", "norm", "method")  # those of them that "wwz" has
 
 
 class Renaming(NamedTuple):
@@ -145,14 +146,17 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     )
     arguments = [
         f"wavelet={spec.mother!r}",
-        *(f"{name}={getattr(spec, name)!r}" for name in _OPTIONS_IN_HISTORY),
+        *(f"{name}={getattr(spec, name)!r}" for name in (_OF_A_FIT if checked.grid_step else _OPTIONS_IN_HISTORY)),
         *_deseason_argument(checked.deseason),
-        f"dt={checked.dt:.10g}",
+        f"grid_step={checked.grid_step:.10g}, median step={checked.dt:.10g}"
+        if checked.grid_step
+        else f"dt={checked.dt:.10g}",
         f"units={units!r}",
     ]
+    recorded = RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing)
     return _OptionLabels(
         scale_coords=selectable_by_period(ladder).coords,
-        options=RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing),
+        options=replace(recorded, grid_step=checked.grid_step),
         arguments=", ".join(arguments),
     )
 
@@ -201,10 +205,12 @@ def assemble(
     sources: tuple[InputRecord, ...],
     call: str,
     own_arguments: Sequence[str] = (),
+    cone: np.ndarray | None = None,
 ) -> xr.Dataset:
     """Return a result, from its variables and the coordinates of its input.
 
     Its history names the function `call`, with the transform's options and then `own_arguments`.
+    `cone` is the coordinate `coi`, if the result's times are not the input's.
     """
     cached = _option_labels(checked)
     labels = {name: _without_dangling(coord, coords) for name, coord in coords.variables.items()}
@@ -214,7 +220,7 @@ def assemble(
         is_index = isinstance(coord, xr.IndexVariable)
         labels[name] = coord if is_index else coord.copy(deep=False, data=coord.values.copy())
     coi_attrs = {"long_name": "cone of influence: longest period free of edge effects", "units": checked.units}
-    labels["coi"] = xr.Variable([dim], _cone(checked), coi_attrs)
+    labels["coi"] = xr.Variable([dim], _cone(checked) if cone is None else cone, coi_attrs)
     indexes = {**coords.xindexes, **cached.scale_coords.xindexes}
 
     recipe = Recipe(

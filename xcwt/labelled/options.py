@@ -49,6 +49,12 @@ class Options:
     method: str = "fft"
     degree: int = _DEFAULT_DEGREE
     synthesis: str | None = None
+    grid_step: Period | None = None
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether they ask for the local fit at the record's own stamps."""
+        return isinstance(self.method, str) and self.method.lower() == "wwz"
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,7 @@ class CheckedOptions:
     inputs: int = 1  # how many arrays the result is made from
     smoothing: float = 1.0  # for coherence: its window in time, over the usual one
     deseason: tuple[str, ...] = ()  # the names of `spec.cycles`
+    grid_step: float | None = None  # for "wwz": that of the result, in `units`. Then `dt` is the samples' median step
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,8 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
     degree = checks.integer("degree", options.degree, 1, _MAX_DEGREE)
     if degree != _DEFAULT_DEGREE and method not in ("spline", "atrous"):
         raise ValueError(f"degree={degree} conflicts with method={method!r}; it is for 'spline' and 'atrous'")
+    if options.grid_step is not None and not options.is_uneven:
+        raise ValueError(f"grid_step={options.grid_step!r} conflicts with method={method!r}; it is for 'wwz'")
     step = _step(options, axis)
     boundary = checks.choice("boundary", options.boundary, BOUNDARIES)
     circular = boundary == "periodic" and not axis.is_time and time_units.canonical(step.units) is None
@@ -114,8 +123,9 @@ def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> Checked
     )
     if isinstance(norm, float):
         _refuse_overflow(norm, scales, single_precision)
-    ENGINES[method].check(spec)
-    if periods[0] < step.nyquist_period * (1 - _ROUNDING):
+    if not options.is_uneven:
+        ENGINES[method].check(spec)
+    if periods[0] < step.nyquist_period * (1 - _ROUNDING) and not options.is_uneven:
         checks.warn(
             f"the period {periods[0]:.4g} is under two steps ({step.nyquist_period:.4g}, in {step.units!r}), "
             "where the samples hold no signal; only the edge of its wavelet lies below Nyquist"

@@ -21,7 +21,7 @@ from ..stats.records import SIDES
 from . import direction, inputs, joining, metadata, values
 from .arguments import Dims
 from .joining import Joined, Member
-from .kinds import SEAL, TABLE
+from .kinds import OF_UNEVEN, SEAL, TABLE
 from .options import CheckedOptions, Options, resolve
 from .recipe import InputRecord
 from .records import Described
@@ -82,6 +82,10 @@ class Pair:
     def variable(self, data: Array, dims: Dims, long_name: str, unit: str) -> xr.Variable:
         """Return a variable of the result."""
         return ordered_variable(data, dims, self.joined.order, long_name=long_name, units=unit, **self.grid)
+
+    def labelled(self, variable: xr.Variable, long_name: str, unit: str) -> xr.Variable:
+        """As `variable`, for data that have their dimensions already."""
+        return self.variable(variable.data, variable.dims, long_name, unit)
 
     @cached_property
     def moments(self) -> tuple[Moments, Moments]:
@@ -158,9 +162,9 @@ def pair_of(
 
     `ladder` may choose other periods, once the options have given the unit and the wavelet.
     """
-    options = _options(keywords)
+    options = options_of(keywords)
     numeric = [values.numeric(da) for da in arrays.values()]
-    clear, renamed = metadata.without_clashes(*numeric, reserved=TABLE[kind].variables)
+    clear, renamed = metadata.without_clashes(*numeric, reserved=TABLE[kind].variables.keys() - OF_UNEVEN)
     dim = metadata.new_name(keywords.get("dim"), renamed)
     joined = joining.join(dict(zip(arrays, clear, strict=True)), dim, options)
     axis = joining.common_axis(joined)
@@ -213,7 +217,8 @@ def _on_common_grid(member: Member, joined: Joined, checked: CheckedOptions) -> 
     return xr.Variable((*series_dims, axis.dim), series).set_dims((*joined.sizes, axis.dim)).data
 
 
-def _options(keywords: Keywords) -> Options:
+def options_of(keywords: Keywords) -> Options:
+    """Return the options of the transform among a pair's keywords."""
     given = {name: value for name, value in keywords.items() if name != "dim"}
     known = [field.name for field in dataclasses.fields(Options)]
     for name in given:

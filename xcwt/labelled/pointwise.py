@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +13,7 @@ from ..core import checks
 from ..stats import nulls
 from ..stats.elimination import Form
 from ..stats.pair_nulls import CoherenceNull, CrossNull, PairNull
-from ..stats.quantiles import chi_square
+from ..stats.quantiles import chance_above, chi_square
 from ..stats.records import SIDES
 from ..stats.reductions import wide_power
 from ..stats.surrogates import typical_lag1
@@ -23,6 +24,7 @@ from .records import Described, check_max_missing
 from .red_noise import Background, NoiseOptions
 from .result import Result
 from .statistics import WITH_TIME_AND_SCALE, elementwise, reliable_mask, squared_units
+from .uneven.nulls import Fitted
 
 DEFAULT_LEVEL = 0.95
 
@@ -31,8 +33,11 @@ def significance(ds: xr.Dataset, level: float, noise: NoiseOptions) -> xr.DataAr
     """Return the threshold on power, away from gaps and ends."""
     result = Result(ds, "significance()")
     level = red_noise.check_level(level)
-    background = red_noise.background_of(result, result.rows, noise, has_time=True)
-    threshold = result.with_scales(_plain_threshold(background, level))
+    if result.is_uneven:
+        threshold = _threshold_of_fit(result, level, noise)
+    else:
+        background = red_noise.background_of(result, result.rows, noise, has_time=True)
+        threshold = result.with_scales(_plain_threshold(background, level))
     long_name = noise.threshold_name("wavelet power", level)
     return result.label(threshold, "threshold", ("coi",), long_name=long_name, units=squared_units(result))
 
@@ -41,11 +46,23 @@ def _plain_threshold(background: Background, level: float) -> xr.Variable:
     return background.mean_power() * float(chi_square(level, background.null.model.dof))
 
 
+def _threshold_of_fit(result: Result, level: float, noise: NoiseOptions, every: int = 1) -> xr.Variable:
+    """That of method="wwz", which has time. The power of its noise is exponential."""
+    fitted = Fitted.of(result, every)
+    return fitted.as_selected(fitted.mean_power(noise) * -math.log1p(-level))
+
+
 def p_value(ds: xr.Dataset, noise: NoiseOptions, max_missing: float) -> xr.DataArray:
     """Return the chance that noise has more power than each coefficient."""
     result = Result(ds, "p_value()")
-    background = red_noise.background_of(result, result.rows, noise, has_time=True)
-    values = elementwise(nulls.p_values, *_with_noise(result, background, max_missing), dtype=float)
+    if result.is_uneven:
+        fitted = Fitted.of(result)
+        mean = fitted.mean_power(noise).where(fitted.reliable(check_max_missing(max_missing, for_test=True)))
+        power = elementwise(wide_power, result.main, dtype=float)
+        values = elementwise(partial(chance_above, dof=np.array(2)), power, fitted.as_selected(mean), dtype=float)
+    else:
+        background = red_noise.background_of(result, result.rows, noise, has_time=True)
+        values = elementwise(nulls.p_values, *_with_noise(result, background, max_missing), dtype=float)
     return result.label(values, "p_value", long_name=noise.p_value_name("wavelet power"), units="1")
 
 
@@ -64,6 +81,11 @@ def significant(
     result = Result(ds, "significant()", WITH_TIME_AND_SCALE)
     is_power = result.recipe.kind == "transform"
     if checks.choice("test", test, ("pointwise", "patch")) == "patch":
+        if result.is_uneven:
+            raise ValueError(
+                "test='patch' is not calibrated for method='wwz'; use global_spectrum(test='any_period'), "
+                "or xcwt.fdr(w.cwt.p_value())"
+            )
         passed = (_patches_of_power if is_power else _patches_of_pair)(result, _level(level), noise, max_missing)
         how = "in a patch above"
     else:
@@ -108,6 +130,8 @@ def local_threshold(
 ) -> xr.Variable:
     """Return the threshold at each scale and time, or for a picture at only some times; NaN where not reliable."""
     max_missing = check_max_missing(max_missing, for_test=True)
+    if result.is_uneven:
+        return overall_threshold(result, level, noise, every).where(reliable_mask(result, max_missing, every))
     if result.recipe.kind != "transform":
         _refuse_options_of_power(result, level, noise)
         return _threshold_of_pair(result, max_missing, every)
@@ -125,8 +149,14 @@ def _refuse_options_of_power(result: Result, level: float | None, noise: NoiseOp
         )
 
 
-def overall_threshold(result: Result, level: float | None, noise: NoiseOptions) -> xr.Variable:
-    """Return the threshold that has no time, of a transform or a pair."""
+def overall_threshold(result: Result, level: float | None, noise: NoiseOptions, every: int = 1) -> xr.Variable:
+    """Return the threshold of a transform or a pair, reliable or not. Only that of method="wwz" has time."""
+    if result.is_uneven and result.recipe.kind == "transform":
+        return _threshold_of_fit(result, _level(level), noise, every)
+    if result.is_uneven:
+        _refuse_options_of_power(result, level, noise)
+        threshold = result.variable("threshold").isel({result.dim: slice(None, None, every)}, missing_dims="ignore")
+        return seal.if_unchanged(result, threshold)
     if result.recipe.kind != "transform":
         return result.variable("threshold")
     return significance(result.ds, _level(level), noise).variable

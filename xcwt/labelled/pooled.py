@@ -13,10 +13,14 @@ from ..stats.pooled.estimates import Pooling
 from ..timeaxis import units
 from .arguments import Band
 from .options import CheckedOptions
-from .pairs import Keywords, Pair, named, pair_of, refuse_real
+from .pairs import Keywords, Pair, named, options_of, pair_of, refuse_real
 from .pooled_band import Tiling, tiling_of
 from .red_noise import check_level
+from .uneven import pairs as uneven
+from .uneven import relations
 from .variables import Variables
+
+AnyPair = Pair | uneven.UnevenPair
 
 
 def band_coherence(
@@ -39,9 +43,9 @@ def band_coherence(
     pair = _pair("band_coherence", a, b, controls, _for_a_band(keywords), ladder)
     (tiling,) = tilings
     checked = pair.checked
-    pooling = Pooling(
-        checked.spec, checked.dt, pair.delays, level, over_band=True, needs_every_scale=not tiling.is_open
-    )
+    # The fit has no value at two steps, where an open band starts.
+    is_open = tiling.is_open or (checked.grid_step is not None and tiling.shortest <= 2 * checked.dt)
+    pooling = Pooling(checked.spec, checked.dt, _delays(pair), level, over_band=True, needs_every_scale=not is_open)
     unit = "" if checked.units == "1" else f" {checked.units}"
     variables = _variables(pair, pooling, f" at periods of {tiling.shortest:.4g} to {tiling.longest:.4g}{unit}")
     band = f"periods=({tiling.shortest:.10g}, {tiling.longest:.10g})"
@@ -55,7 +59,7 @@ def global_coherence(
     level = check_level(level)
     pair = _pair("global_coherence", a, b, controls, keywords)
     refuse_real(pair.checked)
-    pooling = Pooling(pair.checked.spec, pair.checked.dt, pair.delays, level, over_band=False)
+    pooling = Pooling(pair.checked.spec, pair.checked.dt, _delays(pair), level, over_band=False)
     return pair.result("global_coherence", _variables(pair, pooling, ""), _arguments(pair, level))
 
 
@@ -66,8 +70,13 @@ def _pair(
     controls: Sequence[xr.DataArray],
     keywords: Keywords,
     ladder: Callable[[CheckedOptions], Sequence[float]] | None = None,
-) -> Pair:
-    return pair_of(kind, {"a": a, "b": b, **named("controls", controls)}, keywords, ladder)
+) -> AnyPair:
+    join = uneven.pair_of if options_of(keywords).is_uneven else pair_of
+    return join(kind, {"a": a, "b": b, **named("controls", controls)}, keywords, ladder)
+
+
+def _delays(pair: AnyPair) -> tuple[float, ...]:
+    return pair.delays if isinstance(pair, Pair) else ()  # uneven records are fitted at the same times
 
 
 def _for_a_band(keywords: Keywords) -> Keywords:
@@ -86,13 +95,13 @@ def _for_a_band(keywords: Keywords) -> Keywords:
     return {name: value for name, value in keywords.items() if name not in ("norm", "voices")}
 
 
-def _arguments(pair: Pair, level: float) -> list[str]:
+def _arguments(pair: AnyPair, level: float) -> list[str]:
     controls = [source.label for source in pair.sources[2:]]
     return [f"controls={controls}", f"level={level}"] if controls else [f"level={level}"]
 
 
-def _variables(pair: Pair, pooling: Pooling, band: str) -> Variables:
-    found = pooled(pair.series, pooling)
+def _variables(pair: AnyPair, pooling: Pooling, band: str) -> Variables:
+    found = _estimates(pair, pooling) if isinstance(pair, Pair) else relations.pooled_estimates(pair, pooling)
     a, b, *controls = pair.sources
     where = f"{band}, controlling for {' and '.join(control.label for control in controls)}" if controls else band
     percent = f"{100 * pooling.level:g}%"
@@ -109,8 +118,12 @@ def _variables(pair: Pair, pooling: Pooling, band: str) -> Variables:
     for name, (long_name, unit) in estimates.items():
         labels[name] = (long_name, unit)
         labels[f"{name}_error"] = (f"half-width of the {percent} interval of the {name}", unit)
+    return {name: pair.labelled(found[name], text + where, unit) for name, (text, unit) in labels.items()}
+
+
+def _estimates(pair: Pair, pooling: Pooling) -> Variables:
     dims = pair.series_dims if pooling.over_band else ("scale", *pair.series_dims)
-    return {name: pair.variable(found[name], dims, text + where, unit) for name, (text, unit) in labels.items()}
+    return {name: xr.Variable(dims, values) for name, values in pooled(pair.series, pooling).items()}
 
 
 def _quotient(numerator: str, denominator: str) -> str:

@@ -24,7 +24,7 @@ KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
 _PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
-_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular", "cycles", "smoothing")
+_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular", "cycles", "smoothing", "grid_step")
 
 # A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
@@ -145,6 +145,7 @@ class RecordedOptions:
     circular: bool = False
     cycles: tuple[float, ...] = ()
     smoothing: float | None = None  # for coherence: its window in time over the usual one, if that is not 1
+    grid_step: float | None = None  # for "wwz": that of the result, in the recipe's units
 
     @classmethod
     def from_spec(cls, spec: Spec, ages: bool, delay: float, smoothing: float = 1.0) -> RecordedOptions:

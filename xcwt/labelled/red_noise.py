@@ -117,10 +117,10 @@ def background_of(result: Result, rows: np.ndarray, options: NoiseOptions, has_t
     elif options.lag1 is None:
         variance, shape = own_variance, result.variable("lag1")
     elif null.exact:
-        shape = _given_lag1(result, options.lag1)
+        shape = given_lag1(result, options.lag1)
         variance = own_variance * elementwise(models.variance_for, shape, result.variable("lag1"), dtype=float)
     else:
-        shape = _given_lag1(result, options.lag1)
+        shape = given_lag1(result, options.lag1)
         variance = elementwise(_warn_if_biased, own_variance, shape, count, dtype=float)
     return Background(null, variance, shape, own_variance, count, spec.gains[rows] ** 2)
 
@@ -150,7 +150,7 @@ def null_of(
     return null
 
 
-def _given_lag1(result: Result, lag1: float | xr.DataArray) -> xr.Variable:
+def given_lag1(result: Result, lag1: float | xr.DataArray) -> xr.Variable:
     if not isinstance(lag1, xr.DataArray):
         return xr.Variable([], checks.number("lag1", lag1, -1, 1))
     if {"scale", result.scale_dim, result.dim} & set(lag1.dims):

@@ -68,6 +68,11 @@ class Result:
         coi = self._given.variables.get("coi")
         return coi.dims[0] if coi is not None and coi.ndim == 1 else self.recipe.dim
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether it is a local fit at a record's own stamps."""
+        return self.recipe.options.method == "wwz"
+
     @cached_property
     def row_of_each(self) -> xr.Variable:
         """Which of the transform's scales each value has. After a pointwise selection it varies by series or time."""
@@ -131,7 +136,8 @@ class Result:
         if expected.has_scale and "scale" in self.ds.dims and "scale" not in variable.dims:
             raise ValueError(f"{name!r} has lost its scale dimension; {self.action} needs it as the transform gave it")
         gained_scale = not expected.has_scale and "scale" in variable.dims
-        gained_time = not expected.has_time and self.dim in variable.dims
+        varies_in_time = expected.has_time or (self.is_uneven and name == "threshold")
+        gained_time = not varies_in_time and self.dim in variable.dims
         if gained_scale or gained_time:
             raise ValueError(
                 f"w.where(...), concat or resample has spread {name!r} along scale or time; mask only the "

@@ -23,6 +23,8 @@ from .options import CheckedOptions
 from .recipe import Recipe, RecordedOptions
 from .result import Result
 
+LONG_NAME = "check that the result is unchanged"
+
 _DIGESTS = 2**20  # of each of the two kinds, so that two recipes collide once in a million
 _CENTRE_SPACING = 2  # between the centres of unlike ladders; what only the tests feel adds under 1
 _LEAST_SWING = 2 * _CENTRE_SPACING * _DIGESTS  # over any centre, so that the signs alternate, and clipping shows

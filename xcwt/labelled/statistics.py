@@ -112,6 +112,11 @@ def entropy(ds: xr.Dataset) -> xr.DataArray:
 
 def reliable_mask(result: Result, max_missing: float, every: int = 1) -> xr.Variable:
     """Return the values of `reliable`; for a picture, at only some of the times."""
+    if result.is_uneven:
+        from .uneven.nulls import Fitted
+
+        fitted = Fitted.of(result, every)
+        return fitted.as_selected(fitted.reliable(max_missing))
     described = Described.of(result, unbroken=True)
     # Arithmetic leaves the masks right, but not the numbers. Without those, gaps count as on white noise.
     is_intact = ~seal.is_broken(result)

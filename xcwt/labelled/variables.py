@@ -50,7 +50,7 @@ def of_record(
         "record_start": per_series(start, "row of the first value"),
         "record_stop": per_series(stop, "row after the last value"),
         "edge_ratio": variable(edge_ratio, dims[:-1], "mean squared step at the record's ends, over the variance", "1"),
-        SEAL: variable(seal.values(edge_ratio, checked, length), dims, "check that the result is unchanged", "1"),
+        SEAL: variable(seal.values(edge_ratio, checked, length), dims, seal.LONG_NAME, "1"),
     }
     if checked.spec.detrend is None and checked.spec.boundary == "zero":  # only then does a mean make a step
         variables["mean_left_in"] = variable(offset, dims[:-1], "mean that was left in, in standard errors", "1")

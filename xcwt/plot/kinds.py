@@ -106,5 +106,6 @@ def _excess(values: np.ndarray, result: Result, columns: Columns, options: Power
     level, noise = options.level, NoiseOptions(options.lag1)
     local = pointwise.local_threshold(result, level, noise, options.max_missing, columns.stride)
     # Under the veil, where nothing is tested, the contour goes on at the level of a record without ends or gaps.
-    threshold = local.fillna(pointwise.overall_threshold(result, level, noise)).transpose("scale", result.dim).values
+    overall = pointwise.overall_threshold(result, level, noise, columns.stride)
+    threshold = local.fillna(overall).transpose("scale", result.dim).values
     return values / np.where(threshold > 0, threshold, np.nan)

@@ -15,9 +15,11 @@ import xarray as xr
 
 from ..labelled.band_power import band_power
 from ..labelled.red_noise import NoiseOptions
+from ..labelled.result import Result
 from . import labels, scalogram
 from .labels import PLAIN, with_unit
 from .picture import Picture
+from .time_axis import sample_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +34,7 @@ _HEIGHT_RATIOS = (1, 2.3, 1)
 _COLORBAR_BOX = (0, 0.85, 1, 0.1)  # left, bottom, width and height, as fractions of the corner panel
 _SPECTRUM_HEADROOM = 1.3  # the axis follows the spectrum's peak; the threshold may run off it
 _THRESHOLD_STYLE: dict[str, Any] = {"color": "#c1272d", "linestyle": "--", "linewidth": 1}
+_SAMPLE_STYLE: dict[str, Any] = {"color": "k", "linewidth": 0.4, "marker": ".", "markersize": 1.5}
 
 
 @dataclass(frozen=True)
@@ -51,13 +54,15 @@ class Curves:
             excess = (spectrum["power"] / spectrum["threshold"]).fillna(0)
             peak = float(w["period"][int(excess.argmax("scale"))])
             # An octave each side, as far as the scales go.
-            shortest = max(peak / 2, float(w["period"].min()))
-            longest = min(peak * 2, float(w["period"].max()))
+            resolved = w["period"].where(spectrum["power"].notnull() | spectrum["power"].isnull().all())
+            shortest = max(peak / 2, float(resolved.min()))
+            longest = min(peak * 2, float(resolved.max()))
             periods = (shortest, longest)
         band = band_power(
             w, periods, level, NoiseOptions(lag1), refuse_coarse=False
         )  # the other panels are still right
-        series = w.cwt.inverse(method="auto")  # a result does not hold its input
+        # Only a local fit holds its input.
+        series = w["series"] if Result(w, "plot()").is_uneven else w.cwt.inverse(method="auto")
         return cls(series, spectrum, band, level)
 
 
@@ -90,7 +95,11 @@ def draw(fig: Figure, picture: Picture, curves: Curves, mesh_kwargs: dict[str, A
 
 def _draw_series(ax: Axes, picture: Picture, series: xr.DataArray) -> None:
     source = picture.result.recipe.sources[0]
-    _draw_line(ax, picture, series.values)
+    if picture.result.is_uneven:
+        known = series.notnull().values
+        ax.plot(sample_times(picture.result, picture.time)[known], series.values[known], **_SAMPLE_STYLE)
+    else:
+        _draw_line(ax, picture, series.values)
     ax.set_ylabel(with_unit(source.name or "Series", source.units), **PLAIN)
 
 
@@ -106,7 +115,10 @@ def _draw_spectrum(ax: Axes, picture: Picture, spectrum: xr.Dataset, level: floa
 def _draw_band(ax: Axes, picture: Picture, band: xr.Dataset) -> None:
     variance = band["power"]
     _draw_line(ax, picture, variance.where(~picture.result.missing).values)
-    ax.axhline(float(band["threshold"]), **_THRESHOLD_STYLE)
+    if band["threshold"].ndim:
+        ax.plot(picture.time.times, band["threshold"], **_THRESHOLD_STYLE)
+    else:
+        ax.axhline(float(band["threshold"]), **_THRESHOLD_STYLE)
     ax.set_ylim(bottom=0)
     ax.set_ylabel(with_unit("Variance", variance.attrs["units"]), **PLAIN)
     ax.set_xlabel(picture.time.label, **PLAIN)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..labelled.kinds import ELAPSED, SAMPLE_ELAPSED
 from ..labelled.result import Result
 from ..timeaxis import dimension, units
 from ..timeaxis.axis import dates_in
@@ -31,13 +32,22 @@ def time_axis(result: Result) -> TimeAxis:
     ds = result.ds
     name = dimension.stamps_of(ds["coi"], result.dim) or result.dim
     index = ds[name].to_index()
-    cut_before, _ = result.window()
+    cut_before = 0 if result.is_uneven else result.window().before
     if name in ds.coords and _is_strictly_ordered(index):
         axis = _from_coordinate(ds[name], index)
         if axis is not None:
             return axis
+    if result.is_uneven:
+        return TimeAxis(ds[ELAPSED].values, with_unit("Time", result.recipe.units))
     steps = cut_before + np.arange(ds.sizes[result.dim])
     return TimeAxis(steps * result.recipe.dt, with_unit("Time", result.recipe.units))
+
+
+def sample_times(result: Result, axis: TimeAxis) -> np.ndarray:
+    """Return where the samples behind a local fit lie along its axis."""
+    grid = result.ds[ELAPSED].values
+    shares = (result.ds[SAMPLE_ELAPSED].values - grid[0]) / (grid[-1] - grid[0])
+    return np.asarray(axis.times[0] + (axis.times[-1] - axis.times[0]) * shares)
 
 
 def _is_strictly_ordered(index: pd.Index) -> bool:

@@ -44,7 +44,7 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, like: Timeline | No
     _check_length(dim, length)
     if name is None:
         return TimeAxis(dim, None, length)
-    coord, given = da.coords.variables[name], _index(da, dim, name)
+    coord, given = da.coords.variables[name], index_of(da, dim, name)
     if length > _LONG and _is_exactly_even(given):
         return _read_long(da, dim, name, given)
     if isinstance(given, pd.MultiIndex):
@@ -55,10 +55,10 @@ def read_axis(da: xr.DataArray, dim: Hashable | None = None, like: Timeline | No
     stamps = index if dated.size == length else index[dated]
     _check_length(dim, dated.size)
 
-    era = _era(name, coord, stamps)
+    era = era_in(name, coord, stamps)
     calendar = like.calendar if like else None
     dates = _dates(name, stamps, coord, era, calendar)
-    times = dates.seconds if dates else _numbers(name, stamps)
+    times = dates.seconds if dates else numbers_in(name, stamps)
     order = np.argsort(times, kind="stable")
     refuse = refusals.Refusals(name, stamps, dated, order)
     refuse.duplicates(times)
@@ -95,8 +95,8 @@ def read_rows(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
     _check_length(dim, da.sizes[dim])
     if name is None:
         return TimeAxis(dim, None, da.sizes[dim], overridden=True)
-    index = of_one_kind(_index(da, dim, name))
-    is_age = _era(name, da.coords.variables[name], index).is_age
+    index = of_one_kind(index_of(da, dim, name))
+    is_age = era_in(name, da.coords.variables[name], index).is_age
     has_order = (index.dtype.kind in "iufMm" or is_dated(index)) and index.is_unique
     falling = has_order and index.is_monotonic_decreasing
     try:
@@ -108,7 +108,7 @@ def read_rows(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
 
 def dates_in(name: Hashable, stamps: pd.Index, coord: xr.Variable) -> Dates | None:
     """Return the dates that valid stamps hold or encode; None if they are plain numbers."""
-    return _dates(name, stamps, coord, _era(name, coord, stamps), calendar=None)
+    return _dates(name, stamps, coord, era_in(name, coord, stamps), calendar=None)
 
 
 def _dates(name: Hashable, stamps: pd.Index, coord: xr.Variable, era: Era, calendar: str | None) -> Dates | None:
@@ -120,15 +120,17 @@ def _dates(name: Hashable, stamps: pd.Index, coord: xr.Variable, era: Era, calen
 
 def holds_ages(name: Hashable, coord: xr.Variable) -> bool:
     """Return whether time runs against a coordinate's numbers."""
-    return _era(name, coord, pd.Index(np.ravel(coord.values))).is_age
+    return era_in(name, coord, pd.Index(np.ravel(coord.values))).is_age
 
 
-def _index(da: xr.DataArray, dim: Hashable, name: Hashable) -> pd.Index:
+def index_of(da: xr.DataArray, dim: Hashable, name: Hashable) -> pd.Index:
+    """Return the stamps along a dimension."""
     coord = da.coords.variables[name]
     return coord.to_index() if name == dim else xr.IndexVariable(dim, coord.data).to_index()
 
 
-def _era(name: Hashable, coord: xr.Variable, stamps: pd.Index) -> Era:
+def era_in(name: Hashable, coord: xr.Variable, stamps: pd.Index) -> Era:
+    """Return what a coordinate's valid stamps count, if they are plain numbers."""
     if stamps.dtype.kind not in "iuf" or calendars.SINCE.fullmatch(str(coord.attrs.get("units", ""))):
         return Era("")
     return era_of(name, coord.attrs, float(stamps.min()), float(stamps.max()))
@@ -164,7 +166,7 @@ def _with_interval(fit: Fit, coords: xr.Coordinates, name: Hashable, times: np.n
 
 def _read_long(da: xr.DataArray, dim: Hashable, name: Hashable, index: pd.Index) -> TimeAxis:
     """Its earliest rows tell all. Reading every stamp would take several times the coordinate's memory."""
-    is_age = _era(name, da.coords.variables[name], index[[0, -1]]).is_age
+    is_age = era_in(name, da.coords.variables[name], index[[0, -1]]).is_age
     earliest = slice(_SAMPLE) if (index[0] < index[-1]) != is_age else slice(-_SAMPLE, None)
     along = {key: coord[earliest] for key, coord in da.coords.variables.items() if coord.dims == (dim,)}
     return replace(read_axis(xr.DataArray(np.empty(_SAMPLE), along, [dim]), name), length=index.size)
@@ -199,7 +201,8 @@ def _check_length(dim: Hashable, length: int) -> None:
         raise ValueError(f"{dim!r} has {length:,} times, over the limit of {MAX_LENGTH:,}; split or coarsen the record")
 
 
-def _numbers(name: Hashable, stamps: pd.Index) -> np.ndarray:
+def numbers_in(name: Hashable, stamps: pd.Index) -> np.ndarray:
+    """Return stamps that are no dates as floats; durations in seconds."""
     if isinstance(stamps, pd.TimedeltaIndex):
         return np.asarray(stamps / pd.Timedelta(1, "s"))
     if stamps.dtype.kind not in "iuf":

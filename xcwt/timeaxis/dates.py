@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -46,6 +47,7 @@ class Dates(ABC):
     calendar_is_guessed = False  # as for digits, which do not state one
     seconds: np.ndarray  # since `epoch`
     epoch: float  # in seconds since 1970 on this calendar
+    _spell: Speller
 
     @abstractmethod
     def months(self) -> np.ndarray:
@@ -58,6 +60,12 @@ class Dates(ABC):
     @abstractmethod
     def advance(self, rows: np.ndarray, seconds: np.ndarray) -> Any:
         """The stamps at `rows`, this much later, spelled as the coordinate spells them."""
+
+    def as_dates(self) -> Dates:
+        """The same stamps, but new ones are spelled as dates. Digits or periods cannot spell every time."""
+        plain = copy.copy(self)
+        plain._spell = _as_they_are
+        return plain
 
 
 class NumpyDates(Dates):

@@ -160,7 +160,10 @@ def _in_real_time(one: Timeline, two: Timeline, length: int) -> _Offset:
     else:
         same_step = math.isclose(one.step, two.step * ratio, rel_tol=TOLERANCE / length)
     if not same_step:
-        raise ValueError(f"a and b have different steps, {one.in_words()} and {two.in_words()}; resample the finer one")
+        raise ValueError(
+            f"a and b have different steps, {one.in_words()} and {two.in_words()}; "
+            "use method='wwz', or resample the finer one"
+        )
     if one.measure != two.measure:
         raise ValueError("one of a and b has dates and the other plain numbers; give both the same kind of time axis")
     if one.measure == "numbers":
@@ -191,7 +194,7 @@ def _between_instants(one: Timeline, two: Timeline, first: float, second: float,
         return _Offset(rows, "by their times")
     if abs(steps - rows) > most:
         raise ValueError(
-            f"the times of b lie {steps % 1:.2f} of a step after a's; interpolate one to the other's times"
+            f"the times of b lie {steps % 1:.2f} of a step after a's; use method='wwz', which takes any stamps"
         )
     if one.measure == "seconds" and units.DAY % one.step == 0:  # the same hour of the day
         rows = math.floor(second / one.step + _ROUNDING) - math.floor(first / one.step + _ROUNDING)

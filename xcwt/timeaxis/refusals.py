@@ -36,7 +36,8 @@ class Refusals:
         row = int(repeats[self.order[repeats + 1].argmin()])  # the first in the user's order
         raise ValueError(
             f"{self.name!r} has a duplicate stamp: {self._at(row + 1)} repeats row {self.dated[self.order[row]]}; "
-            f"use drop_duplicates or groupby(...).mean(). If this is a ragged array of stations, {dimension.RAGGED}"
+            f"use method='wwz', drop_duplicates or groupby(...).mean(). "
+            f"If this is a ragged array of stations, {dimension.RAGGED}"
         )
 
     def coarse_floats(self, coord: xr.Variable, times: np.ndarray) -> None:
@@ -69,10 +70,10 @@ class Refusals:
     def uneven(self, row: int) -> ValueError:
         """Return the error for stamps that leave the grid at this sorted row."""
         at_an_end = row in (1, self.order.size - 1)
-        first_remedy = "drop the end row if it is only part of a season or year" if at_an_end else "correct that stamp"
+        other_remedy = "drop the end row if it is only part of a season or year" if at_an_end else "correct that stamp"
         return ValueError(
             f"{self.name!r} is unevenly spaced, first from {self._at(row - 1)} to {self._at(row)}; "
-            f"{first_remedy}, or resample or interpolate the record to an even step"
+            f"use method='wwz', which takes the stamps as they are, or {other_remedy}"
         )
 
     def mostly_absent(self, fit: Fit) -> None:
@@ -87,7 +88,8 @@ class Refusals:
         row = int(np.diff(index).argmax())
         raise ValueError(
             f"more than half the rows of {self.name!r} are absent ({total - index.size:,} of {total:,}), the most "
-            f"between {self._at(row)} and {self._at(row + 1)}; drop a stray stamp, select one stretch, or resample"
+            f"between {self._at(row)} and {self._at(row + 1)}; "
+            "use method='wwz', drop a stray stamp, or select one stretch"
         )
 
 

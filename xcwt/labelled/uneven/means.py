@@ -1,0 +1,81 @@
+"""The means of a local fit's power, over time or over a band, with what noise gives for them."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...core import checks
+from ...stats.quantiles import chi_square
+from ...stats.reductions import wide_power
+from ...stats.shares import MAX_MISSING, MOST_MISSING
+from ..bands import BandCells, BandScales
+from ..means import Mean
+from ..red_noise import NoiseOptions
+from ..result import Result
+from ..statistics import elementwise
+from .nulls import Fitted
+
+
+def _power(fitted: Fitted) -> xr.Variable:
+    return elementwise(wide_power, fitted.cube(fitted.result.main), dtype=float)
+
+
+def _over_time(fitted: Fitted, noise: NoiseOptions, counted: xr.Variable) -> Mean:
+    time = [fitted.result.dim]
+    count = counted.sum(time)
+    power = _power(fitted).where(counted, 0).sum(time, skipna=False) / count.where(count > 0)
+    return Mean(power, *fitted.time_mean(noise, counted))
+
+
+def spectrum(result: Result, noise: NoiseOptions, reliable_only: bool) -> Mean:
+    """Return the mean of power over the times that have a coefficient."""
+    fitted = Fitted.of(result)
+    return _over_time(
+        fitted, noise, fitted.has_value & fitted.reliable(MAX_MISSING) if reliable_only else fitted.has_value
+    )
+
+
+def _weights(fitted: Fitted, widths: np.ndarray) -> xr.Variable:
+    """Those of power that add up to variance."""
+    spec, rows = fitted.setting.spec, fitted.setting.rows
+    return xr.Variable(["scale"], widths / (spec.mother.double_constant * spec.steps[rows] * spec.gains[rows] ** 2))
+
+
+def _warning_if_unresolved(fitted: Fitted, weights: xr.Variable, has_times: xr.Variable) -> xr.Variable:
+    """The weights of a band, which warn when they are computed if a series has no coefficient at one of its ends."""
+    lacks_a_scale = has_times.any(["scale"]) & ~has_times.all(["scale"])
+    return weights + elementwise(partial(_warn, action=fitted.result.action), lacks_a_scale, dtype=float)
+
+
+def _warn(lacks_a_scale: np.ndarray, action: str) -> np.ndarray:
+    if lacks_a_scale.any():
+        checks.warn(
+            f"{action} is NaN for a series whose samples resolve only a part of the band, as even ones do "
+            "under 2.2 steps; choose periods at which the global spectrum has values"
+        )
+    return np.zeros(lacks_a_scale.shape)
+
+
+def band_power(result: Result, band: BandScales, level: float, noise: NoiseOptions) -> tuple[xr.Variable, xr.Variable]:
+    """Return a band's variance at each time at which all its scales have a coefficient, and its threshold."""
+    fitted = Fitted(result, band.inside)
+    weights = _weights(fitted, result.recipe.spec.widths[band.rows])
+    weights = _warning_if_unresolved(fitted, weights, fitted.has_value.any([result.dim]))
+    means = fitted.mean_power(noise) * weights
+    dof = fitted.dof_of_sum(means, xr.Variable(["scale"], np.full(band.inside.size, 2.0)))
+    threshold = means.sum(["scale"], skipna=False) * elementwise(partial(chi_square, level), dof, dtype=float)
+    return fitted.as_selected((_power(fitted) * weights).sum(["scale"], skipna=False)), fitted.as_selected(threshold)
+
+
+def band_mean(result: Result, cells: BandCells, noise: NoiseOptions) -> Mean:
+    """Return a band's variance. Ends and long steps add noise to a fit, so each scale keeps clear of them if it can."""
+    fitted = Fitted(result, cells.inside)
+    is_clear = fitted.has_value & fitted.reliable(MOST_MISSING)
+    counted = is_clear | (fitted.has_value & ~is_clear.any([result.dim]))
+    weights = _warning_if_unresolved(fitted, _weights(fitted, cells.widths), counted.any([result.dim]))
+    each = _over_time(fitted, noise, counted)
+    power, expected = ((values * weights).sum(["scale"], skipna=False) for values in (each.power, each.expected))
+    return Mean(power, expected, fitted.dof_of_sum(each.expected * weights, each.dof))

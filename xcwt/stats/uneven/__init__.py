@@ -1,0 +1,1 @@
+"""The tests of records with uneven stamps. Times are in median steps, and rise."""

@@ -1,0 +1,113 @@
+"""The coherence of uneven records, pooled over time, at each scale or over them all.
+
+Given a, the pooled cross spectrum is linear in b's samples. So its variance under b's noise is known, and with it the
+number of independent values in the pool.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core import checks
+from ...core.threads import serial_blas
+from ...core.uneven.fit import omega0_of
+from .. import elimination
+from ..elimination import Form
+from ..pooled.estimates import Pooling
+from ..pooled.law import Estimates, Sums, estimates
+from ..shares import MOST_MISSING
+from .background import power_of_noise
+from .noise import Noise, fitted, power_of_probes
+from .sets import Alike, Sets
+
+_NODE_STEP = 0.5  # in scales
+_WIDEST_SHIFT = 2  # radians a scale: the wavelet passes little further from its own frequency
+_VALUES_AT_ONCE = 2**20
+
+
+@serial_blas
+def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, pooling: Pooling) -> np.ndarray:
+    """Return the fields of `Estimates`, (..., field, pool), of raw a, b and controls that broadcast."""
+    spec = pooling.spec
+    sets = Sets(blocks, times, span, spec)
+    of_b = np.broadcast_to(fitted(blocks[1], None, times[1], spec), (*sets.shape, len(Noise._fields))).reshape(
+        sets.size, -1
+    )
+    sums = np.full((len(Sums._fields), pooling.pools, sets.size), np.nan)
+    for alike in sets.batches(_VALUES_AT_ONCE // (len(blocks) * max(spec.length, *map(len, times)))):
+        noise = Noise(*np.nan_to_num(of_b[alike.numbers], nan=1).T)
+        for number, scales in enumerate([spec.steps] if pooling.over_band else spec.steps[:, None]):
+            pool = _Pool(sets, alike, noise, omega0_of(spec))
+            has_times = [pool.add(scale) for scale in scales]
+            if all(has_times) or (any(has_times) and not pooling.needs_every_scale):
+                sums[:, number, alike.numbers] = pool.sums(spec.single_precision)
+            elif any(has_times):
+                checks.warn(
+                    "band_coherence is NaN for records whose samples resolve only a part of the band; "
+                    "choose periods at which global_coherence has values"
+                )
+    found = np.array(estimates(Sums(*sums), pooling.level, pooling.dt))
+    return np.moveaxis(found, -1, 0).reshape(*sets.shape, len(Estimates._fields), pooling.pools)
+
+
+class _Pool:
+    """The sums of some sets over the times at which all their inputs are reliable."""
+
+    def __init__(self, sets: Sets, alike: Alike, noise: Noise, omega0: float) -> None:
+        self._sets, self._alike, self._noise, self._omega0 = sets, alike, noise, omega0
+        inputs, count = len(alike.groups), alike.numbers.size
+        self._of_b = alike.groups[1].samples
+        self._matrix = np.zeros((count, inputs, inputs), complex)  # of each input times the conjugate of each
+        self._probes = np.zeros((inputs, self._of_b.all_times.size, count), complex)  # whose sum with b is its column
+        self._expected = np.zeros(count)  # b's power, if it is noise
+        self._weight, self._weighted_omega = np.zeros((2, count))
+
+    def add(self, scale: float) -> bool:
+        """Add one scale, and return whether it has any times."""
+        nodes = self._sets.nodes(_NODE_STEP * scale)
+        step = nodes[1] - nodes[0]
+        fits = self._sets.fits(self._alike, nodes, scale)
+        counted = np.all([fit.unsampled < MOST_MISSING for fit in fits], axis=0)
+        if not counted.any():
+            return False
+        amplitudes = np.array(self._alike.amplitudes(fits)) * counted[:, None]
+        matrix = step * np.einsum("itn,ktn->nik", amplitudes, amplitudes.conj())
+        self._matrix += matrix
+        for place in (0, *range(2, len(fits))):
+            self._probes[place] += fits[1].probes(step * amplitudes[place].conj())
+        self._expected += step * power_of_noise(self._of_b, nodes[counted], scale, self._omega0, self._noise).sum(
+            axis=1
+        )
+
+        # The frequency of what the two share shows in how fast its phase turns from node to node.
+        a, b = amplitudes[:2]
+        ahead, behind = (a[:-1].conj() * b[1:]).sum(axis=0), (a[1:].conj() * b[:-1]).sum(axis=0)
+        own = self._omega0 / scale
+        shift = np.angle(ahead * behind.conj() * np.exp(-2j * own * step)) / (2 * step)
+        weight = np.abs(matrix[:, 0, 1])
+        self._weight += weight
+        self._weighted_omega += weight * (own + shift.clip(-_WIDEST_SHIFT / scale, _WIDEST_SHIFT / scale))
+        return True
+
+    def sums(self, single_precision: bool) -> Sums:
+        """Return what is measured, once the controls are removed."""
+        matrix, inputs = self._matrix, self._matrix.shape[1]
+        form = Form(controls=inputs - 2)
+        planes = [matrix[:, i, i].real for i in range(inputs)]
+        planes += [part(matrix[:, i, k]) for i, k in elimination.pairs_among(inputs) for part in (np.real, np.imag)]
+        of_pair = elimination.reduced(np.array(planes), form, single_precision)
+        coherence = elimination.ratio(of_pair)
+        power_a = np.where(np.isnan(coherence), np.nan, of_pair[0])
+
+        slopes = np.einsum("nc,nck->nk", matrix[:, 0, 2:], np.linalg.pinv(matrix[:, 2:, 2:]))  # of a on the controls
+        probe = self._probes[0] - np.einsum("nc,csn->sn", slopes.conj(), self._probes[2:])
+        spread = power_of_probes(probe[self._of_b.present], self._of_b.times, self._noise)
+        spare = power_a * self._expected / np.where(spread > 0, spread, np.nan) - 1 - form.controls
+        spare[spare <= 0] = np.nan
+        phase = np.where(np.isnan(coherence), np.nan, elimination.phase(of_pair))
+        omega = self._weighted_omega / np.where(self._weight > 0, self._weight, np.nan)
+        nothing = np.zeros(spare.size)
+        gain = np.hypot(of_pair[2], of_pair[3]) / power_a
+        return Sums(coherence, phase, gain, omega, spare, spare, nothing, nothing, nothing, nothing)
