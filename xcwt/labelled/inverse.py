@@ -22,7 +22,7 @@ def inverse(
     if result.is_uneven:
         raise ValueError(
             "a result of method='wwz' has no inverse, since each coefficient is a fit of its own; "
-            "its input is w['series'], and a band's variance is w.cwt.band_power(...)"
+            "its input is w['input_value'], and a band's variance is w.cwt.band_power(...)"
         )
     if residuals not in (None, True, False):
         raise ValueError(f"residuals must be True, False or None, got {residuals!r}")

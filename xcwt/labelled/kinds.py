@@ -33,9 +33,9 @@ class Kind:
 
 SEAL = "xcwt_seal"
 # What a result of method="wwz" has besides: the input's own rows, and where they and the grid lie in time.
-SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED = "sample", "sample_time", "sample_elapsed", "elapsed"
-UNSAMPLED = "unsampled"
-_OF_A_FIT = ("series", "noise_variance", "persistence", "error_share")
+SAMPLE, SAMPLE_TIME, SAMPLE_VALUE, SAMPLE_ELAPSED = "input_row", "input_time", "input_value", "input_elapsed"
+ELAPSED, UNSAMPLED = "grid_elapsed", "unsampled"
+_OF_A_FIT = (SAMPLE_VALUE, "noise_variance", "persistence", "error_share")
 OF_UNEVEN = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_OF_A_FIT)  # only such a result reserves them
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from ..labelled.band_power import band_power
+from ..labelled.kinds import SAMPLE_VALUE
 from ..labelled.red_noise import NoiseOptions
 from ..labelled.result import Result
 from . import labels, scalogram
@@ -62,7 +63,7 @@ class Curves:
             w, periods, level, NoiseOptions(lag1), refuse_coarse=False
         )  # the other panels are still right
         # Only a local fit holds its input.
-        series = w["series"] if Result(w, "plot()").is_uneven else w.cwt.inverse(method="auto")
+        series = w[SAMPLE_VALUE] if Result(w, "plot()").is_uneven else w.cwt.inverse(method="auto")
         return cls(series, spectrum, band, level)
 
 

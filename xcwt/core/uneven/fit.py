@@ -57,8 +57,8 @@ class LocalFit:
         self._weighted_wave = self._shares * carrier.wave
         sums = carrier.sums(np.stack([self._shares, self._weighted_wave, self._weighted_wave * carrier.wave], axis=1))
         total = sums[:, 0].real
-        self.coverage = total / (carrier.scale * math.sqrt(2 * math.pi))
-        is_near = (self.coverage > _LEAST_COVERAGE) & (samples.depth(carrier.centres) >= 0)
+        coverage = total / (carrier.scale * math.sqrt(2 * math.pi))
+        is_near = (coverage > _LEAST_COVERAGE) & (samples.depth(carrier.centres) >= 0)
         per_weight = 1 / np.where(is_near, total, np.inf)
         self._mean_wave = sums[:, 1] * per_weight
         p = 1 - (self._mean_wave.real**2 + self._mean_wave.imag**2)

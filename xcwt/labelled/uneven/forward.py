@@ -19,7 +19,7 @@ from ...timeaxis.sampling import read_sampling
 from ...timeaxis.units import product
 from .. import inputs, metadata, seal, values
 from ..arguments import Dims
-from ..kinds import OF_UNEVEN, SAMPLE, SAMPLE_ELAPSED, SAMPLE_TIME, SEAL
+from ..kinds import OF_UNEVEN, SAMPLE, SAMPLE_ELAPSED, SAMPLE_TIME, SAMPLE_VALUE, SEAL
 from ..options import Options
 from ..variables import ordered_variable
 from .layout import Layout, layout_of, samples_of
@@ -58,7 +58,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
     variables = {
         "coef": variable(coef, ("scale", *others, time), f"wavelet coefficient of {label}", unit),
         "missing": variable(outside, (*others, time), "time lies outside the record", "1"),
-        "series": xr.Variable((*others, SAMPLE), series, {"long_name": label, "units": unit, **mapped}),
+        SAMPLE_VALUE: xr.Variable((*others, SAMPLE), series, {"long_name": label, "units": unit, **mapped}),
         "variance": variable(found["variance"], others, f"variance of detrended {label}", squared),
         "lag1": variable(found["lag1"], others, "correlation of the fitted noise over the median step", "1"),
         "noise_variance": variable(found["noise_variance"], others, "variance of the fitted noise", squared),

@@ -11,12 +11,13 @@ from ...core import checks
 from ...stats.quantiles import chi_square
 from ...stats.reductions import wide_power
 from ...stats.shares import MAX_MISSING, MOST_MISSING
+from ...stats.uneven.background import dof_of_band_mean
 from ..bands import BandCells, BandScales
 from ..means import Mean
 from ..red_noise import NoiseOptions
 from ..result import Result
 from ..statistics import elementwise
-from .nulls import Fitted
+from .nulls import Fitted, applied
 
 
 def _power(fitted: Fitted) -> xr.Variable:
@@ -65,7 +66,7 @@ def band_power(result: Result, band: BandScales, level: float, noise: NoiseOptio
     weights = _weights(fitted, result.recipe.spec.widths[band.rows])
     weights = _warning_if_unresolved(fitted, weights, fitted.has_value.any([result.dim]))
     means = fitted.mean_power(noise) * weights
-    dof = fitted.dof_of_sum(means, xr.Variable(["scale"], np.full(band.inside.size, 2.0)))
+    dof = fitted.dof_of_band(noise, means)
     threshold = means.sum(["scale"], skipna=False) * elementwise(partial(chi_square, level), dof, dtype=float)
     return fitted.as_selected((_power(fitted) * weights).sum(["scale"], skipna=False)), fitted.as_selected(threshold)
 
@@ -78,4 +79,7 @@ def band_mean(result: Result, cells: BandCells, noise: NoiseOptions) -> Mean:
     weights = _warning_if_unresolved(fitted, _weights(fitted, cells.widths), counted.any([result.dim]))
     each = _over_time(fitted, noise, counted)
     power, expected = ((values * weights).sum(["scale"], skipna=False) for values in (each.power, each.expected))
-    return Mean(power, expected, fitted.dof_of_sum(each.expected * weights, each.dof))
+    function = partial(dof_of_band_mean, setting=fitted.setting)
+    return Mean(
+        power, expected, applied(function, (each.expected * weights, ["scale"]), (each.dof, ["scale"]), output={})
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,10 +12,9 @@ from numpy.typing import DTypeLike
 
 from ...chunked import uneven
 from ...core.uneven import transform as fits
-from ...core.uneven.fit import omega0_of
 from ...stats.uneven import background, noise
 from .. import red_noise, seal
-from ..kinds import ELAPSED, SAMPLE, SAMPLE_ELAPSED, UNSAMPLED
+from ..kinds import ELAPSED, SAMPLE, SAMPLE_ELAPSED, SAMPLE_VALUE, UNSAMPLED
 from ..red_noise import NoiseOptions
 from ..result import Result
 
@@ -24,8 +23,8 @@ _TIE = 1e-6  # a share of nothing is under a limit of nothing
 
 def applied(
     function: Callable[..., np.ndarray],
-    *arguments: tuple[xr.Variable, list[object]],
-    output: dict[object, int],
+    *arguments: tuple[xr.Variable, list[Hashable]],
+    output: dict[Hashable, int],
     dtype: DTypeLike = float,
 ) -> xr.Variable:
     """Apply a function to variables, each with the dimensions that it needs whole and last. `output` has its own."""
@@ -54,7 +53,7 @@ class Fitted:
     def of(cls, result: Result, every: int = 1) -> Fitted:
         return cls(result, np.arange(result.rows.size), every)
 
-    def _steps(self, name: str, dim: object) -> np.ndarray:
+    def _steps(self, name: str, dim: Hashable) -> np.ndarray:
         coord = self.result.ds.variables.get(name)
         if coord is None or not set(coord.dims) <= {dim} or not np.isfinite(coord.values).all():
             raise ValueError(
@@ -66,7 +65,7 @@ class Fitted:
     @cached_property
     def setting(self) -> background.Setting:
         times, grid = self._steps(SAMPLE_ELAPSED, SAMPLE), self._steps(ELAPSED, self.result.dim)[:: self.every]
-        if (np.diff(times) < 0).any() or SAMPLE not in self.result.variable("series").dims:
+        if (np.diff(times) < 0).any() or SAMPLE not in self.result.variable(SAMPLE_VALUE).dims:
             raise seal.changed(self.result)
         return background.Setting(times, grid, self.result.recipe.spec, self.result.rows[self.inside])
 
@@ -93,13 +92,13 @@ class Fitted:
         if self.result.recipe.kind != "transform":
             return self.cube(self.result.variable(UNSAMPLED))
         setting = self.setting
-        series = self.result.variable("series").transpose(..., SAMPLE)
+        series = self.result.variable(SAMPLE_VALUE).transpose(..., SAMPLE)
         series = series.chunk({SAMPLE: -1}) if series.chunks else series.compute()
         function = partial(fits.unsampled, times=setting.times, grid=setting.grid, spec=setting.spec)
         shares = uneven.cube(function, series.data, setting.rows, setting.grid.size, np.float32)
         return xr.Variable(("scale", *series.dims[:-1], self.result.dim), shares)
 
-    def _noise(self, options: NoiseOptions) -> list[tuple[xr.Variable, list[object]]]:
+    def _noise(self, options: NoiseOptions) -> list[tuple[xr.Variable, list[Hashable]]]:
         """The fields of a `Noise`, as arguments of `applied`."""
         result = self.result
         if options.noise != "red" or options.formulas == "torrence_compo":
@@ -107,7 +106,7 @@ class Fitted:
                 "method='wwz' is tested against red noise and measurement error at its own stamps; "
                 "leave out noise= and formulas="
             )
-        series = result.variable("series")
+        series = result.variable(SAMPLE_VALUE)
         if options.lag1 is None:
             fields = [result.variable(name) for name in ("noise_variance", "persistence", "error_share")]
             fields[1] = fields[1] / result.recipe.dt
@@ -125,20 +124,22 @@ class Fitted:
         """Return the power that is expected of the noise; NaN where there is no coefficient."""
         function = partial(background.mean_power, setting=self.setting)
         sizes = {"scale": self.inside.size, self.result.dim: self.setting.grid.size}
-        power = applied(function, (self.result.variable("series"), [SAMPLE]), *self._noise(options), output=sizes)
+        power = applied(function, (self.result.variable(SAMPLE_VALUE), [SAMPLE]), *self._noise(options), output=sizes)
         return power.where(self.has_value).transpose("scale", ...)
 
     def time_mean(self, options: NoiseOptions, counted: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
         """Return the noise's mean power over the times `counted`, and the degrees of freedom of such a mean."""
         function = partial(background.time_mean, setting=self.setting)
-        arguments = [(self.result.variable("series"), [SAMPLE]), (counted, ["scale", self.result.dim])]
+        arguments = [(self.result.variable(SAMPLE_VALUE), [SAMPLE]), (counted, ["scale", self.result.dim])]
         both = applied(function, *arguments, *self._noise(options), output={"scale": self.inside.size, "field": 2})  # type: ignore[arg-type]
         return both.isel(field=0), both.isel(field=1)
 
-    def dof_of_sum(self, means: xr.Variable, dof: xr.Variable) -> xr.Variable:
-        """Return the degrees of freedom of a sum over these scales."""
-        function = partial(background.dof_of_sum, scales=self.setting.scales, omega0=omega0_of(self.setting.spec))
-        return applied(function, (means, ["scale"]), (dof, ["scale"]), output={})
+    def dof_of_band(self, options: NoiseOptions, means: xr.Variable) -> xr.Variable:
+        """Return the degrees of freedom of a sum over these scales at each time, whose terms have these means."""
+        function = partial(background.dof_of_band, setting=self.setting)
+        series, time = self.result.variable(SAMPLE_VALUE), self.result.dim
+        output = {time: self.setting.grid.size}
+        return applied(function, (series, [SAMPLE]), (means, [time, "scale"]), *self._noise(options), output=output)
 
 
 def _with_given_lag1(block: np.ndarray, lag1: np.ndarray, **setting: object) -> np.ndarray:

@@ -40,7 +40,7 @@ class Member:
     da: xr.DataArray
 
     @property
-    def argument(self) -> tuple[xr.Variable, list[object]]:
+    def argument(self) -> tuple[xr.Variable, list[Hashable]]:
         """It, for `applied`."""
         return self.series, [self.series.dims[-1]]
 
@@ -68,7 +68,7 @@ class UnevenPair:
         """What to call the two."""
         return " and ".join(source.label for source in self.sources[:2])
 
-    def of_all(self, function: Callable[..., np.ndarray], output: dict[object, int], dtype: DTypeLike) -> xr.Variable:
+    def of_all(self, function: Callable[..., np.ndarray], output: dict[Hashable, int], dtype: DTypeLike) -> xr.Variable:
         """Apply a function of all the inputs' samples."""
         bound = partial(function, times=[member.times for member in self.members], span=self.layout.span)
         return applied(bound, *(member.argument for member in self.members), output=output, dtype=dtype)

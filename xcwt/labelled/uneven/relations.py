@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
@@ -54,18 +55,18 @@ def coherence(pair: UnevenPair, simulation: Simulation) -> dict[str, xr.Variable
     function = partial(coherences.coherence, grid=grid, spec=spec, window=simulation.window, form=form)
     sizes = {"field": len(coherences.FIELDS), "scale": len(spec.scales), pair.time: grid.size}
     stacked = pair.of_all(function, sizes, spec.real_dtype)
-    squared, phase, filled = (stacked.isel(field=place) for place in range(len(coherences.FIELDS)))
+    squared, phase, allowance = (stacked.isel(field=place) for place in range(len(coherences.FIELDS)))
     has_value = squared.notnull()
     for member in pair.members:
         has_value = has_value & pair.cube(fits.validity, member, bool)
-    threshold = elementwise(partial(coherences.threshold, simulation=simulation), filled, dtype=spec.real_dtype)
+    threshold = elementwise(partial(coherences.threshold, simulation=simulation), allowance, dtype=spec.real_dtype)
     found = {"coherence": squared, "phase": phase, "threshold": threshold}
     return {name: values.where(has_value) for name, values in found.items()}
 
 
 def pooled_estimates(pair: UnevenPair, pooling: Pooling) -> dict[str, xr.Variable]:
     """Return the fields of `Estimates`."""
-    sizes: dict[object, int] = {"field": len(Estimates._fields), "scale": pooling.pools}
+    sizes: dict[Hashable, int] = {"field": len(Estimates._fields), "scale": pooling.pools}
     stacked = pair.of_all(partial(pooled.pooled, pooling=pooling), sizes, float)
     stacked = stacked.isel(scale=0) if pooling.over_band else stacked
     return {name: stacked.isel(field=place) for place, name in enumerate(Estimates._fields)}

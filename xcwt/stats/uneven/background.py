@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,30 +53,52 @@ def _groups(series: np.ndarray, noise: Noise, times: np.ndarray) -> Iterator[tup
 
 def power_of_noise(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Noise) -> np.ndarray:
     """Return the mean squared amplitude, (series, centre), of the noise of series with the same samples."""
+    return _by_nodes(_power_at, samples, centres, scale, omega0, noise) * noise.variance[:, None]
+
+
+def _by_nodes(
+    function: Callable[[Kernels, Noise], np.ndarray],
+    samples: Samples,
+    centres: np.ndarray,
+    scale: float,
+    omega0: float,
+    noise: Noise,
+) -> np.ndarray:
+    """A positive function of the kernels, (series, centre); from nodes in time, if those are fewer."""
     places = centres / (_TIME_NODES * scale)
     nodes = np.union1d(np.floor(places), np.ceil(places))
-    if nodes.size >= centres.size:
-        return _power_at(samples, centres, scale, omega0, noise)
-    logarithms = np.log(_power_at(samples, nodes * (_TIME_NODES * scale), scale, omega0, noise) + _TINY)
+    at = nodes * (_TIME_NODES * scale) if nodes.size < centres.size else centres
+    pieces = min(math.ceil(_ENTRIES_A_SAMPLE * samples.times.size / _ENTRIES_AT_ONCE), at.size)
+    values = np.hstack([function(Kernels(samples, some, scale, omega0), noise) for some in np.array_split(at, pieces)])
+    if at is centres:
+        return values
+    logarithms = np.log(values + _TINY)
     below = np.searchsorted(nodes, np.floor(places))
     above = np.minimum(below + 1, nodes.size - 1)
-    between = logarithms[:, below] + (places % 1) * (logarithms[:, above] - logarithms[:, below])
-    return np.asarray(np.exp(between) * (noise.variance > 0)[:, None])
+    return np.asarray(np.exp(logarithms[:, below] + (places % 1) * (logarithms[:, above] - logarithms[:, below])))
 
 
-def _power_at(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Noise) -> np.ndarray:
+def _power_at(kernels: Kernels, noise: Noise) -> np.ndarray:
+    """That of noise with a variance of 1."""
     place = np.log(noise.persistence) / _PERSISTENCE_NODES
     nodes = np.union1d(np.floor(place), np.ceil(place))
     weights = np.maximum(1 - np.abs(place[:, None] - nodes), 0)
-    out = np.empty((place.size, centres.size))
-    pieces = min(math.ceil(_ENTRIES_A_SAMPLE * samples.times.size / _ENTRIES_AT_ONCE), centres.size)
-    for some in np.array_split(np.arange(centres.size), pieces):
-        kernels = Kernels(samples, centres[some], scale, omega0)
-        shocks = (kernels.of_shocks(math.exp(node * _PERSISTENCE_NODES), from_the_start=True) for node in nodes)
-        red = np.exp(weights @ np.log([kernels.power(one) + _TINY for one in shocks]))
-        share = noise.error_share[:, None]
-        out[:, some] = (1 - share) * red + share * kernels.power(kernels.weights)
-    return np.asarray(out * noise.variance[:, None])
+    shocks = (kernels.of_shocks(math.exp(node * _PERSISTENCE_NODES), from_the_start=True) for node in nodes)
+    red = np.exp(weights @ np.log([kernels.power(one) + _TINY for one in shocks]))
+    share = noise.error_share[:, None]
+    return np.asarray((1 - share) * red + share * kernels.power(kernels.weights))
+
+
+def _lopsidedness_at(kernels: Kernels, noise: Noise) -> np.ndarray:
+    """|<Z^2>| / <|Z|^2>: 0 if the noise gives every phase equally often, and 1 if only one and its opposite."""
+    nodes, which = np.unique(np.rint(np.log(noise.persistence) / _NODES_FOR_DOF), return_inverse=True)
+    shocks = [kernels.of_shocks(math.exp(node * _NODES_FOR_DOF), from_the_start=True) for node in nodes]
+    share = noise.error_share[:, None]
+    square, power = (
+        (1 - share) * np.array([mean(one) for one in shocks])[which] + share * mean(kernels.weights)
+        for mean in (kernels.square, kernels.power)
+    )
+    return np.asarray(np.abs(square) / (power + _TINY))
 
 
 def _to_norm(setting: Setting) -> np.ndarray:
@@ -84,16 +106,40 @@ def _to_norm(setting: Setting) -> np.ndarray:
     return np.asarray((setting.spec.gains[setting.rows] * [energy_factor(scale) for scale in setting.scales]) ** 2)
 
 
-@serial_blas
-def mean_power(block: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
-    """Return the power that is expected of each series' noise, (..., scale, time). `parameters` are a `Noise`."""
+def _cube(
+    function: Callable[[Kernels, Noise], np.ndarray],
+    block: np.ndarray,
+    parameters: tuple[np.ndarray, ...],
+    setting: Setting,
+) -> np.ndarray:
     shape = np.broadcast_shapes(block.shape[:-1], *(one.shape for one in parameters))
     series, noise = _flattened(block, parameters, shape)
     out = np.full((len(series), setting.rows.size, setting.grid.size), np.nan)
     for rows, samples, own in _groups(series, noise, setting.times):
-        for j, (scale, factor) in enumerate(zip(setting.scales, _to_norm(setting), strict=True)):
-            out[rows, j] = factor * power_of_noise(samples, setting.grid, scale, omega0_of(setting.spec), own)
+        for j, scale in enumerate(setting.scales):
+            out[rows, j] = _by_nodes(function, samples, setting.grid, scale, omega0_of(setting.spec), own)
     return out.reshape(*shape, *out.shape[1:])
+
+
+@serial_blas
+def mean_power(block: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
+    """Return the power that is expected of each series' noise, (..., scale, time). `parameters` are a `Noise`."""
+    power = _cube(_power_at, block, parameters, setting)
+    power *= Noise(*parameters).variance[..., None, None] * _to_norm(setting)[:, None]
+    return power
+
+
+@serial_blas
+def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
+    """Return those of a sum over scales at each time. Its terms have these `means`, (..., time, scale).
+
+    Uneven samples let slow changes leak into every scale at once. Such a part is lopsided, and all the scales share it.
+    """
+    lopsided = _cube(_lopsidedness_at, block, parameters, setting).swapaxes(-1, -2)
+    shares, correlation = _shares(means), correlation_of_power(setting.scales, omega0_of(setting.spec))
+    leaked = shares * lopsided
+    spread = ((shares @ correlation) * shares).sum(axis=-1) + ((leaked @ (2 - correlation)) * leaked).sum(axis=-1)
+    return np.asarray(2 / spread)
 
 
 @serial_blas
@@ -142,9 +188,13 @@ def correlation_of_power(scales: np.ndarray, omega0: float) -> np.ndarray:
     return np.asarray(2 * one * other / squares * np.exp(-(omega0**2) * (one - other) ** 2 / squares))
 
 
-def dof_of_sum(means: np.ndarray, dof: np.ndarray | float, scales: np.ndarray, omega0: float) -> np.ndarray:
-    """Return the degrees of freedom of a sum over scales, from those of its terms, (..., scale)."""
-    total = means.sum(axis=-1, keepdims=True)
-    deviations = means / np.where(total > 0, total, np.nan) / np.sqrt(dof)
-    spread = ((deviations @ correlation_of_power(scales, omega0)) * deviations).sum(axis=-1)
-    return np.where(total[..., 0] == 0, 1, 1 / spread)
+def _shares(means: np.ndarray) -> np.ndarray:
+    """Of their sum. Those of a constant series, which are all 0, are equal."""
+    return np.asarray((means + _TINY) / (means + _TINY).sum(axis=-1, keepdims=True))
+
+
+def dof_of_band_mean(means: np.ndarray, dof: np.ndarray, setting: Setting) -> np.ndarray:
+    """Return the degrees of freedom of a sum of means over time, from those of its terms, (..., scale)."""
+    deviations = _shares(means) / np.sqrt(dof)
+    correlation = correlation_of_power(setting.scales, omega0_of(setting.spec))
+    return np.asarray(1 / ((deviations @ correlation) * deviations).sum(axis=-1))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+import scipy.special
 
 from ...core.spec import Spec
 from ...core.threads import serial_blas
@@ -17,9 +17,14 @@ from ..surrogates import Simulation, thresholds
 from ..window import Window
 from .sets import Alike, Sets
 
-FIELDS = ("coherence", "phase", "filled")
+FIELDS = ("coherence", "phase", "allowance")
 _NODE_STEP = 0.5  # in scales: products of fits vary so slowly that a sum over such nodes is their integral
-_LAG1, _SCALE, _USUAL_CHANCE, _POWER_OF_FILLED = 0.9, 16.0, 0.05, 0.3
+# Chance coherence hardly depends on the noise. It is highest on red noise that is well sampled, which stands for all.
+_LAG1, _SCALE = 0.9, 16.0
+# A window that passes the record's ends holds fewer independent values. The allowance is its share inside, to minus a
+# power. That is fitted to simulated records: more series raise it, and less so in a wider window.
+_POWER_FOR_A_PAIR, _POWER_A_SERIES, _POWER_OF_SMOOTHING = 1.6, 0.8, -0.6
+_LEAST_INSIDE = 1e-3  # the threshold is 1 long before
 _PRODUCTS_AT_ONCE = 2**22  # they take 32 MB
 
 
@@ -33,17 +38,19 @@ def coherence(
     window: Window,
     form: Form,
 ) -> np.ndarray:
-    """Return `FIELDS`, (..., field, scale, time). "filled" is the share of the window that the samples inform."""
+    """Return `FIELDS`, (..., field, scale, time). The last is for `threshold`."""
     sets = Sets(blocks, times, span, spec)
     stencil = window.stencil(spec.scales)
     weights = stencil.weights * stencil.scales  # those are for the energy norm, and these for amplitudes
     weights /= weights.sum(axis=1, keepdims=True)
+    power = _POWER_FOR_A_PAIR + _POWER_A_SERIES * (form.count - PAIR.count) * window.smoothing**_POWER_OF_SMOOTHING
     out = np.full((sets.size, len(FIELDS), len(spec.scales), grid.size), np.nan, spec.real_dtype)
     for alike in sets.batches(_PRODUCTS_AT_ONCE // (form.count**2 * len(stencil.scales) * grid.size)):
-        in_time, filled = zip(*(_in_time(sets, alike, grid, scale, window) for scale in stencil.scales), strict=True)
-        out[alike.numbers, 2] = weights @ np.array(filled)
+        in_time = [_in_time(sets, alike, grid, scale, window) for scale in stencil.scales]
+        inside = weights @ np.array([_inside(alike, grid, scale, window) for scale in stencil.scales])
+        out[alike.numbers, 2] = np.maximum(inside, _LEAST_INSIDE) ** -power
         for j, of_scale in enumerate(weights):
-            smoothed = sum(of_scale[k] * in_time[k] for k in np.flatnonzero(of_scale))
+            smoothed = np.sum([of_scale[k] * in_time[k] for k in np.flatnonzero(of_scale)], axis=0)
             if form.is_multiple:
                 out[alike.numbers, 0, j] = elimination.explained(smoothed, form, spec.single_precision)
             else:
@@ -53,31 +60,27 @@ def coherence(
     return out.reshape(*sets.shape, *out.shape[1:])
 
 
-def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The products at one scale, (product, set, time), and the samples' coverage, each smoothed in time."""
+def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
+    """The products at one scale, smoothed in time, (product, set, time)."""
     deviation = window.deviation(scale)
     nodes = sets.nodes(_NODE_STEP * min(scale, deviation))
     fits = sets.fits(alike, nodes, scale)
     is_valid = np.all([fit.is_valid for fit in fits], axis=0)
     shares = is_valid * (nodes[1] - nodes[0]) / (deviation * math.sqrt(2 * math.pi))
     products = np.moveaxis(elimination.products(*alike.amplitudes(fits)), 1, 0) * shares[:, None, None]
-    coverage = np.min([fit.coverage for fit in fits], axis=0).clip(max=1) * shares
-    smoothed = GaussianSums(nodes, grid, deviation)(np.column_stack([products.reshape(nodes.size, -1), coverage]))
-    return smoothed[:, :-1].T.reshape(*products.shape[1:], grid.size), smoothed[:, -1]
+    smoothed = GaussianSums(nodes, grid, deviation)(products.reshape(nodes.size, -1))
+    return smoothed.T.reshape(*products.shape[1:], grid.size)
 
 
-def threshold(filled: np.ndarray, simulation: Simulation) -> np.ndarray:
-    """Return the coherence that unrelated records pass, where their samples inform this share of the window."""
-    red = np.array(_LAG1)
-    plain = float(thresholds(red, red, (_SCALE,), simulation)[0])
-    taken = simulation.form.count - 1  # of the window's independent values, by the fit of the other series
-    spare = (
-        math.log(_USUAL_CHANCE)
-        / math.log1p(
-            -float(thresholds(red, red, (_SCALE,), replace(simulation, level=1 - _USUAL_CHANCE, form=PAIR))[0])
-        )
-        + 1
-        - taken
-    )
-    left = (spare + taken) * np.clip(filled, 0, 1) ** _POWER_OF_FILLED - taken
-    return 1 - (1 - plain) ** (spare / np.maximum(left, 1e-3))
+def _inside(alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
+    """The share of the window, widened by the wavelet's own energy, that lies in every record."""
+    start = max(group.samples.distinct[0] for group in alike.groups)
+    stop = min(group.samples.distinct[-1] for group in alike.groups)
+    deviation = math.hypot(window.deviation(scale), scale / math.sqrt(2))
+    return np.asarray(scipy.special.ndtr((stop - grid) / deviation) - scipy.special.ndtr((start - grid) / deviation))
+
+
+def threshold(allowance: np.ndarray, simulation: Simulation) -> np.ndarray:
+    """Return the coherence that unrelated records pass."""
+    lag1 = np.array(_LAG1)
+    return np.asarray(1 - (1 - thresholds(lag1, lag1, (_SCALE,), simulation)[0]) ** allowance)

@@ -55,6 +55,10 @@ class Kernels:
         """Return the mean squared amplitude at each centre, from the weights of independent values."""
         return self._sums(weights.real**2 + weights.imag**2)
 
+    def square(self, weights: np.ndarray) -> np.ndarray:
+        """As `power`, for the amplitude's own square, which is complex."""
+        return self._sums(weights**2)
+
     def covariance(self, weights: np.ndarray) -> scipy.sparse.csr_array:
         """Return that of the real and the imaginary parts at all the centres, from such weights."""
         count, samples = self._shape

@@ -24,6 +24,7 @@ from .sets import Alike, Sets
 
 _NODE_STEP = 0.5  # in scales
 _WIDEST_SHIFT = 2  # radians a scale: the wavelet passes little further from its own frequency
+_LEAST_SPARE = 1.0  # with fewer independent values than this, coherence is near 1 whatever the records, and has no test
 _VALUES_AT_ONCE = 2**20
 
 
@@ -105,7 +106,7 @@ class _Pool:
         probe = self._probes[0] - np.einsum("nc,csn->sn", slopes.conj(), self._probes[2:])
         spread = power_of_probes(probe[self._of_b.present], self._of_b.times, self._noise)
         spare = power_a * self._expected / np.where(spread > 0, spread, np.nan) - 1 - form.controls
-        spare[spare <= 0] = np.nan
+        spare[spare < _LEAST_SPARE] = np.nan
         phase = np.where(np.isnan(coherence), np.nan, elimination.phase(of_pair))
         omega = self._weighted_omega / np.where(self._weight > 0, self._weight, np.nan)
         nothing = np.zeros(spare.size)
