@@ -43,7 +43,7 @@ SUITES = {
     "partial": (calibration_partial.outcomes, lambda: part_of_grid(0.4)),
     "limits": (partial(calibration_partial.outcomes, cases=calibration_partial.LIMITS), lambda: AT_LIMITS),
     "seasons": (calibration_seasons.outcomes, calibration_seasons.grid),
-    "uneven": (calibration_uneven.outcomes, partial(calibration_uneven.grid, series=1000)),
+    "uneven": (calibration_uneven.outcomes, calibration_uneven.grid),
     "uneven-pairs": (calibration_uneven.outcomes_of_pairs, calibration_uneven.grid_of_pairs),
 }
 

@@ -115,10 +115,16 @@ def outcomes_of_pairs(cell, rng, series):
     yield from pairs(cell, *(noise(rng, own, cell.lag1, cell.error, series) for own in (times, others, others)))
 
 
-def grid(series):
+def _cell(name, lag1, error, series):
+    """A long record has more times to count, and gets half as many series."""
+    length = stamps(name).size
+    return UnevenCell(length, lag1, name, series=series if length < 1000 else series // 2, error=error)
+
+
+def grid():
     for name, lag1, error in itertools.product(SAMPLINGS, LAGS, ERRORS):
         if stamps(name) is not None and (lag1 or not error):  # white noise has nothing but error
-            yield UnevenCell(stamps(name).size, lag1, name, series=series, error=error)
+            yield _cell(name, lag1, error, 600)
 
 
 def grid_of_pairs():
@@ -126,6 +132,4 @@ def grid_of_pairs():
     cells = itertools.product(SAMPLINGS, ERRORS)
     for (name, error), lag1 in zip(cells, itertools.cycle((0.98, 0.5, 0.0, 0.9, 0.9, 0.98))):
         if stamps(name) is not None:
-            yield UnevenCell(
-                stamps(name).size, lag1, name, series=300 if stamps(name).size < 1000 else 180, error=error
-            )
+            yield _cell(name, lag1, error, 360)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.threads import serial_blas
+from ...core.trends import divide_or_zero
 from ...core.uneven.fit import omega0_of
 from .. import elimination
 from ..elimination import Form
@@ -25,6 +26,8 @@ from .sets import Alike, Sets
 _NODE_STEP = 0.5  # in scales
 _WIDEST_SHIFT = 2  # radians a scale: the wavelet passes little further from its own frequency
 _LEAST_SPARE = 1.0  # with fewer independent values than this, coherence is near 1 whatever the records, and has no test
+# Independent values in a stretch one scale long. Noise has 0.4, but an odd a can suggest many in a pool of very few.
+_MOST_A_SCALE = 0.6
 _VALUES_AT_ONCE = 2**20
 
 
@@ -63,6 +66,7 @@ class _Pool:
         self._matrix = np.zeros((count, inputs, inputs), complex)  # of each input times the conjugate of each
         self._probes = np.zeros((inputs, self._of_b.all_times.size, count), complex)  # whose sum with b is its column
         self._expected = np.zeros(count)  # b's power, if it is noise
+        self._most_spare = 0.0
         self._weight, self._weighted_omega = np.zeros((2, count))
 
     def add(self, scale: float) -> bool:
@@ -76,6 +80,7 @@ class _Pool:
         amplitudes = np.array(self._alike.amplitudes(fits)) * counted[:, None]
         matrix = step * np.einsum("itn,ktn->nik", amplitudes, amplitudes.conj())
         self._matrix += matrix
+        self._most_spare += _MOST_A_SCALE * step * np.count_nonzero(counted) / scale
         for place in (0, *range(2, len(fits))):
             self._probes[place] += fits[1].probes(step * amplitudes[place].conj())
         self._expected += step * power_of_noise(self._of_b, nodes[counted], scale, self._omega0, self._noise).sum(
@@ -92,6 +97,10 @@ class _Pool:
         self._weighted_omega += weight * (own + shift.clip(-_WIDEST_SHIFT / scale, _WIDEST_SHIFT / scale))
         return True
 
+    def _spread(self, probe: np.ndarray) -> np.ndarray:
+        """The mean square of a probe's sum with b's noise."""
+        return power_of_probes(probe[self._of_b.present], self._of_b.times, self._noise)
+
     def sums(self, single_precision: bool) -> Sums:
         """Return what is measured, once the controls are removed."""
         matrix, inputs = self._matrix, self._matrix.shape[1]
@@ -102,10 +111,17 @@ class _Pool:
         coherence = elimination.ratio(of_pair)
         power_a = np.where(np.isnan(coherence), np.nan, of_pair[0])
 
-        slopes = np.einsum("nc,nck->nk", matrix[:, 0, 2:], np.linalg.pinv(matrix[:, 2:, 2:]))  # of a on the controls
-        probe = self._probes[0] - np.einsum("nc,csn->sn", slopes.conj(), self._probes[2:])
-        spread = power_of_probes(probe[self._of_b.present], self._of_b.times, self._noise)
-        spare = power_a * self._expected / np.where(spread > 0, spread, np.nan) - 1 - form.controls
+        # Take each control out of the others and of a. The noise of b loses what lies along each.
+        matrix, probes, expected = matrix.copy(), self._probes.copy(), self._expected.copy()
+        for control in reversed(range(2, inputs)):
+            power = matrix[:, control, control].real
+            expected -= divide_or_zero(self._spread(probes[control]), power)
+            slopes = divide_or_zero(matrix[:, :, control], power[:, None])
+            probes -= slopes.conj().T[:, None] * probes[control]
+            matrix -= slopes[:, :, None] * matrix[:, None, control]
+        spread = self._spread(probes[0])
+        spare = power_a * expected / np.where(spread > 0, spread, np.nan) - 1
+        spare = np.minimum(spare, self._most_spare - form.controls)
         spare[spare < _LEAST_SPARE] = np.nan
         phase = np.where(np.isnan(coherence), np.nan, elimination.phase(of_pair))
         omega = self._weighted_omega / np.where(self._weight > 0, self._weight, np.nan)
