@@ -21,7 +21,9 @@ lint: .venv/test.ok .venv/lint.ok
 docs: .venv/docs.ok
 	.venv/bin/mkdocs build --strict
 
+# libwwz pins an old NumPy and matplotlib, which it does not need.
 bench: .venv/bench.ok
+	.venv/bin/python -m pip install -q --no-deps libwwz
 	.venv/bin/python benchmarks/run.py $(ONLY)
 
 # The lowest supported dependencies on Python 3.11, and the newest on 3.13.

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import statsmodels.datasets.co2
 import xarray as xr
-from calibration import Cell, bands_of, by_band
+from calibration import VALUES_AT_ONCE, Cell, bands_of, by_band
 
 import xcwt
 
@@ -116,9 +116,11 @@ def outcomes_of_pairs(cell, rng, series):
 
 
 def _cell(name, lag1, error, series):
-    """A long record has more times to count, and gets half as many series."""
+    """A long record has more times to count, and gets fewer series: a whole number of batches."""
     length = stamps(name).size
-    return UnevenCell(length, lag1, name, series=series if length < 1000 else series // 2, error=error)
+    return UnevenCell(
+        length, lag1, name, series=series if length < 1000 else VALUES_AT_ONCE // length * (series // 300), error=error
+    )
 
 
 def grid():

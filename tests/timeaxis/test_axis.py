@@ -172,7 +172,7 @@ def test_nat_rows(lazy):
     ("time", "words"),
     [
         (STARTS.insert(6, STARTS[5]), r"duplicate.*1981-06-01.*row 6.*drop_duplicates"),
-        (np.cumsum([1, 1, 1, 1, 1, 1, 1.4, 1, 1.6, 1]), r"unevenly.*row 5.*row 6.*resample"),
+        (np.cumsum([1, 1, 1, 1, 1, 1, 1.4, 1, 1.6, 1]), r"unevenly.*row 5.*row 6.*wwz"),
         (np.arange(300) ** 1.05, "unevenly"),
         (np.cumsum(np.linspace(1, 1.05, 300)), "unevenly"),
         (pd.date_range("2000", periods=60).insert(9, pd.Timestamp("2000-01-09 12:00")), "unevenly.*2000-01-09 12"),

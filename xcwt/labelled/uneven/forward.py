@@ -108,6 +108,7 @@ def _coords(da: xr.DataArray, layout: Layout, times: np.ndarray) -> xr.Coordinat
             dims = [SAMPLE if dim == sampling.dim else dim for dim in ordered.dims]
             # Only the grid is the result's axis of time.
             attrs = {key: value for key, value in coord.attrs.items() if key not in ("axis", "standard_name", "bounds")}
+            attrs = {"long_name": "time of the sample", **attrs} if name == sampling.coord else attrs
             data = ordered.to_index() if name == sampling.dim else ordered.data
             moved[SAMPLE_TIME if name == sampling.coord else name] = xr.Variable(dims, data, attrs)
     return given.drop_vars(along).assign_coords({**layout.coords(da), **moved}).coords
