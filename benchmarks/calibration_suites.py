@@ -12,6 +12,7 @@ import calibration_looks
 import calibration_partial
 import calibration_pooled
 import calibration_seasons
+import calibration_vectors
 import numpy as np
 from calibration import LAGS, LENGTHS, LONG, MASKS, SERIES, Cell, grid, rates
 from common import table
@@ -42,6 +43,7 @@ SUITES = {
     "partial": (calibration_partial.outcomes, lambda: part_of_grid(0.4)),
     "limits": (partial(calibration_partial.outcomes, cases=calibration_partial.LIMITS), lambda: AT_LIMITS),
     "seasons": (calibration_seasons.outcomes, calibration_seasons.grid),
+    "vectors": (calibration_vectors.outcomes, calibration_vectors.grid),
 }
 
 

@@ -72,6 +72,7 @@ def test_the_public_names():
         "band_power",
         "band_mean",
         "p_value",
+        "ellipse",
     }
     methods = {name for name in dir(field(9).cwt().cwt) if not name.startswith("_")}
     assert methods == statistics | {"inverse", "plot", "to_netcdf", "to_zarr"}

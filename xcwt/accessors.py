@@ -46,6 +46,9 @@ class TransformAccessor:
 
         A period, a scale or `dt` is a number in `units`, or a string such as ``"18 months"``.
 
+        A complex array is a vector, ``u + 1j * v``. Its coefficients have the dimension ``sense``, with the labels
+        ``"counterclockwise"`` and ``"clockwise"``, and need a complex wavelet.
+
         Parameters
         ----------
         dim : str, optional
@@ -157,7 +160,8 @@ class ResultAccessor:
         Returns
         -------
         xarray.DataArray
-            With the name, dimensions, coordinates, attributes and float type of the input.
+            With the name, dimensions, coordinates, attributes and float type of the input. A vector's is complex, and
+            has only the senses that are selected.
         """
         from .labelled.inverse import inverse
 
@@ -178,6 +182,19 @@ class ResultAccessor:
         from .labelled import statistics
 
         return statistics.phase(self._ds)
+
+    def ellipse(self) -> xr.Dataset:
+        """Return the ellipse that a vector traces at each period and time, in the data's own unit under every norm.
+
+        Returns
+        -------
+        xarray.Dataset
+            The semi-axes ``major`` and ``minor``, the latter negative if clockwise; ``inclination``, from 0 to pi
+            counterclockwise from the u axis; and ``rotary``, which is +1 for a counterclockwise circle.
+        """
+        from .labelled.ellipse import ellipse
+
+        return ellipse(self._ds)
 
     def entropy(self) -> xr.DataArray:
         """Return the wavelet entropy of each series (Yi, Xin & Yin, eq. 37): low where power is concentrated."""

@@ -145,7 +145,6 @@ def test_bad_options(options, words):
 @pytest.mark.parametrize(
     ("values", "kind", "words"),
     [
-        ([1j, 2], TypeError, "complex"),
         (["a", "b"], TypeError, "text"),
         ([], ValueError, "empty"),
         ([1.0], ValueError, "at least 2"),

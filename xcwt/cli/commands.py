@@ -21,6 +21,7 @@ from .options import (
     RunOptions,
     SelectionOptions,
     TableOptions,
+    Vector,
 )
 
 
@@ -37,15 +38,22 @@ def xcwt() -> None:
 @xcwt.command()
 @options.files
 @options.variable
+@options.vector
 @options.table
 @options.forward
 @options.run
 def transform(
-    inputs: tuple[str, ...], out: str, var: str | None, table: TableOptions, forward: ForwardOptions, run: RunOptions
+    inputs: tuple[str, ...],
+    out: str,
+    var: str | None,
+    vector: Vector | None,
+    table: TableOptions,
+    forward: ForwardOptions,
+    run: RunOptions,
 ) -> None:
     """Transform a variable, joining several files along time."""
     job.refuse_csv(out, instead="use xcwt spectrum or xcwt band")
-    _transform_and_save(inputs, out, var, table, forward, run, derive=lambda w: w)
+    _transform_and_save(inputs, out, var, vector, table, forward, run, derive=lambda w: w)
 
 
 @xcwt.command()
@@ -59,11 +67,12 @@ def inverse(source: str, out: str, periods: Band | None, residuals: bool | None,
     """Turn a saved transform back into its input, or into one band of it."""
     with job.start([source], out, run) as save:
         from ..labelled.result import time_of
-        from . import extras, opening
+        from . import extras, opening, vectors
 
         w = opening.open_result(source)
         series = w.cwt.inverse(periods=periods, residuals=residuals, method=method)
         ds = extras.inverse_dataset(w, series, call=f"inverse(periods={periods}, residuals={residuals})")
+        ds = vectors.as_components(ds, w)
         # Saving puts the time dimension first, and an inverse must keep the order of its input's dimensions.
         time = time_of(w)
         time_comes_first = series.dims[:1] == (time,)
@@ -73,6 +82,7 @@ def inverse(source: str, out: str, periods: Band | None, residuals: bool | None,
 @xcwt.command()
 @options.files
 @options.variable
+@options.vector
 @options.table
 @options.red_noise
 @click.option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
@@ -88,6 +98,7 @@ def spectrum(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
+    vector: Vector | None,
     table: TableOptions,
     red_noise: RedNoiseOptions,
     reliable_only: bool,
@@ -106,13 +117,14 @@ def spectrum(
         )
         return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, table, forward, run, derive=global_spectrum)
+    _transform_and_save(inputs, out, var, vector, table, forward, run, derive=global_spectrum)
 
 
 @xcwt.command()
 @options.files
 @options.single("--periods", "period_band", nargs=2, metavar="LO HI", required=True, help="The band.")
 @options.variable
+@options.vector
 @options.table
 @options.red_noise
 @click.option("--mean", is_flag=True, help="Over the whole record, with a p-value: a map.")
@@ -125,6 +137,7 @@ def band(
     out: str,
     period_band: Band,
     var: str | None,
+    vector: Vector | None,
     table: TableOptions,
     red_noise: RedNoiseOptions,
     mean: bool,
@@ -145,7 +158,7 @@ def band(
         result = w.cwt.band_mean(period_band, red_noise.level, red_noise.lag1, noise=red_noise.noise, pool=pool)
         return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, table, forward, run, derive, band=period_band)
+    _transform_and_save(inputs, out, var, vector, table, forward, run, derive, band=period_band)
 
 
 @xcwt.command()
@@ -202,6 +215,7 @@ def coherence(
 @xcwt.command()
 @options.files
 @options.variable
+@options.vector
 @options.table
 @options.selection
 @options.figure
@@ -211,6 +225,7 @@ def plot(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
+    vector: Vector | None,
     table: TableOptions,
     selection: SelectionOptions,
     figure: FigureOptions,
@@ -225,7 +240,7 @@ def plot(
     checks.require("matplotlib", "plot")
     from . import drawing
 
-    w = drawing.result_to_draw(inputs, var, table, selection, forward, figure.period_band)
+    w = drawing.result_to_draw(inputs, var, vector, table, selection, forward, figure.period_band)
     drawn = drawing.draw(w, figure)
     with destination.replacing() as new:
         drawn.savefig(new, format=file_format, dpi=figure.dpi)
@@ -239,6 +254,7 @@ def _transform_and_save(
     inputs: Sequence[str],
     out: str,
     var: str | None,
+    vector: Vector | None,
     table: TableOptions,
     forward: ForwardOptions,
     run: RunOptions,
@@ -248,8 +264,9 @@ def _transform_and_save(
     """Transform one variable, over any `band`, and save what `derive` makes of the lazy result."""
     with job.start(inputs, out, run) as save:
         from ..labelled.result import time_of
-        from . import extras, ladder, opening
+        from . import extras, ladder, vectors
 
-        opened = opening.open_variable(inputs, var, forward.dim, table)
-        result = derive(ladder.transform(opened.da, forward, band))
+        opened = vectors.open_input(inputs, var, vector, forward.dim, table)
+        w = ladder.transform(opened.da, forward, band)
+        result = derive(vectors.with_components(w, opened.components))
         save(extras.add(result, opened.da, opened.extras), time_of(result))

@@ -8,8 +8,8 @@ import click
 import xarray as xr
 from matplotlib.figure import Figure
 
-from . import ladder, opening
-from .options import DEFAULT_LEVEL, Band, FigureOptions, ForwardOptions, SelectionOptions, TableOptions
+from . import ladder, opening, vectors
+from .options import DEFAULT_LEVEL, Band, FigureOptions, ForwardOptions, SelectionOptions, TableOptions, Vector
 from .selection import select
 
 # In inches: the sizes that ``w.cwt.plot`` gives to figures of its own.
@@ -20,6 +20,7 @@ _SUMMARY_SIZE = (10, 7.5)
 def result_to_draw(
     inputs: Sequence[str],
     var: str | None,
+    vector: Vector | None,
     table: TableOptions,
     selection: SelectionOptions,
     forward: ForwardOptions,
@@ -28,9 +29,13 @@ def result_to_draw(
     """Return the selected series of a saved result, or the transform of the selected series of an input."""
     saved = opening.saved_result(inputs)
     if saved is None:
-        da = opening.open_variable(inputs, var, forward.dim, table).da
-        series = select(da, selection.labels, selection.positions)
-        return ladder.transform(series, forward, band)
+        opened = vectors.open_input(inputs, var, vector, forward.dim, table)
+        before, after = vectors.split_selection(selection, opened.da)
+        series = select(opened.da, before.labels, before.positions)
+        w = vectors.with_components(ladder.transform(series, forward, band), opened.components)
+        return select(w, after.labels, after.positions)
+    if vector is not None:
+        raise ValueError(f"--vector is for an input, but {inputs[0]} is a result already")
     opening.check_table_options(inputs, table)
     if unused := _flags_for_an_input(var, forward):
         raise ValueError(f"{unused[0]} is for an input, but {inputs[0]} is a result already")

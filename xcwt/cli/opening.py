@@ -13,7 +13,7 @@ from ..files.decoding import with_intervals
 from ..files.ragged import Network
 from ..files.ragged_layout import ragged_variables
 from ..labelled import metadata
-from ..labelled.recipe import ATTRIBUTE
+from ..labelled.recipe import ATTRIBUTE, Components
 from ..timeaxis import dimension
 from ..timeaxis.intervals import is_interval
 from . import extras, joining, rosters, sources
@@ -27,6 +27,7 @@ class Input(NamedTuple):
 
     da: xr.DataArray  # lazy, and joined along time
     extras: xr.Dataset  # from `extras.of_file`
+    components: Components | None = None  # the two variables behind a vector
 
 
 def expand(patterns: Sequence[str]) -> list[str]:

@@ -17,6 +17,7 @@ from ..core.wavelets import Wavelet, wavelet_class
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 Band = tuple[str, str]  # the shortest and the longest period, as they were typed
+Vector = tuple[str, str]  # the names of u and v
 
 DEFAULT_LEVEL = 0.95  # the library's own
 _MOST_WORKERS = 1024  # more is taken for a slip of the keyboard
@@ -223,6 +224,7 @@ def _group(parameter: str, kind: type, *declarations: Decorator) -> Decorator:
 
 files = _stack(click.argument("inputs", metavar="IN...", nargs=-1, required=True), click.argument("out"))
 variable = single("--var", metavar="NAME", help="The variable, if several have a time dimension.")
+vector = single("--vector", nargs=2, metavar="U V", help="Two variables, as the components of a current or a wind.")
 level = single("--level", type=float, default=DEFAULT_LEVEL, help="The confidence level.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace OUT, once the new one is whole.")
 

@@ -25,7 +25,7 @@ from ..timeaxis.dates import in_utc, is_dated
 from .lazy import on_demand
 
 FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
-_NEEDED_OPTIONS = {"ages", "circular", "cycles"}  # those of a recipe that a reader cannot pass over
+_NEEDED_OPTIONS = {"ages", "circular", "cycles", "vector"}  # those of a recipe that a reader cannot pass over
 _NEEDED_KINDS = set(TABLE).difference(FIRST_KINDS)
 _KNOWN_NEEDS = _NEEDED_OPTIONS | _NEEDED_KINDS
 VERSION_ATTRIBUTE = "xcwt_format_version"

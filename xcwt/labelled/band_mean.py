@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..stats import band_means
-from . import bands, means, red_noise
+from . import backgrounds, bands, means, red_noise
 from .arguments import Band, Dimensions
 from .bands import BandCells
 from .red_noise import NoiseOptions
@@ -26,11 +25,11 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     pool = means.pool_of(result, pool)
     cells = bands.cells_in(result, periods)
     rows = result.rows[cells.inside]
-    background = red_noise.background_of(result, rows, noise, has_time=False)
+    background = backgrounds.of(result, rows, noise, has_time=False)
     weights = background.null.model.band_weights(cells.widths)
     total, count = means.total_and_count(result, cells.inside, reliable_only=False)
 
-    function = partial(band_means.band_mean, null=background.null, weights=weights)
+    function = partial(backgrounds.laws(result, pool).band_mean, null=background.null, weights=weights)
     kept, left, dof = background.described(result, unbroken=False).by_scale(function, 3, rows.size)
     corrected = xr.Variable(["scale"], weights / background.gains) / kept  # the model's weights are for the energy norm
     present = (~result.missing).sum([result.dim])

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
-from ..stats import nulls
 from ..stats.quantiles import chi_square
-from . import bands, red_noise
+from . import backgrounds, bands, red_noise
 from .arguments import Band
 from .red_noise import NoiseOptions
 from .result import Result
@@ -29,12 +28,12 @@ def band_power(
     inside, rows = found.inside, found.rows
     spec = result.recipe.spec
 
-    background = red_noise.background_of(result, rows, noise, has_time=True)
+    background = backgrounds.of(result, rows, noise, has_time=True)
     widths = spec.widths[rows]
     weights = background.null.model.band_weights(widths) / background.gains  # the model's are for the energy norm
     values = _weighted_power(result, inside, weights)
 
-    function = partial(nulls.band, null=background.null, widths=widths)
+    function = partial(backgrounds.laws(result).band, null=background.null, widths=widths)
     left, dof = (part.isel(scale=0) for part in background.described(result, unbroken=False).by_scale(function, 2, 1))
     expected = (background.mean_power() * xr.Variable(["scale"], weights)).sum(["scale"], skipna=False)
     limits = expected * left * elementwise(partial(chi_square, level), dof, dtype=float)

@@ -12,7 +12,7 @@ from ..chunked.mapping import Array
 from ..chunked.memory import refuse_if_too_large
 from ..core.spec import Spec
 from ..timeaxis.units import product
-from . import inputs, metadata, values
+from . import inputs, kinds, metadata, vector_forward, vector_values
 from .arguments import Dims
 from .options import Options, resolve
 from .variables import missing_in, of_record, ordered_variable
@@ -20,13 +20,18 @@ from .variables import missing_in, of_record, ordered_variable
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
     """Return the result of ``da.cwt``."""
-    (da,), renamed = metadata.without_clashes(values.numeric(da))
+    is_vector = vector_values.is_vector(da)
+    reserved = kinds.ONLY_VECTORS if is_vector else ()
+    (da,), renamed = metadata.without_clashes(vector_values.numeric(da), reserved=reserved)
     axis = inputs.axis_for(da, metadata.new_name(dim, renamed), options)
     checked = resolve(options, axis, inputs.is_single(da))
+    if is_vector:
+        checked = vector_forward.for_vector(checked)
     spec = checked.spec
     if da.chunks is None:
         series_count = da.size // da.sizes[axis.dim]
-        refuse_if_too_large((series_count, axis.length), _bytes_per_value(spec))
+        components = len(kinds.SENSES) if is_vector else 1
+        refuse_if_too_large((series_count, axis.length), components * _bytes_per_value(spec))
 
     series_dims = tuple(other for other in da.dims if other != axis.dim)
     dims = (*series_dims, axis.dim)
@@ -34,6 +39,8 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
     (series,) = mapping.in_bounded_memory([inputs.on_grid(da, axis, spec)], inputs.joins_of(da, axis))
     if checked.refuse_gaps:
         series = inputs.refuse_gaps(series, coords, axis, series_dims, spec)
+    if is_vector:
+        return vector_forward.transform(da, series, dims, coords, checked, renamed)
     parts = mapping.transform(series, spec)
 
     record = metadata.record_of(da, renamed)

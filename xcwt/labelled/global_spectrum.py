@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from ..stats import time_means
-from . import means, red_noise
+from . import backgrounds, means, red_noise
 from .arguments import Dimensions
 from .red_noise import NoiseOptions
 from .result import Result
@@ -26,11 +25,12 @@ def global_spectrum(
     pool = means.pool_of(result, pool)
     if at_any or pool:
         noise = noise.only_exact("test='any_period'" if at_any else "pool")
-    background = red_noise.background_of(result, result.rows, noise, has_time=False)
+    background = backgrounds.of(result, result.rows, noise, has_time=False)
     total, count = means.total_and_count(result, np.arange(result.rows.size), bool(reliable_only))
     count = count.where(count > 0)
 
-    function = partial(time_means.time_mean, null=background.null, reliable_only=bool(reliable_only))
+    law = backgrounds.laws(result, pool).time_mean
+    function = partial(law, null=background.null, reliable_only=bool(reliable_only))
     left, dof, number = background.described(result, bool(reliable_only)).by_scale(function, 3, result.rows.size)
     dof = (dof * count / number.where(number > 0)).clip(min=1)  # fewer, if coefficients were masked
     mean = means.Mean(total / count, background.mean_power(averaged=True) * left, dof).pooled(result, pool)

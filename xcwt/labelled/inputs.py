@@ -22,11 +22,12 @@ from ..timeaxis.intervals import is_interval
 from .arguments import Dims
 from .options import Options
 from .values import Screen
+from .vector_values import VectorScreen, screen_of
 
 
 def is_single(da: xr.DataArray) -> bool:
     """Return whether the array is transformed in single precision."""
-    return da.dtype.kind == "f" and da.dtype.itemsize <= np.dtype(np.float32).itemsize
+    return da.dtype.kind in "fc" and np.finfo(da.dtype).bits <= np.finfo(np.float32).bits
 
 
 def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> TimeAxis:
@@ -57,7 +58,7 @@ class _RowPlacement:
         return out
 
 
-def _prepare(block: np.ndarray, screen: Screen, placement: _RowPlacement | None) -> np.ndarray:
+def _prepare(block: np.ndarray, screen: Screen | VectorScreen, placement: _RowPlacement | None) -> np.ndarray:
     block = screen(block)
     return block if placement is None else placement.place(block)
 
@@ -65,7 +66,7 @@ def _prepare(block: np.ndarray, screen: Screen, placement: _RowPlacement | None)
 def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
     """Return whole series of floats with time last, their rows sorted, and NaN where a value or a row is absent."""
     series = by_series(da.data, spec, time=da.dims.index(axis.dim))
-    screen = Screen.of(da)
+    screen = screen_of(da)
     placement = None if axis.rows is None else _RowPlacement(axis.rows, axis.undated, axis.coord)
     prepare = partial(_prepare, screen=screen, placement=placement)
     if not is_lazy(series):

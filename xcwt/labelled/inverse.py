@@ -7,8 +7,9 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks
-from . import bands, seal
+from . import bands, seal, senses
 from .arguments import Band, Mask
+from .kinds import SENSE
 from .metadata import OUR_COORDS
 from .result import RESIDUALS, Result
 from .values import RANGES
@@ -21,7 +22,7 @@ def inverse(
     result = Result(ds, "inverse()")
     if residuals not in (None, True, False):
         raise ValueError(f"residuals must be True, False or None, got {residuals!r}")
-    unfiltered = periods is None and where is None
+    unfiltered = periods is None and where is None and senses.has_all(result)
     if residuals is None:
         residuals = unfiltered and result.has_all_scales
     series = _as_input(result, inverse_values(result, periods, where, residuals, method))
@@ -58,18 +59,22 @@ def inverse_values(
     if mask is not None:
         coef = coef.where(mask, 0)
     lowpass, highpass = (result.variable(name) if residuals else xr.zeros_like(missing, float) for name in RESIDUALS)
+    if result.is_vector:
+        coef = senses.as_components(result, coef)
+        lowpass, highpass = senses.split(lowpass), senses.split(highpass)
 
     if is_single_integral:
         values = _single_integral(result, coef, np.array(weights)[rows])
         values = values + lowpass.fillna(0) + highpass.fillna(0)
     else:
         values = _from_whole_series(result, coef, [lowpass, highpass, missing], rows, method)
-    return seal.if_of_one_ladder(result, values.where(~missing))
+    values = seal.if_of_one_ladder(result, values.where(~missing))
+    return senses.joined(values) if result.is_vector else values
 
 
 def _mask(result: Result, where: Mask, coef: xr.Variable) -> xr.Variable:
     if isinstance(where, xr.DataArray):
-        mask = result.aligned("where", where)
+        mask = result.aligned("where", senses.at_selected(result, where))
     elif np.shape(where) == coef.shape:
         mask = xr.Variable(coef.dims, where)
     elif np.shape(where) == ():
@@ -109,7 +114,8 @@ def _from_whole_series(
 def _as_input(result: Result, values: xr.Variable) -> xr.DataArray:
     """The values with the name, the type, the order of dimensions and the attributes that the input had."""
     (record,) = result.recipe.sources
-    out = result.label(values.astype(record.dtype), record.name, drop=OUR_COORDS)
+    ours = (*OUR_COORDS, SENSE) if result.is_vector else OUR_COORDS
+    out = result.label(values.astype(record.dtype), record.name, drop=ours)
     if set(out.dims) <= set(record.dims):
         out = out.transpose(*(dim for dim in record.dims if dim in out.dims))
     out = out.copy(deep=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..stats.records import SIDES
+from ..stats.records import AXES, SIDES
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Kind:
 
 
 SEAL = "xcwt_seal"
+SENSE = "sense"  # the dimension of a vector's two senses of rotation
+SENSES = ("counterclockwise", "clockwise")
 
 
 def _of_each_series(*names: str) -> tuple[ResultVariable, ...]:
@@ -67,6 +69,10 @@ _POOLED = ("coherence", "phase", "threshold", "p_value")
 # Inputs often have coordinates with such names, which only these kinds of result need to rename.
 _ONLY_POOLED = ("lag", "gain", "phase_error", "lag_error", "gain_error")
 
+# A vector's transform has these in place of `lag1`.
+_OF_AXES = ("principal_angle", *(f"{name}_{axis}" for name in ("variance", "lag1", "edge_ratio") for axis in AXES))
+_OF_AN_ELLIPSE = ("major", "minor", "inclination", "rotary")
+
 
 def _kind(variables: tuple[ResultVariable, ...]) -> Kind:
     return Kind(main=variables[0], others=variables[1:])
@@ -75,7 +81,7 @@ def _kind(variables: tuple[ResultVariable, ...]) -> Kind:
 TABLE = {
     "transform": Kind(
         main=ResultVariable("coef", has_scale=True, has_time=True, may_be_complex=True),
-        others=(*_of_each_value("lowpass", "highpass"), *_of_each_series("variance", "lag1"), *_OF_A_RECORD),
+        others=(*_of_each_value("lowpass", "highpass"), *_of_each_series("variance", "lag1", *_OF_AXES), *_OF_A_RECORD),
     ),
     "cross": Kind(
         main=ResultVariable("cross", has_scale=True, has_time=True, may_be_complex=True),
@@ -97,6 +103,7 @@ TABLE = {
     "band_mean": _kind(_of_each_series("power", "threshold", "p_value")),
     "band_coherence": _kind(_of_each_series(*_POOLED, *_ONLY_POOLED)),
     "global_coherence": _kind(_of_each_scale(*_POOLED, *_ONLY_POOLED)),
+    "ellipse": _kind(tuple(ResultVariable(name, has_scale=True, has_time=True) for name in _OF_AN_ELLIPSE)),
 }
 FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # those that every release knows
 
@@ -115,5 +122,7 @@ def part_names(name: str) -> PartNames:
 
 _ALL_VARIABLES = [variable for kind in TABLE.values() for variable in kind.variables.values()]
 
-VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(_ONLY_POOLED)
+# Only a complex input's coordinates must make way for these.
+ONLY_VECTORS = (SENSE, *_OF_AXES, *_OF_AN_ELLIPSE, *part_names("lowpass"), *part_names("highpass"))
+VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(_ONLY_POOLED, ONLY_VECTORS)
 COMPLEX_PARTS = frozenset(part_names(variable.name) for variable in _ALL_VARIABLES if variable.may_be_complex)

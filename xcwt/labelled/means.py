@@ -14,6 +14,7 @@ from ..stats.nulls import Null
 from ..stats.quantiles import chance_above, chi_square, chi_square_at
 from ..stats.shares import MAX_MISSING
 from .arguments import Dimensions, Dims, dimensions_in
+from .kinds import SENSE
 from .result import Result
 from .series import unedited_series
 from .statistics import elementwise, reliable_mask
@@ -35,6 +36,9 @@ class Mean(NamedTuple):
         """Return the mean over independent members, with the dof that match its variance."""
         if not dims:
             return self
+        if result.is_vector and SENSE in dims:  # the senses are not independent, and `dof` is of their mean already
+            of_senses = Mean(*(part.mean(SENSE, skipna=False) if SENSE in part.dims else part for part in self))
+            return of_senses.pooled(result, tuple(dim for dim in dims if dim != SENSE))
         counts = self.power.notnull() & self.expected.notnull() & self.dof.notnull()
         members = counts.sum(dims)
         members = members.where(members > 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -150,9 +150,10 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
         f"dt={checked.dt:.10g}",
         f"units={units!r}",
     ]
+    options = RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing)
     return _OptionLabels(
         scale_coords=selectable_by_period(ladder).coords,
-        options=RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing),
+        options=replace(options, vector=checked.vector),
         arguments=", ".join(arguments),
     )
 

@@ -66,6 +66,7 @@ class CheckedOptions:
     inputs: int = 1  # how many arrays the result is made from
     smoothing: float = 1.0  # for coherence: its window in time, over the usual one
     deseason: tuple[str, ...] = ()  # the names of `spec.cycles`
+    vector: bool = False  # whether the input is u + iv
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..chunked import plan
 from ..core import checks
 from ..stats import patches
 from ..stats.patches import PatchTest, Trial
+from . import senses
 from .result import Result
 from .series import fluctuations
 from .statistics import elementwise
@@ -19,6 +20,7 @@ from .statistics import elementwise
 # Skewed values make heavy patches at short periods: gamma(2) values, whose skewness is 1.4, in 30% of records.
 _MOST_SKEWNESS = 0.7
 _CHANCE_SKEWNESS = 6  # standard errors, which no series of a large Gaussian field reaches
+_LEAST_MINOR_SHARE = 1e-6  # of a vector's variance. A minor axis with less holds only the rounding of the major
 
 
 def in_heavy_patches(
@@ -51,6 +53,14 @@ def if_not_skewed(result: Result, lag1: xr.Variable) -> xr.Variable:
     values = fluctuations(result)
     if values is None:
         return lag1
+    if not result.is_vector:
+        return _if_symmetric(result, values, lag1)
+    major, minor = senses.along_axes(result, values)
+    minor_matters = result.variable("variance_minor") > _LEAST_MINOR_SHARE * result.variable("variance")
+    return _if_symmetric(result, minor.where(minor_matters), _if_symmetric(result, major, lag1))
+
+
+def _if_symmetric(result: Result, values: xr.Variable, lag1: xr.Variable) -> xr.Variable:
     count = values.notnull().sum([result.dim])
     sums = [(values.fillna(0).astype(float) ** power).sum([result.dim]) for power in (1, 2, 3)]
     return elementwise(_warn_of_skew, lag1, count, *sums, dtype=float)

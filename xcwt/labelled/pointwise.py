@@ -18,9 +18,10 @@ from ..stats.reductions import wide_power
 from ..stats.surrogates import typical_lag1
 from ..stats.trials import CoherenceTrial, PowerTrial, surprise_of_coherence
 from ..stats.window import Window
-from . import patches, red_noise, seal
+from . import backgrounds, patches, red_noise, seal
+from .backgrounds import AnyBackground
 from .records import Described, check_max_missing
-from .red_noise import Background, NoiseOptions
+from .red_noise import NoiseOptions
 from .result import Result
 from .statistics import WITH_TIME_AND_SCALE, elementwise, reliable_mask, squared_units
 
@@ -31,28 +32,28 @@ def significance(ds: xr.Dataset, level: float, noise: NoiseOptions) -> xr.DataAr
     """Return the threshold on power, away from gaps and ends."""
     result = Result(ds, "significance()")
     level = red_noise.check_level(level)
-    background = red_noise.background_of(result, result.rows, noise, has_time=True)
+    background = backgrounds.of(result, result.rows, noise, has_time=True)
     threshold = result.with_scales(_plain_threshold(background, level))
     long_name = noise.threshold_name("wavelet power", level)
     return result.label(threshold, "threshold", ("coi",), long_name=long_name, units=squared_units(result))
 
 
-def _plain_threshold(background: Background, level: float) -> xr.Variable:
+def _plain_threshold(background: AnyBackground, level: float) -> xr.Variable:
     return background.mean_power() * float(chi_square(level, background.null.model.dof))
 
 
 def p_value(ds: xr.Dataset, noise: NoiseOptions, max_missing: float) -> xr.DataArray:
     """Return the chance that noise has more power than each coefficient."""
     result = Result(ds, "p_value()")
-    background = red_noise.background_of(result, result.rows, noise, has_time=True)
+    background = backgrounds.of(result, result.rows, noise, has_time=True)
     values = elementwise(nulls.p_values, *_with_noise(result, background, max_missing), dtype=float)
     return result.label(values, "p_value", long_name=noise.p_value_name("wavelet power"), units="1")
 
 
-def _with_noise(result: Result, background: Background, max_missing: float) -> tuple[xr.Variable, ...]:
+def _with_noise(result: Result, background: AnyBackground, max_missing: float) -> tuple[xr.Variable, ...]:
     """The arguments of `nulls.p_values`."""
     max_missing = check_max_missing(max_missing, for_test=True)
-    function = partial(nulls.left_and_dof, null=background.null, max_missing=max_missing)
+    function = partial(backgrounds.laws(result).left_and_dof, null=background.null, max_missing=max_missing)
     local = background.described(result, unbroken=True).cube(function, np.arange(result.rows.size), nulls.LEFT_AND_DOF)
     return result.main, result.with_scales(background.mean_power()), result.with_scales(local)
 
@@ -82,9 +83,10 @@ def _level(level: float | None) -> float:
 
 
 def _patches_of_power(result: Result, level: float, noise: NoiseOptions, max_missing: float) -> xr.Variable:
-    background = red_noise.background_of(result, result.rows, noise.only_exact("test='patch'"), has_time=True)
+    background = backgrounds.of(result, result.rows, noise.only_exact("test='patch'"), has_time=True)
     surprise = elementwise(nulls.surprises, *_with_noise(result, background, max_missing), dtype=np.float32)
-    lag1 = background.shape if noise.noise == "red" else result.variable("lag1")
+    own_lag1 = "lag1_major" if result.is_vector else "lag1"
+    lag1 = background.shape if noise.noise == "red" else result.variable(own_lag1)
     trial = PowerTrial(background.null.lag1_is_given)
     return patches.in_heavy_patches(result, surprise, patches.if_not_skewed(result, lag1), trial, level)
 
@@ -112,8 +114,9 @@ def local_threshold(
         _refuse_options_of_power(result, level, noise)
         return _threshold_of_pair(result, max_missing, every)
     level = _level(level)
-    background = red_noise.background_of(result, result.rows, noise, has_time=True)
-    function = partial(nulls.pointwise, null=background.null, level=level, max_missing=max_missing, every=every)
+    background = backgrounds.of(result, result.rows, noise, has_time=True)
+    law = backgrounds.laws(result).pointwise
+    function = partial(law, null=background.null, level=level, max_missing=max_missing, every=every)
     factor = background.described(result, unbroken=True).cube(function, np.arange(result.rows.size), np.float32)
     return result.with_scales(factor * _plain_threshold(background, level))
 

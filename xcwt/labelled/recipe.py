@@ -24,7 +24,9 @@ KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
 _PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
-_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular", "cycles", "smoothing")
+_ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular", "cycles", "smoothing", "vector")
+
+Components = dict[Hashable, dict[Hashable, object]]  # the attributes of a vector's u and v, by their names
 
 # A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
@@ -45,6 +47,7 @@ class InputRecord:
     attrs: dict[Hashable, object]
     renamed: dict[Hashable, Hashable]  # our name for a name of the input's that clashes with ours -> that name
     references: dict[Hashable, dict[str, object]]  # attributes of coordinates that name variables left behind
+    components: Components | None = None  # of a vector; the command writes its inverse as these
 
     @property
     def units(self) -> str:
@@ -59,7 +62,7 @@ class InputRecord:
 
     def to_data(self) -> dict[str, Json]:
         """Return what `json` can write."""
-        return {key: pack(value) for key, value in vars(self).items()}
+        return {key: pack(value) for key, value in vars(self).items() if key != "components" or value}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Json]) -> InputRecord:
@@ -145,6 +148,7 @@ class RecordedOptions:
     circular: bool = False
     cycles: tuple[float, ...] = ()
     smoothing: float | None = None  # for coherence: its window in time over the usual one, if that is not 1
+    vector: bool = False  # whether the input was u + iv
 
     @classmethod
     def from_spec(cls, spec: Spec, ages: bool, delay: float, smoothing: float = 1.0) -> RecordedOptions:

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from ..chunked import records as blocks
 from ..core import checks
 from ..core.spec import Spec
-from ..stats.records import SIDES, Rows
+from ..stats.records import AXES, SIDES, Rows
 from ..stats.shares import MOST_MISSING
 from . import metadata, seal
 from .arguments import Dims
@@ -24,6 +24,7 @@ _OTHERS = (
     *("constant_rows", "present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
     *("lag1", *(f"lag1_{side}" for side in SIDES)),
 )
+_OF_AXES = tuple(f"{name}_{axis}" for name in ("variance", "lag1") for axis in AXES)  # a vector has these
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Described:
         sides = SIDES[:count] if count > 2 else ""
         needed = {"missing", *(f"{prefix}_{side}" for prefix in ("missing", "lag1") for side in sides)}
         variables = {name: result.variable(name) for name in _OTHERS if name in needed or result.has(name)}
+        if result.is_vector:
+            variables.update({name: result.variable(name) for name in _OF_AXES})
         variables.update({name: result.mask(name) for name in _MASKS if name in needed or result.has(name)})
         if unbroken:
             result.cube(variables["missing"])  # it refuses a result without time

@@ -105,14 +105,19 @@ def _mean_power(
     return variance[..., None] * gains * null.model.mean(shape) * null.fit_bias(shape, values, averaged)
 
 
-def background_of(result: Result, rows: np.ndarray, options: NoiseOptions, has_time: bool) -> Background:
-    """Return the noise of a test at some of the transform's scales. `has_time` is False for a mean over time."""
+def background_of(
+    result: Result, rows: np.ndarray, options: NoiseOptions, has_time: bool, series: xr.Variable | None = None
+) -> Background:
+    """Return the noise of a test at some of the transform's scales. `has_time` is False for a mean over time.
+
+    A power law is fitted to `series`, or else to the result's own.
+    """
     spec = result.recipe.spec
     null = null_of(spec, rows, options.formulas, options.lag1 is not None, has_time, options.noise)
     own_variance = seal.if_unchanged(result, result.variable("variance"))
     count = result.variable("present") if result.has("present") else xr.Variable([], spec.length)
     if options.noise == "power_law":
-        variance, shape = _power_law(result)
+        variance, shape = _power_law(result, series)
         variance = seal.if_unchanged(result, variance)
     elif options.lag1 is None:
         variance, shape = own_variance, result.variable("lag1")
@@ -125,9 +130,10 @@ def background_of(result: Result, rows: np.ndarray, options: NoiseOptions, has_t
     return Background(null, variance, shape, own_variance, count, spec.gains[rows] ** 2)
 
 
-def _power_law(result: Result) -> tuple[xr.Variable, xr.Variable]:
+def _power_law(result: Result, series: xr.Variable | None) -> tuple[xr.Variable, xr.Variable]:
     """The level and the exponent that fit each series."""
-    series = whole_series(result, "noise='power_law'")
+    if series is None:
+        series = whole_series(result, "noise='power_law'")
     fitted = mapping.over_time(partial(power_law.fit, spec=result.recipe.spec), series.data)
     return xr.Variable(series.dims[:-1], fitted[..., 0]), xr.Variable(series.dims[:-1], fitted[..., 1])
 

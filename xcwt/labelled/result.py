@@ -106,6 +106,11 @@ class Result:
         return rows
 
     @property
+    def is_vector(self) -> bool:
+        """Whether the input was u + iv. A real one may have a dimension called `sense` too."""
+        return self.recipe.options.vector
+
+    @property
     def has_all_scales(self) -> bool:
         """Whether no scale was cut."""
         return self.rows.size == self.recipe.scales.size

@@ -45,6 +45,8 @@ def _centre_of(options: RecordedOptions, dt: float, units: str, inputs: int) -> 
     ladder = _digest(
         wavelet, _ladder_digest(options.scales), options.norm, options.synthesis, format(dt, _DIGITS), units
     )
+    if options.vector:
+        ladder = _digest(ladder, "vector")
     record = _digest(
         options.length, options.boundary, options.gaps, options.detrend, options.cycles, options.smoothing, inputs
     )

@@ -18,7 +18,9 @@ from . import direction, kinds, seal
 from .records import Described, check_max_missing
 from .result import Result
 
-WITH_TIME_AND_SCALE = tuple(name for name, kind in kinds.TABLE.items() if kind.main.has_time and kind.main.has_scale)
+WITH_TIME_AND_SCALE = tuple(
+    name for name, kind in kinds.TABLE.items() if kind.main.has_scale and "missing" in kind.variables
+)
 
 
 def elementwise(

@@ -14,7 +14,7 @@ from ..core import checks, fills
 
 PACKING = ("scale_factor", "add_offset", "_Unsigned")
 RANGES = ("valid_range", "valid_min", "valid_max", "actual_range")
-_DECLARED_FILLS = ("_FillValue", "missing_value")
+DECLARED_FILLS = ("_FillValue", "missing_value")
 
 
 def numeric(da: xr.DataArray) -> xr.DataArray:
@@ -23,7 +23,8 @@ def numeric(da: xr.DataArray) -> xr.DataArray:
         raise TypeError(f"expected an xarray.DataArray, got {type(da).__name__}; select a variable, as in ds['name']")
     if da.dtype.kind == "c":
         raise TypeError(
-            f"the data are complex (dtype {da.dtype}), but must be real numbers; transform .real and .imag separately"
+            f"the data are complex (dtype {da.dtype}), but cross and the coherence functions take real series; pass "
+            "one component, such as z.real, or that along a direction, (z * np.exp(-1j * angle)).real"
         )
     if da.dtype.kind not in "fiub":
         kind = "text" if da.dtype.kind in "USOT" else "not numbers"
@@ -48,7 +49,7 @@ def without_quantities(da: xr.DataArray) -> xr.DataArray:
 
 
 def _is_quantity(variable: xr.Variable) -> bool:
-    if "pint" not in sys.modules or variable.dtype.kind not in "fiu":
+    if "pint" not in sys.modules or variable.dtype.kind not in "fiuc":
         return False
     # Asking an unread variable for its data would read all of it, so ask one value.
     sample = variable if isinstance(variable, xr.IndexVariable) else variable[(slice(1),) * variable.ndim]
@@ -69,7 +70,7 @@ def decode(data: Any, codes: Mapping[str, Any]) -> Any:
 
 def _decoded(da: xr.DataArray) -> xr.DataArray:
     """Finish the job of a file that was opened without `mask_and_scale`."""
-    codes = {key: da.attrs[key] for key in (*PACKING, *_DECLARED_FILLS) if _is_number(da.attrs.get(key))}
+    codes = {key: da.attrs[key] for key in (*PACKING, *DECLARED_FILLS) if _is_number(da.attrs.get(key))}
     if not codes:
         return da
     decoded = da.copy(deep=False, data=decode(da.data, codes))
@@ -115,6 +116,7 @@ class Screen:
     name: Hashable
     fills: tuple[Any, ...]
     dtype: np.dtype[Any]
+    part: str = ""  # of a vector: ".real" or ".imag"
 
     @classmethod
     def of(cls, da: xr.DataArray) -> Screen:
@@ -133,6 +135,7 @@ class Screen:
             shown = format(code, ".7g" if float(np.float32(code)) == code else ".10g")
             checks.warn(
                 f"{'the input' if self.name is None else repr(self.name)} has the value {shown}, far from the others, "
-                f"which is a usual code for a missing value; if it is one, mask it with da.where(da != {code!r})"
+                "which is a usual code for a missing value; if it is one, mask it with "
+                f"da.where(da{self.part} != {code!r})"
             )
         return block

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from ..labelled import direction
+from ..labelled.kinds import SENSE
 from ..labelled.recipe import Recipe
 from ..labelled.result import Result
 
@@ -34,6 +35,8 @@ def title(result: Result) -> str:
         for name, coord in result.ds.coords.items()
         if coord.ndim == 0 and "grid_mapping_name" not in coord.attrs
     ]
+    if result.is_vector:  # its sense must not be among those that are cut
+        place.sort(key=lambda text: not text.startswith(f"{SENSE} = "))
     parts = place[:_TITLE_COORDINATES]
     if names:
         parts.insert(0, names)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from ..labelled import periods, statistics
+from ..labelled import periods, senses, statistics
 from ..labelled.records import check_max_missing
 from ..labelled.result import Result
 from .kinds import PowerOptions, Quantity, quantity_of
@@ -43,6 +43,11 @@ def _one_series(ds: xr.Dataset, kinds: tuple[str, ...]) -> Result:
     """The result in memory, with its scales in order."""
     result = Result(ds, "plot()", kinds)
     drawn = result.main
+    if result.is_vector and senses.has_all(result):
+        raise ValueError(
+            "plot() draws one sense of a vector, but this has both; select one first, with w.sel(sense='clockwise') "
+            "or, in the command, --sel sense=clockwise"
+        )
     other_dims = [dim for dim in drawn.dims if dim not in ("scale", result.dim)]
     if unselected := [dim for dim in other_dims if drawn.sizes[dim] > 1]:
         example = ", ".join(f"{dim}=0" for dim in unselected)

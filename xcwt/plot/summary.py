@@ -31,6 +31,7 @@ _WIDTH_RATIOS = (4, 1)
 _HEIGHT_RATIOS = (1, 2.3, 1)
 _COLORBAR_BOX = (0, 0.85, 1, 0.1)  # left, bottom, width and height, as fractions of the corner panel
 _SPECTRUM_HEADROOM = 1.3  # the axis follows the spectrum's peak; the threshold may run off it
+_COMPONENT_COLOURS = ("k", "#0072b2")  # of u and v; neither is the thresholds' red
 _THRESHOLD_STYLE: dict[str, Any] = {"color": "#c1272d", "linestyle": "--", "linewidth": 1}
 
 
@@ -90,8 +91,21 @@ def draw(fig: Figure, picture: Picture, curves: Curves, mesh_kwargs: dict[str, A
 
 def _draw_series(ax: Axes, picture: Picture, series: xr.DataArray) -> None:
     source = picture.result.recipe.sources[0]
-    _draw_line(ax, picture, series.values)
+    if picture.result.is_vector:
+        _draw_components(ax, picture, series.values)
+    else:
+        _draw_line(ax, picture, series.values)
     ax.set_ylabel(with_unit(source.name or "Series", source.units), **PLAIN)
+
+
+def _draw_components(ax: Axes, picture: Picture, vector: np.ndarray) -> None:
+    """Draw the part of a vector that turns in the selected sense."""
+    names = picture.result.recipe.sources[0].components or ()
+    for name, values, colour in zip(names, (vector.real, vector.imag), _COMPONENT_COLOURS, strict=True):
+        _draw_line(ax, picture, values)
+        drawn = [*ax.lines, *ax.collections][-1]
+        drawn.set(color=colour, label=f"{name}, this sense only")
+    ax.legend(loc="upper right", ncols=len(names), fontsize="small")
 
 
 def _draw_spectrum(ax: Axes, picture: Picture, spectrum: xr.Dataset, level: float) -> None:

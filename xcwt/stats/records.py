@@ -21,6 +21,7 @@ Rows = slice | np.ndarray  # the place of each of a result's rows on the whole a
 Arrays = Mapping[str, np.ndarray]  # blocks of a result's variables, by name
 
 SIDES = "abcde"  # what the variables of a result call its inputs, in order, as in `missing_a`
+AXES = ("major", "minor")  # and a vector's principal axes, as in `lag1_major`
 
 # A run of equal values counts as a gap once it is this long, in e-folding times and in rows. Shorter runs, such as
 # rounded values make, leave the wavelet enough that varies.
@@ -154,7 +155,7 @@ class Records:
     @cached_property
     def _is_bridged(self) -> np.ndarray:
         """For each series, whether its gaps are known to hold conditional means."""
-        has_lag1 = "lag1" in self._arrays or "lag1_a" in self._arrays
+        has_lag1 = "lag1" in self._arrays or "lag1_a" in self._arrays or self.is_vector
         is_edited = self._unseen < 0
         return ~is_edited & (has_lag1 and self.spec.gaps == "bridge")
 
@@ -248,6 +249,16 @@ class Records:
                 f"detrend=None has left in a mean of {offset:.3g} standard errors, whose step down to the zeros beyond "
                 "the ends adds power, so this test does not hold its rate; use detrend='mean' or boundary='reflect'"
             )
+
+    @property
+    def is_vector(self) -> bool:
+        """Whether each series has two principal axes."""
+        return "lag1_major" in self._arrays
+
+    def with_names(self, names: Mapping[str, str]) -> Records:
+        """The same, with some variables under a second name: each key stands for its value."""
+        renamed = {new: self._arrays[old] for new, old in names.items()}
+        return Records({**self._arrays, **renamed}, self.spec, self.rows)
 
     def subset(self, series: np.ndarray) -> Records:
         """The same for some of the series."""

@@ -13,7 +13,7 @@ import scipy.fft
 
 from ..core.circle import crop, wrap
 from .footprint import footprint_of
-from .records import Records, Side
+from .records import AXES, Records, Side
 from .spectra import red_spectrum
 
 MAX_MISSING = 0.1  # the share of the expected power that gaps may remove from a reliable coefficient, by default
@@ -173,13 +173,27 @@ class Shares:
         """The stretches where an input is constant for so long that this scale has nothing to measure."""
         return self.records.constant_at(self.scale)
 
+    def _lost_by_vector(self) -> np.ndarray:
+        """`lost` along the two principal axes, each by its share of the expected power."""
+        records = self.records
+        frequency = np.array([min(records.spec.mother.centre / self.scale, np.pi)])
+        lost = np.zeros((len(records), self.nodes.size))
+        total = np.zeros((len(records), 1))
+        for axis in AXES:
+            lag1 = records.number(f"lag1_{axis}")
+            power = records.number(f"variance_{axis}")[:, None] * red_spectrum(lag1, frequency)
+            power = np.maximum(power, np.finfo(float).tiny)  # without any, the two count alike
+            total += power
+            lost += power / total * (self.lost(Side(records.sides[0].gaps, lag1)) - lost)  # a running mean
+        return lost
+
     def veiled(self, beyond_cut: bool = True) -> np.ndarray | None:
         """The share that counts against `max_missing`; None if nothing does."""
         records = self.records
         others = [records.unbridged, self.constant, *([records.beyond_cut] if beyond_cut else [])]
         losses = [self.lost(side) for side in others if side.gaps]
         if any(side.gaps for side in records.sides):
-            losses.append(np.max(self.bridged_losses, axis=0))
+            losses.append(self._lost_by_vector() if records.is_vector else np.max(self.bridged_losses, axis=0))
         return np.sum(losses, axis=0) if losses else None
 
     def reliable(self, max_missing: float, every: int = 1, beyond_cut: bool = True) -> np.ndarray:

@@ -1,0 +1,68 @@
+"""Maps the transform of a vector over blocks, as two real transforms."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import dask.array
+import numpy as np
+
+from ..core import vectors
+from ..core.spec import Spec
+from . import mapping, plan
+from .mapping import Array, Moments, blockwise, is_lazy
+
+_PARTS = 2  # a vector has so many axes, and so many senses
+
+
+class VectorTransform(NamedTuple):
+    """All that the forward transform of a vector gives."""
+
+    coef: Array  # (scale, sense, ..., time)
+    lowpass: Array  # (..., time), complex
+    highpass: Array
+    angle: Array  # (...), of the major axis
+    moments: Moments  # (axis, ...): the major one, and then the minor
+
+
+def transform(z: Array, spec: Spec) -> VectorTransform:
+    """Return the transform of complex series that are chunked `by_series`."""
+    if is_lazy(z):
+        return _lazy_transform(z, spec)
+    angle = vectors.principal_angle(z, spec)
+    parts = mapping.transform(vectors.along_axes(z, angle), spec)
+    coef = vectors.as_senses(np.asarray(parts.coef), angle, spec.norm, in_place=True)
+    lowpass = vectors.from_axes(np.asarray(parts.lowpass), angle)
+    highpass = vectors.from_axes(np.asarray(parts.highpass), angle)
+    return VectorTransform(coef, lowpass, highpass, angle, parts.moments)
+
+
+def _lazy_transform(z: dask.array.Array, spec: Spec) -> VectorTransform:
+    z = _with_room_for_senses(z, spec)
+    angle = blockwise(partial(vectors.principal_angle, spec=spec), "angle", "*", float, (z, "*t"))
+    axes = blockwise(vectors.along_axes, "axes", "k*t", float, (z, "*t"), (angle, "*"), k=_PARTS)
+    parts = mapping.transform(axes, spec)
+    as_senses = partial(vectors.as_senses, norm=spec.norm)
+    coef = blockwise(as_senses, "senses", "sk*t", spec.coef_dtype, (parts.coef, "sk*t"), (angle, "*"))
+    lowpass, highpass = (
+        blockwise(vectors.from_axes, "vector", "*t", spec.coef_dtype, (residual, "k*t"), (angle, "*"))
+        for residual in (parts.lowpass, parts.highpass)
+    )
+    return VectorTransform(coef, lowpass, highpass, angle, parts.moments)
+
+
+def _with_room_for_senses(z: dask.array.Array, spec: Spec) -> dask.array.Array:
+    """The chunks were planned for one real series, and each now has the coefficients of two."""
+    scales_a_chunk = max(mapping.scale_chunks(spec, len(spec.scales)))
+    bytes_per_series = _PARTS * scales_a_chunk * spec.length * spec.coef_dtype.itemsize
+    chunks = plan.split(z.chunks[:-1], plan.chunk_target() // bytes_per_series)
+    return z.rechunk((*chunks, -1), method="tasks")
+
+
+def as_complex(u: Array, v: Array) -> Array:
+    """Return u + iv, from arrays of one shape."""
+    if not (is_lazy(u) or is_lazy(v)):
+        return vectors.as_complex(np.asarray(u), np.asarray(v))
+    dtype = np.result_type(u.dtype, v.dtype, np.complex64)
+    return blockwise(vectors.as_complex, "complex", "*", dtype, *((dask.array.asarray(x), "*") for x in (u, v)))

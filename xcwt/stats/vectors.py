@@ -1,0 +1,155 @@
+"""What noise gives in each test of one sense of a vector.
+
+The noise is independent along the two principal axes. Each function takes the arguments of its namesake for a real
+series, applies that to each axis, and joins the two by their shares of the expected power.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import band_means, nulls, time_means
+from .nulls import Null
+from .quantiles import chi_square
+from .records import AXES, Records
+
+_CIRCULAR_DOF = 2  # of a complex coefficient whose phases are all equally likely
+
+
+class _Axis(NamedTuple):
+    """One principal axis, as a real series."""
+
+    records: Records
+    power: np.ndarray  # (series, scale): the noise's, without ends or gaps
+
+
+def _axes(records: Records, null: Null, averaged: bool = False) -> list[_Axis]:
+    values = records.number("present", null.spec.length)
+    axes = []
+    for name in AXES:
+        own = records.with_names({key: f"{key}_{name}" for key in ("lag1", "shape", "edge_ratio")})
+        shape = null.shape(own)
+        level = records.number(f"level_{name}")[:, None]
+        axes.append(_Axis(own, level * null.model.mean(shape) * null.fit_bias(shape, values, averaged)))
+    return axes
+
+
+def _shares(major: np.ndarray, minor: np.ndarray) -> np.ndarray:
+    """Each axis' share of the two's sum, (2, ...). Without any power, the major one has all."""
+    total = major + minor
+    of_minor = minor / np.where(total > 0, total, np.inf)
+    return np.stack([1 - of_minor, of_minor])
+
+
+def left_and_dof(rows: np.ndarray, records: Records, null: Null, max_missing: float) -> np.ndarray:
+    """Return `nulls.left_and_dof`."""
+    axes = _axes(records, null)
+    major, minor = (nulls.left_and_dof(rows, axis.records, null, max_missing) for axis in axes)
+    shares = _shares(*(axis.power.T[rows] for axis in axes)).astype(np.float32)
+    share_of_major, share_of_minor = shares.reshape(len(AXES), rows.size, *records.shape, 1)
+    from_major = share_of_major * major["left"]
+    from_minor = share_of_minor * minor["left"]
+    left = from_major + from_minor
+    if records.sides[0].gaps:
+        # The minor axis enters times i, so the phase that gaps leave of it fills in what they take from the major.
+        lopsided = (from_major * _lopsided(major["dof"]) - from_minor * _lopsided(minor["dof"])) / left
+        major["dof"] = _CIRCULAR_DOF / (1 + np.nan_to_num(lopsided) ** 2)
+    major["left"] = left
+    return major
+
+
+def _lopsided(dof: np.ndarray) -> np.ndarray:
+    """`Shares.lopsided`, from the dof that it gave."""
+    return np.sqrt(np.maximum(_CIRCULAR_DOF / dof - 1, 0))
+
+
+def pointwise(
+    rows: np.ndarray, records: Records, null: Null, level: float, max_missing: float, every: int = 1
+) -> np.ndarray:
+    """Return `nulls.pointwise`."""
+    local = left_and_dof(rows, records, null, max_missing)[..., ::every]
+    factor = local["left"].copy()
+    is_lopsided = local["dof"] < _CIRCULAR_DOF
+    quantiles = chi_square(level, local["dof"][is_lopsided].astype(float))
+    factor[is_lopsided] *= quantiles / chi_square(level, _CIRCULAR_DOF)
+    return factor
+
+
+def _joint_dof(shares: np.ndarray, dof: np.ndarray, taken_by_fit: np.ndarray | float, both_senses: bool) -> np.ndarray:
+    """The dof of a mean of one sense's power, or of both senses'. The arguments are those of each axis, (2, ...).
+
+    A sense's power is that of the two axes, plus or minus their quadrature product. The fit takes up none of that
+    product's variation. It cancels in the sum of the senses, and is absent if the flow keeps to a line.
+    """
+    spread = (shares**2 / dof).sum(axis=0)
+    if not both_senses:
+        unfitted = 1 / dof + taken_by_fit
+        spread = spread + 2 * (shares * np.sqrt(unfitted)).prod(axis=0)
+    return np.maximum(1 / spread, 1)
+
+
+def band(records: Records, null: Null, widths: np.ndarray) -> np.ndarray:
+    """Return `nulls.band`."""
+    axes = _axes(records, null)
+    weights = null.model.band_weights(widths)
+    left, dof = np.stack([nulls.band(axis.records, null, widths).reshape(2, -1) for axis in axes], axis=1)
+    kept = _shares(*(axis.power @ weights for axis in axes)) * left
+    joint_dof = _joint_dof(_shares(*kept), dof, taken_by_fit=0, both_senses=False)
+    return np.stack([kept.sum(axis=0), joint_dof]).reshape(2, *records.shape, 1)
+
+
+def _by_axis(results: list[np.ndarray], records: Records) -> np.ndarray:
+    """Each axis' (result, ..., scale), as (result, axis, series, scale)."""
+    return np.stack([own.reshape(len(own), len(records), -1) for own in results], axis=1)
+
+
+def _values(records: Records) -> np.ndarray:
+    """How many the noise was fitted to, as a column."""
+    return np.maximum(records.number("present", records.spec.length), 1)[:, None]
+
+
+def time_mean(records: Records, null: Null, reliable_only: bool, both_senses: bool = False) -> np.ndarray:
+    """Return `time_means.time_mean`."""
+    axes = _axes(records, null, averaged=True)
+    left, dof, number = _by_axis([time_means.time_mean(axis.records, null, reliable_only) for axis in axes], records)
+    kept = _shares(*(axis.power for axis in axes)) * left
+    taken_by_fit = np.stack([_taken_from_time_mean(axis.records, null) for axis in axes])
+    joint_dof = _joint_dof(_shares(*kept), dof, taken_by_fit, both_senses)
+    return np.stack([kept.sum(axis=0), joint_dof, number[0]]).reshape(3, *records.shape, -1)
+
+
+def _taken_from_time_mean(records: Records, null: Null) -> np.ndarray:
+    """By how much the fit lowers one over the dof. A fit to endless values would lower it by nothing."""
+    shape = null.shape(records)
+    values = _values(records)
+    fitted = not null.lag1_is_given
+    unfitted = null.model.time_mean_spread(shape, values, values * np.inf, fitted)
+    return unfitted - null.model.time_mean_spread(shape, values, values, fitted)
+
+
+def band_mean(records: Records, null: Null, weights: np.ndarray, both_senses: bool = False) -> np.ndarray:
+    """Return `band_means.band_mean`."""
+    axes = _axes(records, null, averaged=True)
+    kept, left, dof = _by_axis([band_means.band_mean(axis.records, null, weights) for axis in axes], records)
+    powers = np.stack([axis.power for axis in axes])
+    shares = _shares(*powers)
+    joint_kept = (shares * kept).sum(axis=0)
+    joint_left = (shares * left).sum(axis=0)
+    in_band = (powers * left * weights / joint_kept).sum(axis=-1, keepdims=True)
+    taken_by_fit = np.stack([_taken_from_band_mean(axis.records, null, weights) for axis in axes])
+    joint_dof = _joint_dof(_shares(*in_band), dof, taken_by_fit, both_senses)
+    return np.stack([joint_kept, joint_left, joint_dof]).reshape(3, *records.shape, -1)
+
+
+def _taken_from_band_mean(records: Records, null: Null, weights: np.ndarray) -> np.ndarray:
+    """`_taken_from_time_mean` for a band."""
+    model = null.exact_model
+    shape = null.shape(records)
+    values = _values(records)
+    fitted = not null.lag1_is_given
+    parts = model.mean(shape) * weights
+    parts /= parts.sum(axis=1, keepdims=True)
+    unfitted = model.band_mean_spread(shape, parts, values, values * np.inf, fitted)
+    return unfitted - model.band_mean_spread(shape, parts, values, values, fitted)
