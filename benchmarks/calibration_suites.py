@@ -56,7 +56,7 @@ def jobs(words=()):
 def run(job):
     suite, cell = job
     warnings.simplefilter("error")
-    return dict(rates(cell, SUITES[suite][0]))
+    return calibration_vectors.with_own_bounds(dict(rates(cell, SUITES[suite][0])))
 
 
 def summary(found):

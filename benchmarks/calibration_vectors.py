@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from calibration import Cell, bands_of, by_band, gaps, real_masks, red_noise
+from calibration import Cell, Rate, bands_of, by_band, gaps, real_masks, red_noise
 from calibration_looks import of_record
 
 
@@ -23,10 +23,10 @@ NOISES = {
     "rectilinear": (Axis(0.7, 1), Axis(0.7, 0)),
 }
 DIRECTION = np.pi / 4  # of the first axis
-MASKS = ("none", "20%", "real")
 ERROR = 0.05  # the variance of the white measurement error, over that of the noise
-LENGTH, SERIES = 1000, 200
-SHORT_LENGTH, SHORT_SERIES = 150, 600
+LENGTH = 1000
+SERIES = {"none": 400, "20%": 200, "real": 200}  # by mask; gaps take several times as long
+SHORT_LENGTH, SHORT_SERIES = 150, 1000
 MAX_MISSING = 0.5  # the most at which the tests claim their rates
 POINTWISE = (3.0, 7.0)  # percent: the bounds on the pointwise test, which are tighter than those on the others
 
@@ -38,6 +38,19 @@ class VectorCell(Cell):
 
     def __str__(self):
         return f"{self.wavelet} n={self.length} noise={self.noise} gaps={self.mask} error={self.error:g}"
+
+
+class PointwiseRate(Rate):
+    @property
+    def fails(self):
+        least, most = POINTWISE
+        return self.high < least or self.low > most
+
+
+def with_own_bounds(found):
+    """Hold this suite's pointwise rates to `POINTWISE`."""
+    own = {name: every for name, every in found.items() if name.startswith("pointwise, vectors")}
+    return found | {name: [PointwiseRate(*rate) for rate in every] for name, every in own.items()}
 
 
 def vector_noise(cell, rng, missing):
@@ -82,8 +95,8 @@ def outcomes(cell, rng, series):
 
 def grid():
     """Every noise with every mask, with and without error; and each noise on a short record."""
-    masks = [mask for mask in MASKS if mask != "real" or real_masks() is not None]
+    masks = [mask for mask in SERIES if mask != "real" or real_masks() is not None]
     for error, noise, mask in itertools.product((0.0, ERROR), NOISES, masks):
-        yield VectorCell(LENGTH, NOISES[noise][0].lag1, mask, series=SERIES, noise=noise, error=error)
+        yield VectorCell(LENGTH, NOISES[noise][0].lag1, mask, series=SERIES[mask], noise=noise, error=error)
     for noise, (first, _) in NOISES.items():
         yield VectorCell(SHORT_LENGTH, first.lag1, "none", series=SHORT_SERIES, noise=noise)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from calibration import rates
-from calibration_vectors import VectorCell, outcomes
+from calibration_vectors import ERROR, VectorCell, outcomes, with_own_bounds
+from reference import red_covariance
 from samples import ragged, red
+from scipy.optimize import minimize_scalar
 
 BAND = (4, 16)
 
@@ -39,6 +41,8 @@ def test_verdicts_depend_on_neither_the_axes_nor_the_norm():
 def test_flow_along_a_line_is_tested_as_the_real_series_that_it_is(options):
     along = ragged(96)[[0, 2] if "noise" in options else slice(None)]
     w = (along * np.exp(1j)).cwt(voices=3)
+    if not options:  # the noise of a real series has no white part
+        w = w.assign(red_major=xr.ones_like(w.red_major), white_major=xr.zeros_like(w.white_major))
     real = along.cwt(voices=3)
     assert_alike(verdicts(w, **options), verdicts(real, **options))
     # The two senses are one, so their mean is no surer than either.
@@ -68,9 +72,28 @@ def test_the_axes_are_found_where_only_the_colours_differ():
     np.testing.assert_allclose(angle % (np.pi / 2), np.pi / 4, atol=0.05)
 
 
+@pytest.mark.parametrize("lag1", [0.9, -0.9])
+def test_the_white_part_is_the_most_likely_one(lag1):
+    x = red(lag1, 150, 1)[0] + 0.4 * red(0, 150, 1, seed=2)[0]
+    x[[7, 30, 31, 32, 90]] = np.nan
+    w = (x + 0j).cwt(periods=[4])
+    there = x.notnull().values
+    anomalies = (x - x.mean()).values[there]
+    own = float(w.lag1_major)
+
+    def misfit(white):
+        covariance = (1 - white) * red_covariance(150, own / (1 - white)) + white * np.eye(150)
+        covariance = covariance[np.ix_(there, there)]
+        return (
+            there.sum() * np.log(anomalies @ np.linalg.solve(covariance, anomalies)) + np.linalg.slogdet(covariance)[1]
+        )
+
+    best = minimize_scalar(misfit, bounds=(0, min(1 - abs(own), 0.25)), method="bounded").x
+    assert best > 0.02
+    assert w.white_major / (w.white_major + w.red_major) == pytest.approx(best, abs=2e-3)
+
+
 def test_a_cell_of_the_calibration():
-    cell = VectorCell(150, 0.95, "none", series=100, noise="colours")
-    for test, every in rates(cell, outcomes).items():
+    cell = VectorCell(150, 0.95, "none", series=100, noise="colours", error=ERROR)
+    for test, every in with_own_bounds(rates(cell, outcomes)).items():
         assert [str(rate) for rate in every if rate.fails] == [], test
-        if test.startswith("pointwise"):
-            assert 3 < np.median([rate.percent for rate in every]) < 7

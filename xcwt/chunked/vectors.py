@@ -24,6 +24,7 @@ class VectorTransform(NamedTuple):
     highpass: Array
     angle: Array  # (...), of the major axis
     moments: Moments  # (axis, ...): the major one, and then the minor
+    red_and_white: Array  # (axis, ..., 2): the two parts of the noise, over `moments.variance`
 
 
 def transform(z: Array, spec: Spec) -> VectorTransform:
@@ -31,11 +32,13 @@ def transform(z: Array, spec: Spec) -> VectorTransform:
     if is_lazy(z):
         return _lazy_transform(z, spec)
     angle = vectors.principal_angle(z, spec)
-    parts = mapping.transform(vectors.along_axes(z, angle), spec)
+    axes = vectors.along_axes(z, angle)
+    parts = mapping.transform(axes, spec)
+    red_and_white = vectors.red_and_white(axes, np.asarray(parts.moments.lag1), spec)
     coef = vectors.as_senses(np.asarray(parts.coef), angle, spec.norm, in_place=True)
     lowpass = vectors.from_axes(np.asarray(parts.lowpass), angle)
     highpass = vectors.from_axes(np.asarray(parts.highpass), angle)
-    return VectorTransform(coef, lowpass, highpass, angle, parts.moments)
+    return VectorTransform(coef, lowpass, highpass, angle, parts.moments, red_and_white)
 
 
 def _lazy_transform(z: dask.array.Array, spec: Spec) -> VectorTransform:
@@ -43,13 +46,16 @@ def _lazy_transform(z: dask.array.Array, spec: Spec) -> VectorTransform:
     angle = blockwise(partial(vectors.principal_angle, spec=spec), "angle", "*", float, (z, "*t"))
     axes = blockwise(vectors.along_axes, "axes", "k*t", float, (z, "*t"), (angle, "*"), k=_PARTS)
     parts = mapping.transform(axes, spec)
+    split = partial(vectors.red_and_white, spec=spec)
+    # Time is one chunk, so the two parts can take its place.
+    red_and_white = blockwise(split, "error", "*t", float, (axes, "*t"), (parts.moments.lag1, "*"), t=2)
     as_senses = partial(vectors.as_senses, norm=spec.norm)
     coef = blockwise(as_senses, "senses", "sk*t", spec.coef_dtype, (parts.coef, "sk*t"), (angle, "*"))
     lowpass, highpass = (
         blockwise(vectors.from_axes, "vector", "*t", spec.coef_dtype, (residual, "k*t"), (angle, "*"))
         for residual in (parts.lowpass, parts.highpass)
     )
-    return VectorTransform(coef, lowpass, highpass, angle, parts.moments)
+    return VectorTransform(coef, lowpass, highpass, angle, parts.moments, red_and_white)
 
 
 def _with_room_for_senses(z: dask.array.Array, spec: Spec) -> dask.array.Array:

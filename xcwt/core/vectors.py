@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from . import measurement_error
 from .scales import Norm
 from .seasons import remove_cycles
 from .spec import Spec
@@ -64,6 +65,20 @@ def _major_axis(anomalies: np.ndarray, missing: np.ndarray) -> np.ndarray:
     either_axis = np.angle(of_values**2 + of_steps**2) / 4
     is_minor = (of_values * np.exp(-2j * either_axis)).real < 0
     return (either_axis + np.where(is_minor, np.pi / 2, 0)) % np.pi
+
+
+@serial_blas
+def red_and_white(axes: np.ndarray, lag1: np.ndarray, spec: Spec) -> np.ndarray:
+    """Return `measurement_error.split` of raw series, as (..., 2)."""
+    series = as_series(axes, spec)
+    missing = ~np.isfinite(series)
+    lag1 = lag1.reshape(-1)
+    parts = np.full((len(series), 2), np.nan)
+    for tile in tiles(missing, spec):
+        absent = missing[tile.series, tile.time]
+        anomalies = _anomalies(series[tile.series, tile.time], absent, spec)
+        parts[tile.series] = measurement_error.split(anomalies, absent, lag1[tile.series]).T
+    return parts.reshape(*axes.shape[:-1], 2)
 
 
 def along_axes(block: np.ndarray, angle: np.ndarray) -> np.ndarray:

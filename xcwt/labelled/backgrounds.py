@@ -21,6 +21,7 @@ from .records import Described
 from .red_noise import Background, NoiseOptions
 from .result import Result
 from .series import whole_series
+from .statistics import elementwise
 
 
 class Laws(NamedTuple):
@@ -77,7 +78,14 @@ class VectorBackground:
 
     def mean_power(self, averaged: bool = False) -> xr.Variable:
         """As in `Background`."""
-        return (self.major.mean_power(averaged) + self.minor.mean_power(averaged)) / len(AXES)
+        with_error = partial(vectors.with_error, null=self.null)
+        powers = []
+        for name, background, axis in zip(AXES, (self.major, self.minor), self.axes, strict=True):
+            fit = [axis.variable(f"{part}_{name}") for part in ("lag1", "red", "white")]
+            factor = elementwise(with_error, *fit, dtype=float, scales=self.gains.size)
+            powers.append(background.mean_power(averaged) * factor)
+        major, minor = powers
+        return (major + minor) / len(AXES)
 
 
 AnyBackground = Background | VectorBackground

@@ -61,7 +61,7 @@ def transform(
         "highpass": variable(parts.highpass, dims, f"{label} beyond the smallest scale", units),
         "variance": variable(variance, series_dims, f"variance of {cleaned}, of u plus that of v", squared_units),
         "principal_angle": variable(parts.angle, series_dims, "major axis, counterclockwise from u", "radians"),
-        **_of_each_axis(parts.moments, series_dims, squared_units, variable),
+        **_of_each_axis(parts, series_dims, squared_units, variable),
         **of_record(missing_in(series), edge_ratio, offset, checked, dims, variable),
     }
     metadata.note_files(variables.values(), [da])
@@ -80,12 +80,15 @@ def _of_both_axes(moments: Moments) -> tuple[Array, Array, Array]:
     return variance[0, ...], edge_ratio[0, ...], offset[0, ...]
 
 
-def _of_each_axis(moments: Moments, dims: Dims, squared_units: str, variable: Labeller) -> Variables:
+def _of_each_axis(parts: blocks.VectorTransform, dims: Dims, squared_units: str, variable: Labeller) -> Variables:
     variables = {}
     for index, axis in enumerate(AXES):
-        variance, lag1, edge_ratio, _ = (moment[index, ...] for moment in moments)
+        variance, lag1, edge_ratio, _ = (moment[index, ...] for moment in parts.moments)
+        red, white = (parts.red_and_white[index, ..., part] for part in range(2))
         along = f"along the {axis} axis"
         variables[f"variance_{axis}"] = variable(variance, dims, f"variance {along}", squared_units)
         variables[f"lag1_{axis}"] = variable(lag1, dims, f"lag-1 autocorrelation {along}", "1")
         variables[f"edge_ratio_{axis}"] = variable(edge_ratio, dims, f"edge_ratio {along}", "1")
+        variables[f"red_{axis}"] = variable(red, dims, f"red noise {along}, over the variance", "1")
+        variables[f"white_{axis}"] = variable(white, dims, f"white noise {along}, over the variance", "1")
     return variables

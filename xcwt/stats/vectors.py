@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.autoregression import MAX_LAG1
+from ..core.trends import divide_or_zero
 from . import band_means, nulls, time_means
 from .nulls import Null
 from .quantiles import chi_square
@@ -25,6 +27,16 @@ class _Axis(NamedTuple):
     power: np.ndarray  # (series, scale): the noise's, without ends or gaps
 
 
+def with_error(lag1: np.ndarray, red: np.ndarray, white: np.ndarray, null: Null) -> np.ndarray:
+    """Return the power of an axis' red noise and measurement error, over that of plain red noise, (..., scale)."""
+    if not null.is_own:  # the caller has chosen another noise
+        return np.ones((*red.shape, len(null.scales)))
+    mean = null.model.mean
+    lag1_of_red = np.clip(divide_or_zero(lag1 * (red + white), red), -MAX_LAG1, MAX_LAG1)
+    power = red[..., None] * mean(lag1_of_red) + white[..., None] * mean(np.zeros(()))
+    return power / mean(lag1)
+
+
 def _axes(records: Records, null: Null, averaged: bool = False) -> list[_Axis]:
     values = records.number("present", null.spec.length)
     axes = []
@@ -32,7 +44,9 @@ def _axes(records: Records, null: Null, averaged: bool = False) -> list[_Axis]:
         own = records.with_names({key: f"{key}_{name}" for key in ("lag1", "shape", "edge_ratio")})
         shape = null.shape(own)
         level = records.number(f"level_{name}")[:, None]
-        axes.append(_Axis(own, level * null.model.mean(shape) * null.fit_bias(shape, values, averaged)))
+        power = level * null.model.mean(shape) * null.fit_bias(shape, values, averaged)
+        red, white = records.number(f"red_{name}", 1.0), records.number(f"white_{name}")
+        axes.append(_Axis(own, power * with_error(shape, red, white, null)))
     return axes
 
 
