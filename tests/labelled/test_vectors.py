@@ -78,7 +78,7 @@ def test_lazy_is_as_in_memory(dtype, tolerance):
     def everything(da):
         w = da.cwt(voices=4)
         means = (w.cwt.global_spectrum(reliable_only=True), w.cwt.band_mean((0.3, 1)), w.cwt.band_power((0.3, 1)))
-        tested = [mean[name] for mean in means for name in mean.data_vars]
+        tested = [mean.power / mean.threshold for mean in means]
         return [w.coef, w.lowpass, w.cwt.inverse(), w.cwt.ellipse().minor, w.cwt.p_value(), *tested]
 
     with nothing_computed():

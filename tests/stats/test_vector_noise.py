@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from calibration import rates
-from calibration_vectors import ERROR, VectorCell, outcomes, with_own_bounds
+from calibration_vectors import ERROR, VectorCell, vector_noise
 from reference import red_covariance
 from samples import ragged, red
 from scipy.optimize import minimize_scalar
@@ -93,7 +92,18 @@ def test_the_white_part_is_the_most_likely_one(lag1):
     assert w.white_major / (w.white_major + w.red_major) == pytest.approx(best, abs=2e-3)
 
 
-def test_a_cell_of_the_calibration():
-    cell = VectorCell(150, 0.95, "none", series=100, noise="colours", error=ERROR)
-    for test, every in with_own_bounds(rates(cell, outcomes)).items():
-        assert [str(rate) for rate in every if rate.fails] == [], test
+def test_the_rates_hold_with_unequal_colours_and_measurement_error(rng):
+    cell = VectorCell(500, 0.95, "none", noise="colours", error=ERROR)
+    w = vector_noise(cell, rng, np.zeros((300, cell.length), bool)).cwt(periods=[3, 8, 24])
+    pointwise = (w.cwt.p_value() < 0.05).sum(["series", "time"]) / w.cwt.reliable().sum(["series", "time"])
+    np.testing.assert_allclose(pointwise, 0.05, atol=0.01)
+    for pool in (None, "sense"):
+        assert 0.025 < (w.cwt.global_spectrum(pool=pool).p_value < 0.05).mean() < 0.075
+
+
+def test_a_burst_makes_a_patch_in_its_own_sense_only():
+    time = np.arange(200)
+    burst = 2 * np.exp(-2j * np.pi * time / 8 - ((time - 100) / 15) ** 2)
+    z = red(0, 200, 1) + 1j * red(0, 200, 1, seed=1) + burst
+    found = z.cwt(periods=[7, 8]).cwt.significant(lag1=0, test="patch")
+    assert found.any(["scale", "k", "time"]).values.tolist() == [False, True]
