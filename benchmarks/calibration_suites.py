@@ -13,6 +13,7 @@ import calibration_partial
 import calibration_pooled
 import calibration_seasons
 import calibration_uneven
+import calibration_vectors
 import numpy as np
 from calibration import LAGS, LENGTHS, LONG, MASKS, SERIES, Cell, grid, rates
 from common import table
@@ -45,6 +46,7 @@ SUITES = {
     "seasons": (calibration_seasons.outcomes, calibration_seasons.grid),
     "uneven": (calibration_uneven.outcomes, calibration_uneven.grid),
     "uneven-pairs": (calibration_uneven.outcomes_of_pairs, calibration_uneven.grid_of_pairs),
+    "vectors": (calibration_vectors.outcomes, calibration_vectors.grid),
 }
 
 
@@ -57,7 +59,7 @@ def jobs(words=()):
 def run(job):
     suite, cell = job
     warnings.simplefilter("error")
-    return dict(rates(cell, SUITES[suite][0]))
+    return calibration_vectors.with_own_bounds(dict(rates(cell, SUITES[suite][0])))
 
 
 def summary(found):

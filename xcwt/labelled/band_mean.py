@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..stats import band_means
-from . import bands, means, red_noise
-from .arguments import Band, Dimensions
+from . import backgrounds, bands, means, red_noise
+from .arguments import Band, Dimensions, Dims
 from .bands import BandCells
 from .red_noise import NoiseOptions
 from .result import Result
@@ -26,7 +25,8 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     level = red_noise.check_level(level)
     pool = means.pool_of(result, pool)
     cells = bands.cells_in(result, periods)
-    mean = (uneven.band_mean if result.is_uneven else _mean)(result, cells, noise).pooled(result, pool)
+    mean = uneven.band_mean(result, cells, noise) if result.is_uneven else _mean(result, cells, noise, pool)
+    mean = mean.pooled(result, pool)
     threshold, p_value = mean.verdict(level)
 
     what = f"variance {cells.text}"
@@ -42,13 +42,13 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     )
 
 
-def _mean(result: Result, cells: BandCells, noise: NoiseOptions) -> means.Mean:
+def _mean(result: Result, cells: BandCells, noise: NoiseOptions, pool: Dims) -> means.Mean:
     rows = result.rows[cells.inside]
-    background = red_noise.background_of(result, rows, noise, has_time=False)
+    background = backgrounds.of(result, rows, noise, has_time=False)
     weights = background.null.model.band_weights(cells.widths)
     total, count = means.total_and_count(result, cells.inside, reliable_only=False)
 
-    function = partial(band_means.band_mean, null=background.null, weights=weights)
+    function = partial(backgrounds.laws(result, pool).band_mean, null=background.null, weights=weights)
     kept, left, dof = background.described(result, unbroken=False).by_scale(function, 3, rows.size)
     corrected = xr.Variable(["scale"], weights / background.gains) / kept  # the model's weights are for the energy norm
     present = (~result.missing).sum([result.dim])

@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from ..stats import time_means
-from . import means, red_noise
-from .arguments import Dimensions
+from . import backgrounds, means, red_noise
+from .arguments import Dimensions, Dims
 from .red_noise import NoiseOptions
 from .result import Result
 from .statistics import rectifier, squared_units
@@ -27,7 +26,11 @@ def global_spectrum(
     pool = means.pool_of(result, pool)
     if at_any or pool:
         noise = noise.only_exact("test='any_period'" if at_any else "pool")
-    mean = (uneven.spectrum if result.is_uneven else _mean)(result, noise, bool(reliable_only)).pooled(result, pool)
+    reliable_only = bool(reliable_only)
+    mean = (
+        uneven.spectrum(result, noise, reliable_only) if result.is_uneven else _mean(result, noise, reliable_only, pool)
+    )
+    mean = mean.pooled(result, pool)
     ladder = red_noise.null_of(result.recipe.spec, result.rows, "exact", noise=noise.noise) if at_any else None
     threshold, p_value = mean.verdict(level, ladder)
 
@@ -52,12 +55,12 @@ def global_spectrum(
     )
 
 
-def _mean(result: Result, noise: NoiseOptions, reliable_only: bool) -> means.Mean:
-    background = red_noise.background_of(result, result.rows, noise, has_time=False)
+def _mean(result: Result, noise: NoiseOptions, reliable_only: bool, pool: Dims) -> means.Mean:
+    background = backgrounds.of(result, result.rows, noise, has_time=False)
     total, count = means.total_and_count(result, np.arange(result.rows.size), reliable_only)
     count = count.where(count > 0)
 
-    function = partial(time_means.time_mean, null=background.null, reliable_only=reliable_only)
+    function = partial(backgrounds.laws(result, pool).time_mean, null=background.null, reliable_only=reliable_only)
     left, dof, number = background.described(result, reliable_only).by_scale(function, 3, result.rows.size)
     dof = (dof * count / number.where(number > 0)).clip(min=1)  # fewer, if coefficients were masked
     return means.Mean(total / count, background.mean_power(averaged=True) * left, dof)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..stats.records import SIDES
+from ..stats.records import AXES, SIDES
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ SAMPLE, SAMPLE_TIME, SAMPLE_VALUE, SAMPLE_ELAPSED = "input_row", "input_time", "
 ELAPSED, UNSAMPLED = "grid_elapsed", "unsampled"
 _OF_A_FIT = (SAMPLE_VALUE, "noise_variance", "persistence", "error_share")
 OF_UNEVEN = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_OF_A_FIT)  # only such a result reserves them
+SENSE = "sense"  # the dimension of a vector's two senses of rotation
+SENSES = ("counterclockwise", "clockwise")
 
 
 def _of_each_series(*names: str) -> tuple[ResultVariable, ...]:
@@ -73,6 +75,11 @@ _POOLED = ("coherence", "phase", "threshold", "p_value")
 # Inputs often have coordinates with such names, which only these kinds of result need to rename.
 _ONLY_POOLED = ("lag", "gain", "phase_error", "lag_error", "gain_error")
 
+# A vector's transform has these in place of `lag1`.
+_OF_AN_AXIS = ("variance", "lag1", "edge_ratio", "red", "white")
+_OF_AXES = ("principal_angle", *(f"{name}_{axis}" for name in _OF_AN_AXIS for axis in AXES))
+_OF_AN_ELLIPSE = ("major", "minor", "inclination", "rotary")
+
 
 def _kind(variables: tuple[ResultVariable, ...]) -> Kind:
     return Kind(main=variables[0], others=variables[1:])
@@ -83,7 +90,7 @@ TABLE = {
         main=ResultVariable("coef", has_scale=True, has_time=True, may_be_complex=True),
         others=(
             *_of_each_value("lowpass", "highpass"),
-            *_of_each_series("variance", "lag1", *_OF_A_FIT),
+            *_of_each_series("variance", "lag1", *_OF_A_FIT, *_OF_AXES),
             *_OF_A_RECORD,
         ),
     ),
@@ -107,6 +114,7 @@ TABLE = {
     "band_mean": _kind(_of_each_series("power", "threshold", "p_value")),
     "band_coherence": _kind(_of_each_series(*_POOLED, *_ONLY_POOLED)),
     "global_coherence": _kind(_of_each_scale(*_POOLED, *_ONLY_POOLED)),
+    "ellipse": _kind(tuple(ResultVariable(name, has_scale=True, has_time=True) for name in _OF_AN_ELLIPSE)),
 }
 FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # those that every release knows
 
@@ -125,5 +133,9 @@ def part_names(name: str) -> PartNames:
 
 _ALL_VARIABLES = [variable for kind in TABLE.values() for variable in kind.variables.values()]
 
-VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(_ONLY_POOLED, OF_UNEVEN)
+# Only a complex input's coordinates must make way for these.
+ONLY_VECTORS = (SENSE, *_OF_AXES, *_OF_AN_ELLIPSE, *part_names("lowpass"), *part_names("highpass"))
+VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(
+    _ONLY_POOLED, OF_UNEVEN, ONLY_VECTORS
+)
 COMPLEX_PARTS = frozenset(part_names(variable.name) for variable in _ALL_VARIABLES if variable.may_be_complex)

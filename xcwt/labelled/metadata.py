@@ -156,7 +156,7 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     recorded = RecordedOptions.from_spec(spec, checked.ages, checked.delay, checked.smoothing)
     return _OptionLabels(
         scale_coords=selectable_by_period(ladder).coords,
-        options=replace(recorded, grid_step=checked.grid_step),
+        options=replace(recorded, grid_step=checked.grid_step, vector=checked.vector),
         arguments=", ".join(arguments),
     )
 

@@ -73,6 +73,7 @@ class CheckedOptions:
     smoothing: float = 1.0  # for coherence: its window in time, over the usual one
     deseason: tuple[str, ...] = ()  # the names of `spec.cycles`
     grid_step: float | None = None  # for "wwz": that of the result, in `units`. Then `dt` is the samples' median step
+    vector: bool = False  # whether the input is u + iv
 
 
 @dataclass(frozen=True)
