@@ -9,6 +9,7 @@ nav:
   - Maps: maps.md
   - Partial and multiple coherence: partial-coherence.md
   - Many looks: many-looks.md
+  - Uneven records: uneven.md
   - Currents and winds: vectors.md
   - Chunks, memory and clusters: scaling.md
   - The command: command.md

@@ -41,7 +41,9 @@ def test_flow_along_a_line_is_tested_as_the_real_series_that_it_is(options):
     along = ragged(96)[[0, 2] if "noise" in options else slice(None)]
     w = (along * np.exp(1j)).cwt(voices=3)
     if not options:  # the noise of a real series has no white part
-        w = w.assign(red_major=xr.ones_like(w.red_major), white_major=xr.zeros_like(w.white_major))
+        w = w.assign(
+            red_major=xr.ones_like(w.red_major), white_major=xr.zeros_like(w.white_major), red_lag1_major=w.lag1_major
+        )
     real = along.cwt(voices=3)
     assert_alike(verdicts(w, **options), verdicts(real, **options))
     # The two senses are one, so their mean is no surer than either.

@@ -9,6 +9,7 @@ import dask.array
 import numpy as np
 
 from ..core import vectors
+from ..core.measurement_error import PARTS
 from ..core.spec import Spec
 from . import mapping, plan
 from .mapping import Array, Moments, blockwise, is_lazy
@@ -24,7 +25,7 @@ class VectorTransform(NamedTuple):
     highpass: Array
     angle: Array  # (...), of the major axis
     moments: Moments  # (axis, ...): the major one, and then the minor
-    red_and_white: Array  # (axis, ..., 2): the two parts of the noise, over `moments.variance`
+    red_and_white: Array  # (axis, ..., part): those of `measurement_error.split`
 
 
 def transform(z: Array, spec: Spec) -> VectorTransform:
@@ -48,7 +49,7 @@ def _lazy_transform(z: dask.array.Array, spec: Spec) -> VectorTransform:
     parts = mapping.transform(axes, spec)
     split = partial(vectors.red_and_white, spec=spec)
     # Time is one chunk, so the two parts can take its place.
-    red_and_white = blockwise(split, "error", "*t", float, (axes, "*t"), (parts.moments.lag1, "*"), t=2)
+    red_and_white = blockwise(split, "error", "*t", float, (axes, "*t"), (parts.moments.lag1, "*"), t=len(PARTS))
     as_senses = partial(vectors.as_senses, norm=spec.norm)
     coef = blockwise(as_senses, "senses", "sk*t", spec.coef_dtype, (parts.coef, "sk*t"), (angle, "*"))
     lowpass, highpass = (

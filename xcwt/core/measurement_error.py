@@ -1,7 +1,8 @@
 """Splits a series' variance into red noise and white measurement error. Arrays are (series, time).
 
 The two together keep the series' own lag-1 correlation r. If the red part has the lag-1 a, the white part's share of
-the variance is then 1 - r / a. So the likelihood is searched along one line, which passes through plain red noise.
+the variance is then 1 - (r / a)^d, where d is the harmonic mean of the steps between the values present: across a gap,
+the error seems to be spread over more steps. So the likelihood is searched along one line, through plain red noise.
 
 The share may come out below zero. A fit that stopped at zero would be too high on average where there is no error,
 and the test of a mean over time would then reject up to 12%.
@@ -16,6 +17,8 @@ import scipy.linalg.lapack
 
 from .autoregression import MAX_LAG1
 from .trends import divide_or_zero
+
+PARTS = ("red", "white", "red_lag1")
 
 # Of the variance. With more, the red part could mimic any slow signal in a white record, and so hide it.
 MOST_ERROR = 0.25
@@ -36,12 +39,15 @@ class _Likelihood:
         self._counts = (~missing).sum(axis=1)
         self._starts = np.cumsum(self._counts) - self._counts
         distance = np.diff(rows, prepend=0)
+        distance[self._starts] = 0
+        reciprocals = np.add.reduceat(divide_or_zero(np.ones(1), distance), self._starts)
+        self.usual_step = (self._counts - 1) / reciprocals
         self._after_gap = np.flatnonzero(distance > 1)
         self._gap_distance = distance[self._after_gap]
 
     def white_share(self, place: np.ndarray) -> np.ndarray:
         """That of the variance, where the red part's lag-1 has the size tanh(place)."""
-        return np.where(place > 0, 1 - divide_or_zero(np.abs(self._lag1), np.tanh(place)), 0)
+        return np.where(place > 0, 1 - divide_or_zero(np.abs(self._lag1), np.tanh(place)) ** self.usual_step, 0)
 
     def fit(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each series' misfit, which is minus twice its log-likelihood, and its best variance."""
@@ -60,23 +66,25 @@ class _Likelihood:
 
 
 def split(anomalies: np.ndarray, missing: np.ndarray, lag1: np.ndarray) -> np.ndarray:
-    """Return the variances of the red and the white part, (2, series), over that of plain red noise."""
-    out = np.stack([np.ones(len(lag1)), np.zeros(len(lag1))])
+    """Return `PARTS`, (part, series): the two variances, over that of plain red noise, and the red one's lag-1."""
+    out = np.stack([np.ones(len(lag1)), np.zeros(len(lag1)), lag1])
     can_fit = anomalies.any(axis=1) & ((~missing).sum(axis=1) >= _FEWEST_VALUES)
     if not can_fit.any():
         return out
     lag1 = lag1[can_fit]
     likelihood = _Likelihood(anomalies[can_fit], missing[can_fit], lag1)
     size = np.abs(lag1)
+    step = likelihood.usual_step
     least_power = (1 - size) / (1 + size)  # of red noise of unit variance
     least_error = -np.minimum(_MOST_CANCELLED * least_power, MOST_ERROR)
-    whitest = np.arctanh(size / (1 - least_error))
-    reddest = np.arctanh(np.minimum(size / (1 - MOST_ERROR), MAX_LAG1))
+    whitest = np.arctanh(size / (1 - least_error) ** (1 / step))
+    reddest = np.arctanh(np.minimum(size / (1 - MOST_ERROR) ** (1 / step), MAX_LAG1))
     best = _golden_section(likelihood, whitest, reddest)
     _, variance = likelihood.fit(best)
     _, plain_variance = likelihood.fit(np.arctanh(size))
     white = likelihood.white_share(best)
-    out[:, can_fit] = np.stack([1 - white, white]) * variance / plain_variance
+    out[:2, can_fit] = np.stack([1 - white, white]) * variance / plain_variance
+    out[2, can_fit] = np.sign(lag1) * np.tanh(best)
     return out
 
 

@@ -69,16 +69,16 @@ def _major_axis(anomalies: np.ndarray, missing: np.ndarray) -> np.ndarray:
 
 @serial_blas
 def red_and_white(axes: np.ndarray, lag1: np.ndarray, spec: Spec) -> np.ndarray:
-    """Return `measurement_error.split` of raw series, as (..., 2)."""
+    """Return `measurement_error.split` of raw series, as (..., part)."""
     series = as_series(axes, spec)
     missing = ~np.isfinite(series)
     lag1 = lag1.reshape(-1)
-    parts = np.full((len(series), 2), np.nan)
+    parts = np.full((len(series), len(measurement_error.PARTS)), np.nan)
     for tile in tiles(missing, spec):
         absent = missing[tile.series, tile.time]
         anomalies = _anomalies(series[tile.series, tile.time], absent, spec)
         parts[tile.series] = measurement_error.split(anomalies, absent, lag1[tile.series]).T
-    return parts.reshape(*axes.shape[:-1], 2)
+    return parts.reshape(*axes.shape[:-1], -1)
 
 
 def along_axes(block: np.ndarray, angle: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ class VectorBackground:
         with_error = partial(vectors.with_error, null=self.null)
         powers = []
         for name, background, axis in zip(AXES, (self.major, self.minor), self.axes, strict=True):
-            fit = [axis.variable(f"{part}_{name}") for part in ("lag1", "red", "white")]
+            fit = [axis.variable(f"{part}_{name}") for part in ("lag1", "red", "white", "red_lag1")]
             factor = elementwise(with_error, *fit, dtype=float, scales=self.gains.size)
             powers.append(background.mean_power(averaged) * factor)
         major, minor = powers

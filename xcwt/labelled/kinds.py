@@ -76,7 +76,7 @@ _POOLED = ("coherence", "phase", "threshold", "p_value")
 _ONLY_POOLED = ("lag", "gain", "phase_error", "lag_error", "gain_error")
 
 # A vector's transform has these in place of `lag1`.
-_OF_AN_AXIS = ("variance", "lag1", "edge_ratio", "red", "white")
+_OF_AN_AXIS = ("variance", "lag1", "edge_ratio", "red", "white", "red_lag1")
 _OF_AXES = ("principal_angle", *(f"{name}_{axis}" for name in _OF_AN_AXIS for axis in AXES))
 _OF_AN_ELLIPSE = ("major", "minor", "inclination", "rotary")
 

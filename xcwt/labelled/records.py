@@ -24,7 +24,7 @@ _OTHERS = (
     *("constant_rows", "present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
     *("lag1", *(f"lag1_{side}" for side in SIDES)),
 )
-_OF_AXES = tuple(f"{name}_{axis}" for name in ("variance", "lag1", "red", "white") for axis in AXES)  # of a vector
+_OF_AXES = tuple(f"{name}_{axis}" for name in ("variance", "lag1", "red", "white", "red_lag1") for axis in AXES)
 
 
 @dataclass(frozen=True)

@@ -84,11 +84,12 @@ def _of_each_axis(parts: blocks.VectorTransform, dims: Dims, squared_units: str,
     variables = {}
     for index, axis in enumerate(AXES):
         variance, lag1, edge_ratio, _ = (moment[index, ...] for moment in parts.moments)
-        red, white = (parts.red_and_white[index, ..., part] for part in range(2))
+        red, white, red_lag1 = (parts.red_and_white[index, ..., part] for part in range(3))
         along = f"along the {axis} axis"
         variables[f"variance_{axis}"] = variable(variance, dims, f"variance {along}", squared_units)
         variables[f"lag1_{axis}"] = variable(lag1, dims, f"lag-1 autocorrelation {along}", "1")
         variables[f"edge_ratio_{axis}"] = variable(edge_ratio, dims, f"edge_ratio {along}", "1")
         variables[f"red_{axis}"] = variable(red, dims, f"red noise {along}, over the variance", "1")
         variables[f"white_{axis}"] = variable(white, dims, f"white noise {along}, over the variance", "1")
+        variables[f"red_lag1_{axis}"] = variable(red_lag1, dims, f"lag-1 of the red noise {along}", "1")
     return variables

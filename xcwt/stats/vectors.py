@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.autoregression import MAX_LAG1
-from ..core.trends import divide_or_zero
+from ..core import checks
 from . import band_means, nulls, time_means
 from .nulls import Null
 from .quantiles import chi_square
 from .records import AXES, Records
 
+_NOTABLE_ERROR = 0.2  # of the steps
 _CIRCULAR_DOF = 2  # of a complex coefficient whose phases are all equally likely
 
 
@@ -25,15 +25,15 @@ class _Axis(NamedTuple):
 
     records: Records
     power: np.ndarray  # (series, scale): the noise's, without ends or gaps
+    error_in_steps: np.ndarray  # (series, 1): the share of measurement error in the steps between neighbours
 
 
-def with_error(lag1: np.ndarray, red: np.ndarray, white: np.ndarray, null: Null) -> np.ndarray:
+def with_error(lag1: np.ndarray, red: np.ndarray, white: np.ndarray, red_lag1: np.ndarray, null: Null) -> np.ndarray:
     """Return the power of an axis' red noise and measurement error, over that of plain red noise, (..., scale)."""
     if not null.is_own:  # the caller has chosen another noise
         return np.ones((*red.shape, len(null.scales)))
     mean = null.model.mean
-    lag1_of_red = np.clip(divide_or_zero(lag1 * (red + white), red), -MAX_LAG1, MAX_LAG1)
-    power = red[..., None] * mean(lag1_of_red) + white[..., None] * mean(np.zeros(()))
+    power = red[..., None] * mean(red_lag1) + white[..., None] * mean(np.zeros(()))
     return power / mean(lag1)
 
 
@@ -46,7 +46,9 @@ def _axes(records: Records, null: Null, averaged: bool = False) -> list[_Axis]:
         level = records.number(f"level_{name}")[:, None]
         power = level * null.model.mean(shape) * null.fit_bias(shape, values, averaged)
         red, white = records.number(f"red_{name}", 1.0), records.number(f"white_{name}")
-        axes.append(_Axis(own, power * with_error(shape, red, white, null)))
+        power = power * with_error(shape, red, white, records.number(f"red_lag1_{name}"), null)
+        in_steps = np.clip(white / (1 - np.abs(shape)), 0, 1) if null.is_own else np.zeros(len(records))
+        axes.append(_Axis(own, power, in_steps[:, None]))
     return axes
 
 
@@ -127,11 +129,23 @@ def _values(records: Records) -> np.ndarray:
 def time_mean(records: Records, null: Null, reliable_only: bool, both_senses: bool = False) -> np.ndarray:
     """Return `time_means.time_mean`."""
     axes = _axes(records, null, averaged=True)
+    _warn_if_never_neighbours(records, axes)
     left, dof, number = _by_axis([time_means.time_mean(axis.records, null, reliable_only) for axis in axes], records)
     kept = _shares(*(axis.power for axis in axes)) * left
     taken_by_fit = np.stack([_taken_from_time_mean(axis.records, null) for axis in axes])
     joint_dof = _joint_dof(_shares(*kept), dof, taken_by_fit, both_senses)
     return np.stack([kept.sum(axis=0), joint_dof, number[0]]).reshape(3, *records.shape, -1)
+
+
+def _warn_if_never_neighbours(records: Records, axes: list[_Axis]) -> None:
+    """A bridge in every second row copies the error, for which the shares of plain red noise do not allow."""
+    present = ~records.absent
+    lacks_neighbours = present.any(axis=1) & ~(present[:, 1:] & present[:, :-1]).any(axis=1)
+    if any((lacks_neighbours & (axis.error_in_steps[:, 0] > _NOTABLE_ERROR)).any() for axis in axes):
+        checks.warn(
+            "a vector with measurement error has no values in neighbouring rows, so the global test may reject "
+            "three times as much noise as it should; drop the empty rows, so that the step grows"
+        )
 
 
 def _taken_from_time_mean(records: Records, null: Null) -> np.ndarray:
@@ -153,7 +167,9 @@ def band_mean(records: Records, null: Null, weights: np.ndarray, both_senses: bo
     joint_left = (shares * left).sum(axis=0)
     in_band = (powers * left * weights / joint_kept).sum(axis=-1, keepdims=True)
     taken_by_fit = np.stack([_taken_from_band_mean(axis.records, null, weights) for axis in axes])
-    joint_dof = _joint_dof(_shares(*in_band), dof, taken_by_fit, both_senses)
+    # The spread allows for a fit of plain red noise. The more of the steps is error, the less the fit takes from a band.
+    given_back = taken_by_fit * np.stack([axis.error_in_steps for axis in axes])
+    joint_dof = _joint_dof(_shares(*in_band), 1 / (1 / dof + given_back), taken_by_fit - given_back, both_senses)
     return np.stack([joint_kept, joint_left, joint_dof]).reshape(3, *records.shape, -1)
 
 

@@ -24,6 +24,9 @@ _LAG1, _SCALE = 0.9, 16.0
 # A window that passes the record's ends holds fewer independent values. The allowance is its share inside, to minus a
 # power. That is fitted to simulated records: more series raise it, and less so in a wider window.
 _POWER_FOR_A_PAIR, _POWER_A_SERIES, _POWER_OF_SMOOTHING = 1.6, 0.8, -0.6
+# So does one whose shorter scales lie beyond what the samples resolve. A scale counts if its fits are valid here and
+# there, since rough sampling mixes in other periods, which gives back what the invalid ones take.
+_WEIGHT_OF_SCALES, _MOSTLY_VALID = 0.5, 0.3
 _LEAST_INSIDE = 1e-3  # the threshold is 1 long before
 _PRODUCTS_AT_ONCE = 2**22  # they take 32 MB
 
@@ -46,9 +49,10 @@ def coherence(
     power = _POWER_FOR_A_PAIR + _POWER_A_SERIES * (form.count - PAIR.count) * window.smoothing**_POWER_OF_SMOOTHING
     out = np.full((sets.size, len(FIELDS), len(spec.scales), grid.size), np.nan, spec.real_dtype)
     for alike in sets.batches(_PRODUCTS_AT_ONCE // (form.count**2 * len(stencil.scales) * grid.size)):
-        in_time = [_in_time(sets, alike, grid, scale, window) for scale in stencil.scales]
+        in_time, valid = zip(*(_in_time(sets, alike, grid, scale, window) for scale in stencil.scales), strict=True)
         inside = weights @ np.array([_inside(alike, grid, scale, window) for scale in stencil.scales])
-        out[alike.numbers, 2] = np.maximum(inside, _LEAST_INSIDE) ** -power
+        resolved = weights @ np.minimum(np.array(valid) / _MOSTLY_VALID, 1)
+        out[alike.numbers, 2] = np.maximum(inside * resolved**_WEIGHT_OF_SCALES, _LEAST_INSIDE) ** -power
         for j, of_scale in enumerate(weights):
             smoothed = np.sum([of_scale[k] * in_time[k] for k in np.flatnonzero(of_scale)], axis=0)
             if form.is_multiple:
@@ -60,16 +64,16 @@ def coherence(
     return out.reshape(*sets.shape, *out.shape[1:])
 
 
-def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
-    """The products at one scale, smoothed in time, (product, set, time)."""
+def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The products at one scale, smoothed in time, (product, set, time); and the window's share that is valid."""
     deviation = window.deviation(scale)
     nodes = sets.nodes(_NODE_STEP * min(scale, deviation))
     fits = sets.fits(alike, nodes, scale)
     is_valid = np.all([fit.is_valid for fit in fits], axis=0)
     shares = is_valid * (nodes[1] - nodes[0]) / (deviation * math.sqrt(2 * math.pi))
     products = np.moveaxis(elimination.products(*alike.amplitudes(fits)), 1, 0) * shares[:, None, None]
-    smoothed = GaussianSums(nodes, grid, deviation)(products.reshape(nodes.size, -1))
-    return smoothed.T.reshape(*products.shape[1:], grid.size)
+    smoothed = GaussianSums(nodes, grid, deviation)(np.column_stack([products.reshape(nodes.size, -1), shares]))
+    return smoothed[:, :-1].T.reshape(*products.shape[1:], grid.size), smoothed[:, -1]
 
 
 def _inside(alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
