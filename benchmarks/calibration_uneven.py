@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -112,7 +113,10 @@ def outcomes_of_pairs(cell, rng, series):
     """Without error, the records share their stamps, as in one core. With it, b has those of that core turned over."""
     times = stamps(cell.mask)
     others = times[-1] - times[::-1] if cell.error else times
-    yield from pairs(cell, *(noise(rng, own, cell.lag1, cell.error, series) for own in (times, others, others)))
+    records = [noise(rng, own, cell.lag1, cell.error, series) for own in (times, others, others)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*may be all that makes")  # among so many trials, chance suggests a leak
+        return list(pairs(cell, *records))
 
 
 def _cell(name, lag1, error, series):

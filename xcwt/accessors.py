@@ -380,7 +380,7 @@ def cross(
     Parameters
     ----------
     a, b : xarray.DataArray
-        They must have the same step. Their other dimensions broadcast.
+        They must have the same step, except under ``method="wwz"``. Their other dimensions broadcast.
     level, formulas
         As for ``w.cwt.significance``.
     **cwt_options
@@ -412,7 +412,7 @@ def coherence(
     Parameters
     ----------
     a, b : xarray.DataArray
-        They must have the same step. Their other dimensions broadcast.
+        They must have the same step, except under ``method="wwz"``. Their other dimensions broadcast.
     controls : list of xarray.DataArray
         Records whose part in both is taken out first, which gives partial coherence.
     smoothing : float
@@ -453,7 +453,7 @@ def multiple_coherence(
     a : xarray.DataArray
         The record to explain.
     predictors : list of xarray.DataArray
-        They must have its step. The other dimensions of them all broadcast.
+        They must have its step, except under ``method="wwz"``. The other dimensions of them all broadcast.
     smoothing, level, surrogates, seed, **cwt_options
         As for `coherence`.
 

@@ -283,3 +283,19 @@ def test_the_commands(tmp_path, monkeypatch):
         series(RECORD.values, TIMES, units="ka BP").cwt(method="wwz", voices=4, grid_step=2).cwt.global_spectrum()
     )
     np.testing.assert_allclose(pd.read_csv("spectrum.csv").threshold, expected.threshold, rtol=1e-6)
+
+
+def test_a_band_mean_is_without_what_rough_sampling_leaks_in():
+    times = np.sort(np.random.default_rng(0).uniform(0, 1500, 300))
+    da = xr.DataArray(red_noise(times, 15, 0, series=(60,)), {"time": times}, ("trial", "time"))
+    band = da.cwt(method="wwz", period_range=(25, 65), voices=6).cwt.band_mean((30, 55))
+    variance = 2 / np.pi * (np.arctan(2 * np.pi * 15 / 30) - np.arctan(2 * np.pi * 15 / 55))
+    assert band.power.mean() == pytest.approx(variance, rel=0.12)
+    xr.testing.assert_equal((band.power > band.threshold).rename("p_value"), band.p_value < 0.05)
+
+
+def test_a_code_among_the_stamps_and_tight_clusters_warn():
+    with pytest.warns(UserWarning, match="the stamp -999,"):
+        fit(series(RECORD.values, np.append(-999, TIMES[1:])), scales=[5])
+    with pytest.warns(UserWarning, match="tight clusters"):
+        fit(series(noise(60), np.repeat(np.arange(20), 3) + np.tile([0, 1e-3, 2e-3], 20)), scales=[5])

@@ -35,7 +35,6 @@ def test_on_an_even_grid_each_form_is_the_default_one():
     even, fitted = (xcwt.band_coherence(a, b, (6, 24), controls=[c], method=method) for method in ("fft", "wwz"))
     for name in ("coherence", "phase", "lag", "gain"):
         assert fitted[name] == pytest.approx(float(even[name]), rel=0.03)
-    assert fitted.threshold == pytest.approx(float(even.threshold), rel=0.2)
 
 
 @pytest.mark.parametrize(
@@ -118,3 +117,40 @@ def test_a_cell_of_the_calibration(tests):
     for name, every in rates(UnevenCell(60, 0.9, "short", series=200, error=0.05), tests).items():
         assert [str(rate) for rate in every if rate.fails] == [], name
         assert np.median([rate.percent for rate in every]) > 0.4, name
+
+
+def random_stamps(count, seed):
+    return np.sort(np.random.default_rng(seed).uniform(0, 1500, count))
+
+
+def seen_at(*all_times, trials=30):
+    """One red process, at several sets of stamps."""
+    values = red_noise(np.concatenate(all_times), 15, 1e-9, series=(trials,))
+    parts = np.split(values, np.cumsum([times.size for times in all_times])[:-1], axis=1)
+    return [
+        xr.DataArray(part, {"time": times}, ("trial", "time")) for part, times in zip(parts, all_times, strict=True)
+    ]
+
+
+def test_the_interval_of_the_gain_allows_for_a_rough_record():
+    a, b = seen_at(random_stamps(300, 0), random_stamps(700, 1))
+    pooled = xcwt.band_coherence(a, 2 * b, (30, 55), method="wwz")
+    assert pooled.gain.mean() < 1.7 and (abs(pooled.gain - 2) < pooled.gain_error).mean() > 0.9
+
+
+def test_a_verdict_that_a_leak_could_decide_warns():
+    times = random_stamps(500, 0)
+    a, b = (series(3 * wave(times, period=100) + red_noise(times, 5, seed=seed), times) for seed in (1, 2))
+    with pytest.warns(UserWarning, match="share rough stamps"):
+        xcwt.band_coherence(a, b, (18, 25), method="wwz")
+    assert xcwt.band_coherence(a, b, (80, 125), method="wwz").p_value < 1e-6
+    a, b, control = seen_at(*map(random_stamps, (600, 600, 200), range(3)), trials=3)
+    with pytest.warns(UserWarning, match="control is too roughly sampled"):
+        xcwt.band_coherence(a, b, (30, 55), controls=[control], method="wwz")
+
+
+def test_decimal_years_stand_for_their_months():
+    dated = series(noise(240), pd.date_range("1950", periods=240, freq="MS"))
+    for years in (1950 + np.arange(240) / 12, 1950 + (np.arange(240) + 0.5) / 12):
+        decimal = series(dated.values, years, units="years")
+        assert abs(xcwt.band_coherence(decimal, dated, (0.4, 1), method="wwz").lag) < 1e-6

@@ -109,3 +109,12 @@ def test_a_burst_makes_a_patch_in_its_own_sense_only():
     z = red(0, 200, 1) + 1j * red(0, 200, 1, seed=1) + burst
     found = z.cwt(periods=[7, 8]).cwt.significant(lag1=0, test="patch")
     assert found.any(["scale", "k", "time"]).values.tolist() == [False, True]
+
+
+def test_the_error_is_found_when_every_second_row_is_missing_and_the_global_test_warns():
+    u = red(0.95, 4000, 10) + 0.3 * red(0, 4000, 10, seed=2)
+    w = (u.where(u.time % 2 == 0) + 0j).cwt(periods=[8])
+    assert w.white_major.mean() == pytest.approx(0.09 / 1.09, abs=0.015)
+    assert w.red_lag1_major.mean() == pytest.approx(0.95, abs=0.005)
+    with pytest.warns(UserWarning, match="drop the empty rows"):
+        w.cwt.global_spectrum()

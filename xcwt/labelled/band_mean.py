@@ -25,9 +25,14 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     level = red_noise.check_level(level)
     pool = means.pool_of(result, pool)
     cells = bands.cells_in(result, periods)
-    mean = uneven.band_mean(result, cells, noise) if result.is_uneven else _mean(result, cells, noise, pool)
-    mean = mean.pooled(result, pool)
-    threshold, p_value = mean.verdict(level)
+    mean, leaked = (
+        uneven.band_mean(result, cells, noise) if result.is_uneven else (_mean(result, cells, noise, pool), None)
+    )
+    pooled = mean.pooled(result, pool)
+    power, (threshold, p_value) = pooled.power, pooled.verdict(level)
+    if leaked is not None:  # taken from both, it leaves the verdict as it is
+        leaked = mean._replace(power=leaked).pooled(result, pool).power
+        power, threshold = ((values - leaked).clip(min=0) for values in (power, threshold))
 
     what = f"variance {cells.text}"
     long_name = f"variance of {result.recipe.sources[0].label} {cells.text}{means.describe_pool(pool)}"
@@ -36,7 +41,7 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     return result.derived(
         "band_mean",
         f"band_mean(periods={cells.ends}, level={level}, {noise.describe()}, pool={list(pool)})",
-        label(mean.power, "power", long_name=long_name, units=units),
+        label(power, "power", long_name=long_name, units=units),
         label(threshold, "threshold", long_name=noise.threshold_name(what, level), units=units),
         label(p_value, "p_value", long_name=noise.p_value_name(what), units="1"),
     )

@@ -144,9 +144,10 @@ class Result:
         varies_in_time = expected.has_time or (self.is_uneven and name == "threshold")
         gained_time = not varies_in_time and self.dim in variable.dims
         if gained_scale or gained_time:
+            to_invert = "" if self.is_uneven else "w.cwt.inverse(where=mask) or "
             raise ValueError(
                 f"w.where(...), concat or resample has spread {name!r} along scale or time; mask only the "
-                "coefficients, with w.cwt.inverse(where=mask) or w.assign(coef=w.coef.where(mask)), and join "
+                f"coefficients, with {to_invert}w.assign(coef=w.coef.where(mask)), and join "
                 "stretches of one result with data_vars='minimal'"
             )
         return variable

@@ -16,6 +16,7 @@ from .nulls import Null
 from .quantiles import chi_square
 from .records import AXES, Records
 
+_FEWEST_TO_SEE_ERROR = 100  # values: a shorter record shows such an error by chance, and its test hardly feels it
 _NOTABLE_ERROR = 0.2  # of the steps
 _CIRCULAR_DOF = 2  # of a complex coefficient whose phases are all equally likely
 
@@ -140,7 +141,7 @@ def time_mean(records: Records, null: Null, reliable_only: bool, both_senses: bo
 def _warn_if_never_neighbours(records: Records, axes: list[_Axis]) -> None:
     """A bridge in every second row copies the error, for which the shares of plain red noise do not allow."""
     present = ~records.absent
-    lacks_neighbours = present.any(axis=1) & ~(present[:, 1:] & present[:, :-1]).any(axis=1)
+    lacks_neighbours = (present.sum(axis=1) >= _FEWEST_TO_SEE_ERROR) & ~(present[:, 1:] & present[:, :-1]).any(axis=1)
     if any((lacks_neighbours & (axis.error_in_steps[:, 0] > _NOTABLE_ERROR)).any() for axis in axes):
         checks.warn(
             "a vector with measurement error has no values in neighbouring rows, so the global test may reject "
@@ -167,7 +168,7 @@ def band_mean(records: Records, null: Null, weights: np.ndarray, both_senses: bo
     joint_left = (shares * left).sum(axis=0)
     in_band = (powers * left * weights / joint_kept).sum(axis=-1, keepdims=True)
     taken_by_fit = np.stack([_taken_from_band_mean(axis.records, null, weights) for axis in axes])
-    # The spread allows for a fit of plain red noise. The more of the steps is error, the less the fit takes from a band.
+    # The spread allows for a fit of plain red noise. With more error in the steps, that takes less from a band.
     given_back = taken_by_fit * np.stack([axis.error_in_steps for axis in axes])
     joint_dof = _joint_dof(_shares(*in_band), 1 / (1 / dof + given_back), taken_by_fit - given_back, both_senses)
     return np.stack([joint_kept, joint_left, joint_dof]).reshape(3, *records.shape, -1)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..core import checks, fills
 from . import calendars, cells, counters, dimension, intervals, units
 from .axis import dates_in, era_in, index_of, numbers_in
 from .dates import Dates, of_one_kind
@@ -22,6 +23,7 @@ from .timeline import MonthPlace, Timeline
 _FEWEST_STAMPS = 3  # distinct ones
 _EPOCH_YEAR = 1970  # from which `Dates.epoch` counts
 _SHORTEST_MONTH = 28 * units.DAY - units.HOUR
+_ROUNDED_MONTH = 0.02  # how far a decimal year of three digits may lie from the start of its month
 _DIGITS = 12  # of a median step, whose last ones are the rounding of the stamps
 
 
@@ -99,6 +101,11 @@ def read_sampling(da: xr.DataArray, dim: Hashable | None) -> Sampling:
     if isinstance(stamps, pd.TimedeltaIndex):
         spans = replace(plain, unit="seconds", default_unit=units.default_unit(plain.median_step), era=Era("seconds"))
         return replace(spans, spell=lambda elapsed: pd.to_timedelta(times[0] + elapsed, "s"))
+    for code in fills.stray_codes(values[None]):
+        checks.warn(
+            f"{name!r} has the stamp {code:g}, far from the others, which is a usual code for a missing value; "
+            f"if it is one, drop its rows with da.where(da[{name!r}] != {code:g}, drop=True)"
+        )
     if not era.is_age:
         counters.refuse_undecoded(name, np.unique(stamps), coord.attrs)
     return _of_numbers(plain, values, coord, extent)
@@ -129,8 +136,12 @@ def _of_numbers(
         return replace(plain, unit=since[1], default_unit="years" if reference is not None else since[1])
     if extent is not None:
         return replace(plain, lead=plain.era.sign * sum(extent) / 2)
-    names_years = units.canonical(plain.unit) == "years" and not plain.era.is_age and not (values % 1).any()
-    return replace(plain, lead=0.5) if names_years else plain
+    months = 12 * values
+    are_years = units.canonical(plain.unit) == "years" and not plain.era.is_age
+    if not are_years or np.abs(months - months.round()).max() > _ROUNDED_MONTH:
+        return plain
+    # Numbers such as 1950 and 1950.25 open the year, the season or the month that they stand for.
+    return replace(plain, lead=math.gcd(12, *np.diff(months.round()).astype(int).tolist()) / 24)
 
 
 def _of_dates(

@@ -45,6 +45,7 @@ FIRSTS = pd.date_range("1990-01-01", periods=20, freq="MS")
         ("date,hour,rain", "{t:%Y%m%d,%H},{v}", HOURS),
         ("MESS_DATUM;rain;eor", "{t:%Y%m%d%H};  {v};eor", HOURS),
         ("timestamp,rain", "{t:%Y%m%dT%H%M},{v}", HOURS),
+        ("date,hour,min,rain", "{t:%Y-%m-%d,%H,%M},{v}", pd.date_range("2020", periods=20, freq="1999min")),
         ("Year,DOY,Time,rain", "{t:%Y,%j,%H%M},{v}", MINUTES),
         ("#YY MM DD hh mm rain\n#yr mo dy hr mn mm", "{t:%Y %m %d %H %M} {v}", MINUTES),
         ("# Gauge 12, 1990 to 2021\n# year month day rain", "{t:%Y %m %d} {v}", DAYS),

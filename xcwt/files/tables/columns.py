@@ -56,8 +56,26 @@ def read(source: Source, layout: Layout, rows: Lines, options: TableOptions) -> 
     if options.date_format:
         as_given.update(places("time", options.time or ()), (p for p in used if headings[p].speaks_of_time))
 
+    kinds = layout.shape.kinds
+    plan, marks = _plan(layout, headings, used, as_given, options)
+    frame = _parsed(rows, layout, plan, options)
+
+    table = Table(source.name, [_column(frame[p], p, headings[p], kinds[p]) for p in used], rows.numbers, source.notes)
+    for column in table.columns:
+        if column.place in converters and column.written is not None:
+            picks, texts = column.written
+            column.written = picks, [str(converters[column.place](text)) for text in texts]
+    unread = [one for one in table.columns if one.numbers is None and one.kind not in (Kind.DATE, Kind.CLOCK)]
+    _read_numbers(table, [column for column in unread if column.place not in labels], marks, options)
+    return table
+
+
+def _plan(
+    layout: Layout, headings: dict[int, Heading], used: list[int], as_given: set[int], options: TableOptions
+) -> tuple[_Plan, set[str]]:
+    """From the sample: how to parse each column, and the decimal marks that it shows. `as_given` must stay text."""
     sample = [row for row in layout.sample if len(row) == layout.shape.width]
-    kinds = (*layout.shape.kinds, *[Kind.MISSING] * len(headings))
+    kinds = layout.shape.kinds
     as_text = as_given | {p for p in used if _is_text(kinds[p], headings[p], [row[p] for row in sample])}
     numeric = [place for place in used if kinds[place] is Kind.NUMBER and not headings[place].is_flag]
     marks = numerals.decimal_marks(row[place] for row in sample for place in numeric)
@@ -73,16 +91,7 @@ def read(source: Source, layout: Layout, rows: Lines, options: TableOptions) -> 
             plan.iso.append(place)
         else:
             plan.texts.append(place)
-    frame = _parsed(rows, layout, plan, options)
-
-    table = Table(source.name, [_column(frame[p], p, headings[p], kinds[p]) for p in used], rows.numbers, source.notes)
-    for column in table.columns:
-        if column.place in converters and column.written is not None:
-            picks, texts = column.written
-            column.written = picks, [str(converters[column.place](text)) for text in texts]
-    unread = [one for one in table.columns if one.numbers is None and one.kind not in (Kind.DATE, Kind.CLOCK)]
-    _read_numbers(table, [column for column in unread if column.place not in labels], marks, options)
-    return table
+    return plan, marks
 
 
 def _headings(name: str, layout: Layout, options: TableOptions) -> dict[int, Heading]:

@@ -42,9 +42,8 @@ def above(
     if options.header is None:
         return None
     is_told = options.header != "infer"
-    near = [
-        row for row in range(start) if lines[row].strip(' ,;\t"') and not RULE.fullmatch(COMMENT.sub("", lines[row]))
-    ]
+    filled = (row for row in range(start) if lines[row].strip(' ,;\t"'))
+    near = [row for row in filled if not RULE.fullmatch(COMMENT.sub("", lines[row]))]
     uncommented = [row for row in near if not COMMENT.match(lines[row])]
     first = splitter.split(lines[start]) if start < len(lines) else []
     for rows in (uncommented, near):  # a header behind a comment's mark serves only if there is no other
@@ -62,9 +61,8 @@ def _may_be_header(cells: list[str], shape: Shape, is_comment: bool, others_abov
     names_stamps = any(heading(cell).speaks_of_time for cell in cells)
     if is_comment and not (names_stamps or others_above):
         return False
-    if sum(kind is not Kind.MISSING for kind in shape.kinds) > 1 and not any(
-        cells[1:]
-    ):  # a title, padded with separators
+    filled_columns = sum(kind is not Kind.MISSING for kind in shape.kinds)
+    if filled_columns > 1 and not any(cells[1:]):  # a title, padded with separators
         return bool(others_above) or names_stamps
     if shape.width == 1 and others_above and _HOLDS_NUMBER.search(cells[0]) and not looks_like_unit(cells[0]):
         return False
@@ -76,9 +74,8 @@ def _may_be_header(cells: list[str], shape: Shape, is_comment: bool, others_abov
 def could_number_columns(cells: Sequence[str]) -> bool:
     """Return whether a line's numbers may be titles, as those of stations, months or depths are."""
     numbers = [cell for cell in cells if kind_of(cell) is Kind.NUMBER]
-    return len(set(numbers)) == len(numbers) and (
-        all(map(str.isdigit, numbers)) or (len(numbers) > 2 and _rise(numbers))
-    )
+    are_depths = len(numbers) > 2 and _rise(numbers)
+    return len(set(numbers)) == len(numbers) and (are_depths or all(map(str.isdigit, numbers)))
 
 
 def _rise(numbers: list[str]) -> bool:
@@ -145,7 +142,8 @@ def _chosen(
     faulty = (other for other in below if other not in fitted and _is_faulty_row(lines[other], splitter, shape))
     if shape.width == 1:  # an empty line under the header is an empty cell, but a dash there says "no unit"
         start = max(fitted) + 1
-        start += start < len(lines) and units is None and lines[start].strip() == "-"
+        if start < len(lines) and units is None and lines[start].strip() == "-":
+            start += 1
     return Header(titles, units or [""] * len(titles), next(faulty, start))
 
 

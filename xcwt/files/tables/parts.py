@@ -35,7 +35,7 @@ _RANGES = {  # the lowest, the highest, and whether the numbers are whole
     Role.MINUTE: (0, 59, True),
     Role.SECOND: (0, 60, False),
 }
-_MOSTLY = 0.9  # of a column is in range, if the rest are mistakes
+MOSTLY = 0.9  # of a column is in range, if the rest are mistakes
 _LATEST_HHMM = 2400
 _REPEATED = 0.25  # of the rows repeat a stamp, if a column of the stamps or the stations is still to be found
 
@@ -72,7 +72,7 @@ def months_of(column: Column) -> np.ndarray:
 
 
 def _is_hhmm(column: Column) -> bool:
-    if column.numbers is None or column.share_within(0, _LATEST_HHMM) < _MOSTLY:
+    if column.numbers is None or column.share_within(0, _LATEST_HHMM) < MOSTLY:
         return False
     known = column.numbers[~np.isnan(column.numbers)]
     return bool(known.max() >= 100 and np.mean(known % 100 < 60) > 0.99)
@@ -83,12 +83,12 @@ def can_hold(column: Column, role: Role) -> bool:
     if role is Role.TIME:
         return column.kind is Kind.CLOCK or _is_hhmm(column)
     if role is Role.MONTH and column.kind is Kind.TEXT:
-        return bool(np.mean(~np.isnan(months_of(column))) >= _MOSTLY)
+        return bool(np.mean(~np.isnan(months_of(column))) >= MOSTLY)
     if role is Role.MONTH and column.heading.words in (["season"], ["seas"]):  # numbered seasons are no months
         return False
     if role is Role.DAY_OF_YEAR and column.share_within(1, 31) == 1 and not column.heading.may_be(role):
         return False  # they are the days of months
-    return column.share_within(*_RANGES[role]) >= _MOSTLY
+    return column.share_within(*_RANGES[role]) >= MOSTLY
 
 
 @dataclass
@@ -121,9 +121,10 @@ class PartFinder:
         while True:
             left = [column for column in self.columns if column not in parts.values()]
             options = ((one, column) for one in _NEXT.get(role, ()) for column in left)
-            found = next(
-                (pair for pair in options if is_part(pair[1], pair[0], parts) and can_hold(pair[1], pair[0])), None
+            suitable = (
+                (one, column) for one, column in options if is_part(column, one, parts) and can_hold(column, one)
             )
+            found = next(suitable, None)
             if found is None:
                 return parts
             role = found[0]
@@ -145,11 +146,12 @@ class PartFinder:
         if column.heading.is_surely(role) and role not in (Role.TIME, Role.HOUR):
             return True
         # "min" may be the coldest of the day, and "hr" its hours of sun.
-        is_constant = column.numbers is not None and np.ptp(column.numbers) == 0
-        is_sure = column.heading.speaks_of_time
-        return (is_sure or self._is_beside(column, parts)) and (
-            self._repeat(parts) or (is_constant and (is_sure or Role.HOUR in parts))
-        )
+        is_sure, is_beside = column.heading.speaks_of_time, self._is_beside(column, parts)
+        if (is_sure or is_beside) and self._repeat(parts):
+            return True
+        # Irregular samples have a day each, and still have their hours.
+        is_whole = column.share_within(0, _LATEST_HHMM) == 1
+        return is_beside and is_whole and (is_sure or Role.HOUR in parts)
 
     def _is_next(self, column: Column, role: Role, parts: Parts) -> bool:
         if column.place != max(part.place for part in parts.values()) + 1 or role is Role.QUARTER:

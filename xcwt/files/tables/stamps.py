@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...timeaxis import codes, units
-from . import clock_columns, missing, moments, parts
+from ...timeaxis import units
+from . import clock_columns, moments, parts
 from .cells import Kind
-from .date_column import DateReader, spanned_years
+from .date_column import DateReader
 from .headings import Role
 from .moments import Stamps
-from .parts import PartFinder
+from .one_column import YEARS, ColumnReader
+from .parts import MOSTLY, PartFinder
 from .table import Column, Table
 
-YEARS = (1000, 2300)  # numbers in this range, under no title, are years
-_MOSTLY = 0.9
-_ROWS_TO_SEE_A_CLOCK = 50_000
-_IN_YEARS = {"units": "years", "long_name": "year CE"}
-_UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
+_ROWS_TO_SEE_A_CLOCK = 50_000  # if so many are all at midnight, the stamps are days
+_SHOWN = 8  # cells in a message
 _CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY, Role.DAY_OF_YEAR)
 _STARTS, _ENDS = {"start", "begin", "beginn", "from"}, {"end", "ende", "stop", "to"}
 
@@ -42,7 +41,10 @@ class TimeFinder:
     reader: DateReader
     columns: list[Column]  # all but the stations'
     stations: list[np.ndarray]  # each row's station, if that is known
-    _read: dict[Column, Stamps | None] = field(default_factory=dict)  # so that each column is parsed once
+
+    @cached_property
+    def alone(self) -> ColumnReader:
+        return ColumnReader(self.table, self.reader)
 
     def find(self) -> Times | None:
         """Return the stamps; None if the table has none."""
@@ -63,8 +65,10 @@ class TimeFinder:
 
     def _given(self, columns: list[Column]) -> Times:
         if len(columns) == 1:
-            return Times(self._alone(columns[0], is_given=True), columns, are_years=self._holds_years(columns[0]))
-        dated = [column for column in columns if self._dates(column) is not None]
+            return Times(
+                self.alone.stamps(columns[0], is_given=True), columns, are_years=self.alone.holds_years(columns[0])
+            )
+        dated = [column for column in columns if self.alone.dates(column) is not None]
         years = [column for column in columns if column.heading.may_be(Role.YEAR) or column.share_within(*YEARS) == 1]
         role, first = (Role.DATE, dated[0]) if dated else (Role.YEAR, (years or columns)[0])
         found = PartFinder(columns, self.stations).given(role, first) if dated or first.numbers is not None else {}
@@ -76,6 +80,7 @@ class TimeFinder:
         return self._from_parts(found)
 
     def _named(self) -> Times | None:
+        """Dates come first, then a year and its parts, years, ages, and any other numbers that are called time."""
         finder = PartFinder(self.columns, self.stations)
         numeric = [column for column in self.columns if column.numbers is not None]
         ages = [column for column in numeric if column.heading.is_surely(Role.AGE)]
@@ -85,7 +90,7 @@ class TimeFinder:
         dated = [
             one
             for one in self.columns
-            if one.kind is Kind.DATE or (one in timed and one not in ages and self._dates(one))
+            if one.kind is Kind.DATE or (one in timed and one not in ages and self.alone.dates(one))
         ]
 
         from_years = next((found for year in years if len(found := finder.named(Role.YEAR, year)) > 1), None)
@@ -98,18 +103,18 @@ class TimeFinder:
         plain = [one for one in timed if one in numeric and len(one.heading.words) == 1 and one.heading.speaks_of_time]
         if years and (not plain or self._is_distinct(years[0])):
             column = min(years, key=lambda column: not self._is_distinct(column))
-            return Times(self._alone(column), [column], are_years=True)
+            return Times(self.alone.stamps(column), [column], are_years=True)
         if len(ages := [column for column in ages if not column.heading.is_uncertainty] or ages) > 1:
             raise self._several(ages)
         others = [one for one in timed if one in numeric and one.heading.speaks_of_time and self._is_distinct(one)]
         chosen = ages or plain or others
-        return Times(self._alone(chosen[0]), chosen[:1]) if chosen else None
+        return Times(self.alone.stamps(chosen[0]), chosen[:1]) if chosen else None
 
     def _from_dates(self, dated: list[Column], finder: PartFinder, from_years: parts.Parts | None) -> Times:
         starts = [column for column in dated if _STARTS.intersection(column.heading.words)]
         ends = [column for column in dated if _ENDS.intersection(column.heading.words)]
         if len(dated) == 2 and len(starts) == len(ends) == 1:
-            opening, closing = self._alone(starts[0]), self._alone(ends[0])
+            opening, closing = self.alone.stamps(starts[0]), self.alone.stamps(ends[0])
             if not parts.mostly_repeat(*self.stations, opening.values):
                 return Times(opening, starts, closing, redundant=ends)
         # "date" is the stamp, and "date of peak" is not.
@@ -130,81 +135,32 @@ class TimeFinder:
         # Under a header that names no stamps, only the first column can be them.
         columns = self.columns[:1] if self.table.has_header else self.columns
         for column in sorted(columns, key=lambda column: column.kind is not Kind.DATE):
-            if column.kind is Kind.DATE or self._dates(column) is not None:
+            if column.kind is Kind.DATE or self.alone.dates(column) is not None:
                 return self._from_parts(finder.adjacent(Role.DATE, column))
-            if column.share_within(*YEARS) >= _MOSTLY and len(found := finder.adjacent(Role.YEAR, column)) > 1:
+            if column.share_within(*YEARS) >= MOSTLY and len(found := finder.adjacent(Role.YEAR, column)) > 1:
                 return self._from_parts(found)
         first = next((column for column in columns if column.kind is not Kind.TEXT), None)
-        if first is not None and (_is_sorted(first) or first.share_within(*YEARS) == 1 or self._holds_years(first)):
-            is_counter = (
-                first.heading.title == ""
-                and self.table.has_header
-                and first.share_within(0, self.table.lines.size) == 1
-            )
-            if not is_counter and (self._is_distinct(first) or self._holds_years(first)):
-                return Times(self._alone(first), [first], are_years=self._holds_years(first))
-        cells = [column.cell(0) for column in self.table.columns[:8]]
+        if first is not None and self._may_be_axis(first):
+            return Times(self.alone.stamps(first), [first], are_years=self.alone.holds_years(first))
+        cells = [column.cell(0) for column in self.table.columns[:_SHOWN]]
         raise ValueError(
             f"cannot tell which columns hold the stamps in {self.table.at(0)}, {cells}; name them with time= (--time), "
             "by title or by place from 0, with date_format= if need be; "
             "or pass time=[] (--time none) if the rows are even and have no stamps, or decimal=',' for one column"
         )
 
+    def _may_be_axis(self, column: Column) -> bool:
+        is_untitled = self.table.has_header and not column.heading.title
+        if is_untitled and column.share_within(0, self.table.lines.size) == 1:  # it numbers the rows
+            return False
+        is_in_order = _is_sorted(column) or column.share_within(*YEARS) == 1
+        return self.alone.holds_years(column) or (is_in_order and self._is_distinct(column))
+
     def _from_parts(self, found: parts.Parts) -> Times:
-        dates = self._alone(found[Role.DATE]) if Role.DATE in found else None
+        dates = self.alone.stamps(found[Role.DATE]) if Role.DATE in found else None
         if dates is not None and (not dates.are_dates or _has_clock(dates)):  # they are whole already
             return Times(dates, [found[Role.DATE]], are_years=not dates.are_dates, redundant=list(found.values())[1:2])
         return Times(parts.stamps_of(found, dates, self.reader), list(found.values()))
-
-    def _dates(self, column: Column) -> Stamps | None:
-        """A column's dates, if it holds them as text or as digits."""
-        if column not in self._read:
-            is_formatted = (
-                self.reader.options.date_format and column.written is not None and column.kind is not Kind.CLOCK
-            )
-            if column.kind is Kind.DATE or is_formatted:
-                self._read[column] = self.reader.read(column)
-            else:
-                self._read[column] = None if column.numbers is None else _from_digits(column, self.table)
-        return self._read[column]
-
-    def _holds_years(self, column: Column) -> bool:
-        if column.heading.is_surely(Role.AGE):
-            return False
-        if column.numbers is None:
-            return column.dates is None and spanned_years(column.distinct[1]) is not None
-        title = column.heading
-        if title.is_surely(Role.YEAR):
-            return True
-        if title.unit or column.share_within(*YEARS, whole=False) < _MOSTLY:
-            return False
-        if not title.title or title.speaks_of_time or title.may_be(Role.YEAR):
-            return True
-        return bool(np.median(np.abs(np.diff(column.numbers))) == 1)  # under a title such as "winter"
-
-    def _alone(self, column: Column, is_given: bool = False) -> Stamps:
-        """The stamps of one column."""
-        if not column.heading.is_surely(Role.AGE) and (dates := self._dates(column)) is not None:
-            return dates
-        if column.numbers is None:
-            if column.kind is Kind.CLOCK:
-                raise ValueError(
-                    f"{self.table.at(0)} has the time {column.cell(0)!r} without a date; name both in time="
-                )
-            return self.reader.read(column)
-        values = column.numbers.copy()
-        values[np.isin(values, [code for code in missing.stray_codes(values) if code < 0])] = np.nan
-        if self._holds_years(column):
-            is_short = column.share_within(0, 99) == 1 and (np.abs(np.diff(values)) > 90).any()
-            if is_short or self.reader.options.century is not None or column.heading.words == ["yy"]:
-                values = parts.years_of(column, self.reader)
-            return Stamps(values, dict(_IN_YEARS))
-        if column.heading.is_surely(Role.DATE) and not column.heading.unit and not is_given:
-            raise ValueError(
-                f"{self.table.at(0)} has the number {column.cell(0)} in {column.label}, perhaps a spreadsheet's serial "
-                f"day; save the column as dates, pass date_format=, or keep the numbers with time={column.label}"
-            )
-        return Stamps(values, column.heading.time_attrs)
 
     def _is_distinct(self, column: Column) -> bool:
         return not parts.mostly_repeat(*self.stations, column.keys)
@@ -223,37 +179,6 @@ def _is_bare(columns: list[Column]) -> bool:
     if any(column.kind is not Kind.TEXT for column in others):
         return False
     return not any(character.isdigit() for column in others for text in column.distinct[1] for character in text)
-
-
-def _from_digits(column: Column, table: Table) -> Stamps | None:
-    """Dates such as YYYYMMDD, or seconds since 1970 under a title that speaks of time."""
-    values = column.numbers
-    assert values is not None
-    known = ~np.isnan(values)
-    if not known.any() or not codes.may_be_digits({"units": column.heading.unit if _has_time_unit(column) else ""}):
-        return None
-    found = codes.split_digits(values[known])
-    if found is None:
-        for ticks in (1, 1000) if column.heading.speaks_of_time else ():
-            if column.share_within(ticks * _UNIX_SECONDS[0], ticks * _UNIX_SECONDS[1], whole=False) == 1:
-                table.notes.append("Unix time")
-                return moments.later(Stamps(np.zeros(values.size, "M8[us]")), values / ticks)
-        return None
-    fields = {name: np.full(values.size, np.nan) for name in found}
-    for name, part in found.items():
-        fields[name][known] = part
-    if "dayofyr" in fields:
-        return moments.from_day_of_year(fields["year"], fields["dayofyr"])
-    sizes = {"hour": units.HOUR, "minute": units.MINUTE, "second": 1}
-    seconds = sum(
-        (fields[name] * size for name, size in sizes.items() if name in fields), np.round(values % 1 * units.DAY)
-    )
-    return moments.later(moments.from_parts(fields["year"], fields["month"], fields.get("day", 1)), seconds)
-
-
-def _has_time_unit(column: Column) -> bool:
-    first_word = column.heading.unit.partition(" ")[0]
-    return units.canonical(first_word) is not None
 
 
 def _has_clock(stamps: Stamps) -> bool:

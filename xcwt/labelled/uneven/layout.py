@@ -13,6 +13,7 @@ import xarray as xr
 from ...chunked import mapping, uneven
 from ...chunked.mapping import Array
 from ...chunked.plan import meta_of
+from ...core import checks
 from ...core.spec import MAX_LENGTH
 from ...core.wavelets import Morlet, as_wavelet
 from ...timeaxis import units
@@ -26,6 +27,7 @@ from ..options import CheckedOptions, Options, resolve
 from ..values import Screen
 
 _MOST_SCALES_A_RECORD = 2e7  # the sums have two nodes for each
+_MOST_TIMES_A_SAMPLE = 100  # on the default grid: with more, nearly all of it lies between the samples
 _ROUNDING = 1e-9  # of a step
 _EVEN_ONLY = {
     "boundary": "fits only the samples that there are, and continues no record past its ends",
@@ -88,6 +90,12 @@ def layout_of(options: Options, sampling: Sampling, step: float, ends: tuple[flo
     if options.grid_step is not None:
         grid_step = units.duration("grid_step", options.grid_step, checked.units, checked.year_days)
     _check_size(span, grid_step / checked.dt, checked)
+    if options.grid_step is None and span > _MOST_TIMES_A_SAMPLE * sampling.rows.size:
+        checks.warn(
+            f"the samples come in tight clusters, so their median step of {checked.dt:.4g}, in {checked.units!r}, "
+            f"makes {length:,} times of {sampling.rows.size:,} samples; give replicates one stamp, "
+            "or pass grid_step=, period_range= and units="
+        )
 
     # The grid starts at the smallest stamp, which of ages is the latest.
     offsets = np.arange(math.floor(span * checked.dt / grid_step + _ROUNDING) + 1) * (grid_step / checked.dt)

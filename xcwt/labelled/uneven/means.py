@@ -24,19 +24,20 @@ def _power(fitted: Fitted) -> xr.Variable:
     return elementwise(wide_power, fitted.cube(fitted.result.main), dtype=float)
 
 
-def _over_time(fitted: Fitted, noise: NoiseOptions, counted: xr.Variable) -> Mean:
+def _over_time(fitted: Fitted, noise: NoiseOptions, counted: xr.Variable) -> tuple[Mean, xr.Variable]:
+    """The mean at each scale, and the power that is expected to have leaked into it."""
     time = [fitted.result.dim]
     count = counted.sum(time)
     power = _power(fitted).where(counted, 0).sum(time, skipna=False) / count.where(count > 0)
-    return Mean(power, *fitted.time_mean(noise, counted))
+    expected, dof, leaked = fitted.time_mean(noise, counted)
+    return Mean(power, expected, dof), leaked
 
 
 def spectrum(result: Result, noise: NoiseOptions, reliable_only: bool) -> Mean:
     """Return the mean of power over the times that have a coefficient."""
     fitted = Fitted.of(result)
-    return _over_time(
-        fitted, noise, fitted.has_value & fitted.reliable(MAX_MISSING) if reliable_only else fitted.has_value
-    )
+    counted = fitted.has_value & fitted.reliable(MAX_MISSING) if reliable_only else fitted.has_value
+    return _over_time(fitted, noise, counted)[0]
 
 
 def _weights(fitted: Fitted, widths: np.ndarray) -> xr.Variable:
@@ -71,15 +72,20 @@ def band_power(result: Result, band: BandScales, level: float, noise: NoiseOptio
     return fitted.as_selected((_power(fitted) * weights).sum(["scale"], skipna=False)), fitted.as_selected(threshold)
 
 
-def band_mean(result: Result, cells: BandCells, noise: NoiseOptions) -> Mean:
-    """Return a band's variance. Ends and long steps add noise to a fit, so each scale keeps clear of them if it can."""
+def band_mean(result: Result, cells: BandCells, noise: NoiseOptions) -> tuple[Mean, xr.Variable]:
+    """Return a band's variance, and the part of it that is expected to have leaked in from other periods.
+
+    Ends and long steps add noise to a fit, so each scale keeps clear of them if it can.
+    """
     fitted = Fitted(result, cells.inside)
     is_clear = fitted.has_value & fitted.reliable(MOST_MISSING)
     counted = is_clear | (fitted.has_value & ~is_clear.any([result.dim]))
     weights = _warning_if_unresolved(fitted, _weights(fitted, cells.widths), counted.any([result.dim]))
-    each = _over_time(fitted, noise, counted)
-    power, expected = ((values * weights).sum(["scale"], skipna=False) for values in (each.power, each.expected))
+    each, leaked = _over_time(fitted, noise, counted)
+
+    def over_band(values: xr.Variable) -> xr.Variable:
+        return (values * weights).sum(["scale"], skipna=False)
+
     function = partial(dof_of_band_mean, setting=fitted.setting)
-    return Mean(
-        power, expected, applied(function, (each.expected * weights, ["scale"]), (each.dof, ["scale"]), output={})
-    )
+    dof = applied(function, (each.expected * weights, ["scale"]), (each.dof, ["scale"]), output={})
+    return Mean(over_band(each.power), over_band(each.expected), dof), over_band(leaked)

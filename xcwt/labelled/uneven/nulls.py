@@ -127,12 +127,14 @@ class Fitted:
         power = applied(function, (self.result.variable(SAMPLE_VALUE), [SAMPLE]), *self._noise(options), output=sizes)
         return power.where(self.has_value).transpose("scale", ...)
 
-    def time_mean(self, options: NoiseOptions, counted: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
-        """Return the noise's mean power over the times `counted`, and the degrees of freedom of such a mean."""
+    def time_mean(self, options: NoiseOptions, counted: xr.Variable) -> list[xr.Variable]:
+        """Return `background.OF_A_MEAN` of the noise's power over the times `counted`."""
         function = partial(background.time_mean, setting=self.setting)
-        arguments = [(self.result.variable(SAMPLE_VALUE), [SAMPLE]), (counted, ["scale", self.result.dim])]
-        both = applied(function, *arguments, *self._noise(options), output={"scale": self.inside.size, "field": 2})  # type: ignore[arg-type]
-        return both.isel(field=0), both.isel(field=1)
+        series = self.result.variable(SAMPLE_VALUE)
+        sizes: dict[Hashable, int] = {"scale": self.inside.size, "field": len(background.OF_A_MEAN)}
+        whole: list[Hashable] = ["scale", self.result.dim]
+        stacked = applied(function, (series, [SAMPLE]), (counted, whole), *self._noise(options), output=sizes)
+        return [stacked.isel(field=place) for place in range(sizes["field"])]
 
     def dof_of_band(self, options: NoiseOptions, means: xr.Variable) -> xr.Variable:
         """Return the degrees of freedom of a sum over these scales at each time, whose terms have these means."""

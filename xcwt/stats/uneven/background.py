@@ -15,12 +15,15 @@ from ...core.uneven.sampling import Samples, alike, groups_of
 from .kernels import Kernels
 from .noise import Noise
 
+OF_A_MEAN = ("expected", "dof", "leaked")  # the last is the part of the first that comes from other periods
+
 # The logarithm of the power is interpolated, to 0.3% or so. The nodes are fixed, so no series depends on another.
 _TIME_NODES = 0.25  # apart, in scales
 _PERSISTENCE_NODES = 0.3  # apart, in its logarithm
 _NODES_FOR_DOF = 1.0  # the same, without interpolation: degrees of freedom hardly feel it
 _ENTRIES_AT_ONCE = 2**18
 _ENTRIES_A_SAMPLE = 36  # so many kernels hold each sample
+_SPECTRUM_NODES = 5  # across the wavelet's band, where the spectrum is smooth
 _TINY = 1e-300
 
 
@@ -54,6 +57,19 @@ def _groups(series: np.ndarray, noise: Noise, times: np.ndarray) -> Iterator[tup
 def power_of_noise(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Noise) -> np.ndarray:
     """Return the mean squared amplitude, (series, centre), of the noise of series with the same samples."""
     return _by_nodes(_power_at, samples, centres, scale, omega0, noise) * noise.variance[:, None]
+
+
+def power_if_even(scale: float, omega0: float, noise: Noise) -> np.ndarray:
+    """Return the mean squared amplitude of each series' noise on even samples, a median step apart.
+
+    What `power_of_noise` has beyond this has leaked in from other periods, through rough sampling.
+    """
+    offsets, weights = np.polynomial.hermite.hermgauss(_SPECTRUM_NODES)
+    kept = np.exp(-1 / noise.persistence)[:, None]
+    omega = (omega0 + offsets) / scale
+    red = (1 - kept**2) / ((1 - kept) ** 2 + 4 * kept * np.sin(omega / 2) ** 2) @ weights / weights.sum()
+    spectrum = noise.variance * ((1 - noise.error_share) * red + noise.error_share)
+    return np.asarray(spectrum / energy_factor(scale) ** 2)
 
 
 def _by_nodes(
@@ -144,11 +160,11 @@ def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, s
 
 @serial_blas
 def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
-    """Return the expected mean of power over the times `counted`, and its degrees of freedom, (..., scale, 2)."""
+    """Return `OF_A_MEAN` of power over the times `counted`, (..., scale, field)."""
     shape = np.broadcast_shapes(block.shape[:-1], counted.shape[:-2], *(one.shape for one in parameters))
     series, noise = _flattened(block, parameters, shape)
     counted = np.broadcast_to(counted, (*shape, *counted.shape[-2:])).reshape(-1, *counted.shape[-2:])
-    out = np.full((len(series), setting.rows.size, 2), np.nan)
+    out = np.full((len(series), setting.rows.size, len(OF_A_MEAN)), np.nan)
     omega0 = omega0_of(setting.spec)
     for rows, samples, of_group in _groups(series, noise, setting.times):
         for j, (scale, factor) in enumerate(zip(setting.scales, _to_norm(setting), strict=True)):
@@ -156,8 +172,10 @@ def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, s
                 centres = setting.grid[counted[rows[some[0]], j]]
                 if centres.size:
                     own = Noise(*(one[some] for one in of_group))
-                    out[rows[some], j, 0] = factor * power_of_noise(samples, centres, scale, omega0, own).mean(axis=1)
-                    out[rows[some], j, 1] = _dof_of_mean(samples, centres, scale, omega0, own)
+                    expected = power_of_noise(samples, centres, scale, omega0, own).mean(axis=1)
+                    leaked = np.maximum(expected - power_if_even(scale, omega0, own), 0)
+                    dof = _dof_of_mean(samples, centres, scale, omega0, own)
+                    out[rows[some], j] = np.column_stack([factor * expected, dof, factor * leaked])
     return out.reshape(*shape, *out.shape[1:])
 
 

@@ -19,7 +19,8 @@ from ..elimination import Form
 from ..pooled.estimates import Pooling
 from ..pooled.law import Estimates, Sums, estimates
 from ..shares import MOST_MISSING
-from .background import power_of_noise
+from .background import power_if_even, power_of_noise
+from .leaks import Leaks
 from .noise import Noise, fitted, power_of_probes
 from .sets import Alike, Sets
 
@@ -36,17 +37,19 @@ def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, poolin
     """Return the fields of `Estimates`, (..., field, pool), of raw a, b and controls that broadcast."""
     spec = pooling.spec
     sets = Sets(blocks, times, span, spec)
-    of_b = np.broadcast_to(fitted(blocks[1], None, times[1], spec), (*sets.shape, len(Noise._fields))).reshape(
-        sets.size, -1
-    )
+    of_inputs = [fitted(block, None, stamps, spec) for block, stamps in zip(blocks, times, strict=True)]
+    of_sets = [np.broadcast_to(one, (*sets.shape, len(Noise._fields))).reshape(sets.size, -1) for one in of_inputs]
     sums = np.full((len(Sums._fields), pooling.pools, sets.size), np.nan)
     for alike in sets.batches(_VALUES_AT_ONCE // (len(blocks) * max(spec.length, *map(len, times)))):
-        noise = Noise(*np.nan_to_num(of_b[alike.numbers], nan=1).T)
+        noises = [Noise(*np.nan_to_num(one[alike.numbers], nan=1).T) for one in of_sets]
+        leaks = Leaks(alike)
         for number, scales in enumerate([spec.steps] if pooling.over_band else spec.steps[:, None]):
-            pool = _Pool(sets, alike, noise, omega0_of(spec))
+            pool = _Pool(sets, alike, noises, omega0_of(spec))
             has_times = [pool.add(scale) for scale in scales]
             if all(has_times) or (any(has_times) and not pooling.needs_every_scale):
-                sums[:, number, alike.numbers] = pool.sums(spec.single_precision)
+                measured = pool.sums(spec.single_precision)
+                sums[:, number, alike.numbers] = measured
+                leaks.warn(estimates(measured, pooling.level, pooling.dt), pool.leaked, pool.matrix)
             elif any(has_times):
                 checks.warn(
                     "band_coherence is NaN for records whose samples resolve only a part of the band; "
@@ -59,13 +62,13 @@ def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, poolin
 class _Pool:
     """The sums of some sets over the times at which all their inputs are reliable."""
 
-    def __init__(self, sets: Sets, alike: Alike, noise: Noise, omega0: float) -> None:
-        self._sets, self._alike, self._noise, self._omega0 = sets, alike, noise, omega0
+    def __init__(self, sets: Sets, alike: Alike, noises: Sequence[Noise], omega0: float) -> None:
+        self._sets, self._alike, self._noises, self._omega0 = sets, alike, noises, omega0
         inputs, count = len(alike.groups), alike.numbers.size
         self._of_b = alike.groups[1].samples
-        self._matrix = np.zeros((count, inputs, inputs), complex)  # of each input times the conjugate of each
+        self.matrix = np.zeros((count, inputs, inputs), complex)  # of each input times the conjugate of each
         self._probes = np.zeros((inputs, self._of_b.all_times.size, count), complex)  # whose sum with b is its column
-        self._expected = np.zeros(count)  # b's power, if it is noise
+        self._expected, self._if_even = np.zeros((2, inputs, count))  # each input's power, if it is noise
         self._most_spare = 0.0
         self._weight, self._weighted_omega = np.zeros((2, count))
 
@@ -79,13 +82,14 @@ class _Pool:
             return False
         amplitudes = np.array(self._alike.amplitudes(fits)) * counted[:, None]
         matrix = step * np.einsum("itn,ktn->nik", amplitudes, amplitudes.conj())
-        self._matrix += matrix
+        self.matrix += matrix
         self._most_spare += _MOST_A_SCALE * step * np.count_nonzero(counted) / scale
         for place in (0, *range(2, len(fits))):
             self._probes[place] += fits[1].probes(step * amplitudes[place].conj())
-        self._expected += step * power_of_noise(self._of_b, nodes[counted], scale, self._omega0, self._noise).sum(
-            axis=1
-        )
+        for place, (group, noise) in enumerate(zip(self._alike.groups, self._noises, strict=True)):
+            at_nodes = power_of_noise(group.samples, nodes[counted], scale, self._omega0, noise)
+            self._expected[place] += step * at_nodes.sum(axis=1)
+            self._if_even[place] += step * at_nodes.shape[1] * power_if_even(scale, self._omega0, noise)
 
         # The frequency of what the two share shows in how fast its phase turns from node to node.
         a, b = amplitudes[:2]
@@ -97,13 +101,18 @@ class _Pool:
         self._weighted_omega += weight * (own + shift.clip(-_WIDEST_SHIFT / scale, _WIDEST_SHIFT / scale))
         return True
 
+    @property
+    def leaked(self) -> np.ndarray:
+        """The share of each input's power that is expected to come from other periods, (input, set)."""
+        return np.maximum(divide_or_zero(self._expected - self._if_even, self._expected), 0)
+
     def _spread(self, probe: np.ndarray) -> np.ndarray:
         """The mean square of a probe's sum with b's noise."""
-        return power_of_probes(probe[self._of_b.present], self._of_b.times, self._noise)
+        return power_of_probes(probe[self._of_b.present], self._of_b.times, self._noises[1])
 
     def sums(self, single_precision: bool) -> Sums:
         """Return what is measured, once the controls are removed."""
-        matrix, inputs = self._matrix, self._matrix.shape[1]
+        matrix, inputs = self.matrix, self.matrix.shape[1]
         form = Form(controls=inputs - 2)
         planes = [matrix[:, i, i].real for i in range(inputs)]
         planes += [part(matrix[:, i, k]) for i, k in elimination.pairs_among(inputs) for part in (np.real, np.imag)]
@@ -112,7 +121,7 @@ class _Pool:
         power_a = np.where(np.isnan(coherence), np.nan, of_pair[0])
 
         # Take each control out of the others and of a. The noise of b loses what lies along each.
-        matrix, probes, expected = matrix.copy(), self._probes.copy(), self._expected.copy()
+        matrix, probes, expected = matrix.copy(), self._probes.copy(), self._expected[1].copy()
         for control in reversed(range(2, inputs)):
             power = matrix[:, control, control].real
             expected -= divide_or_zero(self._spread(probes[control]), power)
@@ -127,4 +136,5 @@ class _Pool:
         omega = self._weighted_omega / np.where(self._weight > 0, self._weight, np.nan)
         nothing = np.zeros(spare.size)
         gain = np.hypot(of_pair[2], of_pair[3]) / power_a
-        return Sums(coherence, phase, gain, omega, spare, spare, nothing, nothing, nothing, nothing)
+        # What leaks into a lowers the gain, as what gaps take from an even record does.
+        return Sums(coherence, phase, gain, omega, spare, spare, nothing, self.leaked[0], nothing, nothing)
