@@ -121,9 +121,8 @@ class PartFinder:
         while True:
             left = [column for column in self.columns if column not in parts.values()]
             options = ((one, column) for one in _NEXT.get(role, ()) for column in left)
-            suitable = (
-                (one, column) for one, column in options if is_part(column, one, parts) and can_hold(column, one)
-            )
+            fitting = ((one, column) for one, column in options if is_part(column, one, parts))
+            suitable = ((one, column) for one, column in fitting if can_hold(column, one))
             found = next(suitable, None)
             if found is None:
                 return parts

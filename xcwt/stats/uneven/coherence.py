@@ -10,6 +10,8 @@ import scipy.special
 
 from ...core.spec import Spec
 from ...core.threads import serial_blas
+from ...core.trends import divide_or_zero
+from ...core.uneven.fit import omega0_of, period_of
 from ...core.uneven.sums import GaussianSums
 from .. import elimination
 from ..elimination import PAIR, Form
@@ -27,6 +29,8 @@ _POWER_FOR_A_PAIR, _POWER_A_SERIES, _POWER_OF_SMOOTHING = 1.6, 0.8, -0.6
 # So does one whose shorter scales lie beyond what the samples resolve. A scale counts if its fits are valid here and
 # there, since rough sampling mixes in other periods, which gives back what the invalid ones take.
 _WEIGHT_OF_SCALES, _MOSTLY_VALID = 0.5, 0.3
+# And so does one in which a few samples, such as those beside a hiatus, have much of the weight.
+_WEIGHT_OF_LUMPS = 0.7
 _LEAST_INSIDE = 1e-3  # the threshold is 1 long before
 _PRODUCTS_AT_ONCE = 2**22  # they take 32 MB
 
@@ -52,7 +56,9 @@ def coherence(
         in_time, valid = zip(*(_in_time(sets, alike, grid, scale, window) for scale in stencil.scales), strict=True)
         inside = weights @ np.array([_inside(alike, grid, scale, window) for scale in stencil.scales])
         resolved = weights @ np.minimum(np.array(valid) / _MOSTLY_VALID, 1)
-        out[alike.numbers, 2] = np.maximum(inside * resolved**_WEIGHT_OF_SCALES, _LEAST_INSIDE) ** -power
+        lumps = np.array([_lumpiness(alike, grid, scale, window, omega0_of(spec)) for scale in spec.scales])
+        usable = inside * resolved**_WEIGHT_OF_SCALES / (1 + _WEIGHT_OF_LUMPS * lumps)
+        out[alike.numbers, 2] = np.maximum(usable, _LEAST_INSIDE) ** -power
         for j, of_scale in enumerate(weights):
             smoothed = np.sum([of_scale[k] * in_time[k] for k in np.flatnonzero(of_scale)], axis=0)
             if form.is_multiple:
@@ -76,11 +82,32 @@ def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: W
     return smoothed[:, :-1].T.reshape(*products.shape[1:], grid.size), smoothed[:, -1]
 
 
+def _widened(scale: float, window: Window) -> float:
+    """The deviation of the window, with that of the wavelet's own energy."""
+    return math.hypot(window.deviation(scale), scale / math.sqrt(2))
+
+
+def _lumpiness(alike: Alike, grid: np.ndarray, scale: float, window: Window, omega0: float) -> np.ndarray:
+    """The sum of the samples' squared shares in the power of white noise, beyond that of samples of equal weight.
+
+    It is the geometric mean of the two lumpiest inputs', since it takes two to be coherent by chance.
+    """
+    deviation, of_inputs = _widened(scale, window), []
+    for group in alike.groups:
+        samples = group.samples
+        powers = np.column_stack([samples.shares(period_of(scale, omega0)) ** 2, np.ones(samples.times.size)])
+        totals = GaussianSums(samples.times, grid, deviation)(powers)
+        squares = GaussianSums(samples.times, grid, deviation / math.sqrt(2))(powers**2)
+        own, if_equal = divide_or_zero(squares, totals**2).T.clip(0, 1)
+        of_inputs.append(np.maximum(own - if_equal, 0))
+    return np.asarray(np.sqrt(np.sort(of_inputs, axis=0)[-2:].prod(axis=0)))
+
+
 def _inside(alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
-    """The share of the window, widened by the wavelet's own energy, that lies in every record."""
+    """The share of the window that lies in every record."""
     start = max(group.samples.distinct[0] for group in alike.groups)
     stop = min(group.samples.distinct[-1] for group in alike.groups)
-    deviation = math.hypot(window.deviation(scale), scale / math.sqrt(2))
+    deviation = _widened(scale, window)
     return np.asarray(scipy.special.ndtr((stop - grid) / deviation) - scipy.special.ndtr((start - grid) / deviation))
 
 
