@@ -10,7 +10,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -n auto --maxproces
 demo: .venv/demo.ok
 	.venv/bin/python examples/demo.py
 
-test: .venv/test.ok
+test: .venv/test.ok .venv/compiled
 	$(call PYTEST,.venv)
 
 lint: .venv/test.ok .venv/lint.ok
@@ -42,6 +42,11 @@ test-all:
 
 .venv/%.ok: pyproject.toml | .venv/bin/python
 	.venv/bin/python -m pip install -q --no-compile -e ".[$*]"
+	@touch $@
+
+# Many tests start a process. Where Python may not write bytecode, each would compile every library again.
+.venv/compiled: .venv/test.ok
+	-@.venv/bin/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib xcwt
 	@touch $@
 
 clean:
