@@ -39,7 +39,7 @@ def measure(path, name, frame, written, told):
         read = pd.read_csv(path, **told)
         return read if "time" in read else pd.to_datetime(read[PARTS])
 
-    best = race({"xcwt": lambda: xcwt.read_table(path), "pandas": with_pandas}, rounds=2)
+    best = race({"xcwt": lambda: xcwt.read_table(path), "pandas": with_pandas}, rounds=5)
     return name, best["xcwt"], best["pandas"], best["xcwt"] / best["pandas"]
 
 

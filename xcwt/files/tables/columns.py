@@ -132,7 +132,7 @@ def _parsed(rows: Lines, layout: Layout, plan: _Plan, options: TableOptions) -> 
         na_values={place: missing for place in plan.used if place not in plan.texts},
         decimal=plan.decimal,
         quotechar=options.quotechar,
-        skipinitialspace=True,
+        skipinitialspace=rows.has(" "),  # which slows the parser
     )
     try:
         try:

@@ -50,31 +50,34 @@ def to_dataset(table: Table, long: Long) -> xr.Dataset:
     if long.times is not None and entries.size == long.rows.size and _is_one_series(long, long.times.stamps.values):
         coords = _time_coords(long.times, long.times.stamps.values, entries, entries)
         return _as_they_stand(long, slice(None), {**coords, **_station_coords(long, entries[:1], np.zeros(1, int))})
-    picks, used = pd.factorize(long.station_picks[entries])
+    complete = slice(None) if entries.size == long.rows.size else entries  # a slice makes no copies
+    picks, used = pd.factorize(long.station_picks[complete])
     if long.times is None:
         if used.size > 1:
             raise ValueError(f"{table.name} has {used.size} stations, but no stamps to align them by; pass time=")
         return _as_they_stand(long, entries, _station_coords(long, entries[:1], used))
 
-    stamps = long.times.stamps.values[entries]
+    stamps = long.times.stamps.values[complete]
     slots, distinct = pd.factorize(stamps, sort=True)
     networks.check_size(table.name, used.size, distinct.size, entries.size, len(long.quantities))
     cells = picks * distinct.size + slots
-    if np.bincount(cells).max() > 1 and _keeps_repeats(table, long, entries, cells, used.size > 1):
+    has_repeats = np.bincount(cells).max() > 1
+    if has_repeats and _keeps_repeats(table, long, entries, cells, used.size > 1):
         order = np.argsort(stamps, kind="stable")
-        distinct, cells = stamps[order], np.argsort(order)
+        distinct = stamps[order]
+        cells = slots = np.argsort(order)
 
     def placed(values: np.ndarray) -> np.ndarray:
         grid = np.full(used.size * distinct.size, np.nan)
-        known = ~np.isnan(values)  # of two rows for one cell, either may have the value
+        known = ~np.isnan(values) if has_repeats else slice(None)  # of two rows for one cell, either may have the value
         grid[cells[known]] = values[known]
         return grid.reshape(used.size, -1) if used.size > 1 else grid
 
     dims = ("station", "time") if used.size > 1 else ("time",)
-    variables = {one.name: xr.Variable(dims, placed(one.values[entries]), one.attrs) for one in long.quantities}
+    variables = {one.name: xr.Variable(dims, placed(one.values[complete]), one.attrs) for one in long.quantities}
     last_entries = np.zeros(used.size, int)
     last_entries[picks] = entries
-    coords = _time_coords(long.times, distinct, entries, cells % distinct.size)
+    coords = _time_coords(long.times, distinct, entries, slots)
     return xr.Dataset(variables, {**coords, **_station_coords(long, last_entries, used)})
 
 
