@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from ..chunked import vectors as blocks
 from ..labelled import values
 from ..labelled.kinds import SENSE
+from ..labelled.metadata import unused_name
 from ..labelled.recipe import ATTRIBUTE, Components, Recipe
 from . import opening
 from .options import SelectionOptions, TableOptions, Vector
@@ -103,11 +104,7 @@ def as_components(inverse: xr.Dataset, w: xr.Dataset) -> xr.Dataset:
     for (own_name, attrs), part in zip(components.items(), (vector.real, vector.imag), strict=True):
         # Readers mask what lies outside a valid range, which need not hold for a band.
         kept = {key: value for key, value in attrs.items() if key not in values.RANGES}
-        out[_unused(own_name, out)] = xr.Variable(part.dims, part.data, kept, vector.encoding)
+        out[unused_name(own_name, {*out.variables, *out.dims})] = xr.Variable(
+            part.dims, part.data, kept, vector.encoding
+        )
     return out
-
-
-def _unused(name: Hashable, ds: xr.Dataset) -> Hashable:
-    while name in ds.variables or name in ds.dims:
-        name = f"{name}_"
-    return name

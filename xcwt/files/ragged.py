@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..core import checks
 from ..labelled import stations
+from ..labelled.metadata import unused_name
 from ..labelled.values import PACKING
 from ..timeaxis.calendars import SINCE
 from . import networks
@@ -159,10 +160,7 @@ def _time_name(stamps: Hashable, variable: xr.Variable) -> Hashable:
 
 
 def _free_name(wanted: Hashable, own: Hashable, taken: Container[Hashable]) -> Hashable:
-    name = own if wanted in taken else wanted
-    while name in taken:
-        name = f"{name}_"
-    return name
+    return unused_name(own if wanted in taken else wanted, taken)
 
 
 def _time_axis(

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..core import checks
 from ..labelled.kinds import part_names
-from ..labelled.metadata import CELL_BOUNDS
+from ..labelled.metadata import CELL_BOUNDS, unused_name
 from . import cells
 from .destination import Destination
 
@@ -113,9 +113,7 @@ def _distinct(names: list[str]) -> list[str]:
     """The names, with "_" after any that an earlier column has."""
     header: list[str] = []
     for name in names:
-        while name in header:
-            name += "_"
-        header.append(name)
+        header.append(str(unused_name(name, header)))
     return header
 
 

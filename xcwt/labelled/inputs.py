@@ -66,12 +66,16 @@ def _prepare(block: np.ndarray, screen: Screen | VectorScreen, placement: RowPla
 def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
     """Return whole series of floats with time last, their rows sorted, and NaN where a value or a row is absent."""
     series = by_series(da.data, spec, time=da.dims.index(axis.dim))
-    screen = screen_of(da)
     placement = None if axis.rows is None else RowPlacement(axis.rows, axis.undated, axis.coord)
+    return prepared(series, screen_of(da), placement, axis.length)
+
+
+def prepared(series: Array, screen: Screen | VectorScreen, placement: RowPlacement | None, length: int) -> Array:
+    """Return whole series screened, and with their rows placed. They then have `length` rows."""
     prepare = partial(_prepare, screen=screen, placement=placement)
     if not is_lazy(series):
         return prepare(series)
-    chunks = (*series.chunks[:-1], (axis.length,))
+    chunks = (*series.chunks[:-1], (length,))
     return series.map_blocks(prepare, chunks=chunks, meta=meta_of(series.ndim, screen.dtype))
 
 

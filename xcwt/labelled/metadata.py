@@ -44,15 +44,19 @@ class Renaming(NamedTuple):
     renamed: dict[Hashable, Hashable]  # new name -> the input's own
 
 
+def unused_name(name: Hashable, taken: Container[Hashable]) -> Hashable:
+    """Return a name, with "_" after it until it is not taken."""
+    while name in taken:
+        name = f"{name}_"
+    return name
+
+
 def without_clashes(*arrays: xr.DataArray, reserved: Iterable[str] = ()) -> Renaming:
     """Rename dimensions and coordinates that have one of our names, or one that a kind of result has `reserved`."""
     taken = {name for da in arrays for name in (*da.dims, *da.coords)}
     renamed: dict[Hashable, Hashable] = {}
     for name in sorted(OURS.union(reserved) & taken):
-        new = f"{name}_input"
-        while new in taken:
-            new += "_"
-        renamed[new] = name
+        renamed[unused_name(f"{name}_input", taken)] = name
     if not renamed:
         return Renaming(list(arrays), renamed)
 

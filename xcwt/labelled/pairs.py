@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import operator
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -25,7 +25,7 @@ from .kinds import OF_UNEVEN, SEAL, TABLE
 from .options import CheckedOptions, Options, resolve
 from .recipe import InputRecord
 from .records import Described
-from .variables import Variables, missing_in, of_record, ordered_variable
+from .variables import Variables, as_leaves, missing_in, of_record, ordered_variable
 
 Keywords = Mapping[str, Any]  # `dim` and the fields of `Options`, as the caller gave them
 
@@ -132,12 +132,7 @@ class Pair:
 
     def result(self, kind: str, variables: Variables, arguments: Sequence[str]) -> xr.Dataset:
         """Return the Dataset, with the `records` added if it has time. `arguments` go into its history."""
-        main = TABLE[kind].main
-        records = self.records if main.has_time else {}
-        variables = {name: variable.copy(deep=False) for name, variable in (variables | records).items()}
-        leaves = mapping.as_leaves([variable.data for variable in variables.values()])
-        for variable, leaf in zip(variables.values(), leaves, strict=True):
-            variable.data = leaf
+        variables = as_leaves(variables | (self.records if TABLE[kind].main.has_time else {}))
         members = self.joined.members
         metadata.note_files(variables.values(), [member.da for member in members])
         time = self.dims[-1]
@@ -147,8 +142,14 @@ class Pair:
         ds.attrs["history"] = metadata.history(ds.attrs["history"], self.joined.description)
         if any(member.axis.is_age for member in members) and not self.checked.spec.mother.is_real:
             direction.warn_of_sign()
-        absent = [dim for dim, has in ((time, main.has_time), ("scale", main.has_scale)) if not has]
-        return ds.drop_dims(absent) if absent else ds
+        return without_unused_dims(ds, kind, time)
+
+
+def without_unused_dims(ds: xr.Dataset, kind: str, time: Hashable) -> xr.Dataset:
+    """Return a result without its time or its scales, if its kind is pooled over them."""
+    main = TABLE[kind].main
+    absent = [dim for dim, has in ((time, main.has_time), ("scale", main.has_scale)) if not has]
+    return ds.drop_dims(absent) if absent else ds
 
 
 def pair_of(

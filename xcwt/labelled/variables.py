@@ -27,6 +27,15 @@ def ordered_variable(data: Array, dims: Dims, order: Dims, **attrs: str) -> xr.V
     return xr.Variable(final, data.transpose(axes), attrs)
 
 
+def as_leaves(variables: Variables) -> Variables:
+    """Return the variables, with their data as `mapping.as_leaves` gives them."""
+    copies = {name: variable.copy(deep=False) for name, variable in variables.items()}
+    leaves = mapping.as_leaves([variable.data for variable in copies.values()])
+    for variable, leaf in zip(copies.values(), leaves, strict=True):
+        variable.data = leaf
+    return copies
+
+
 def missing_in(series: Array) -> Array:
     """Return where series from `inputs.on_grid` have no value."""
     return ~np.isfinite(series)

@@ -74,8 +74,9 @@ def stray_codes(values: np.ndarray) -> list[float]:
 def mask(name: str, columns: dict[str, np.ndarray], declared_codes: list[float], options: TableOptions) -> str:
     """Put NaN for the codes in the columns, warn of those that the caller did not give, and return a note of them."""
     found: dict[float, list[str]] = {}
+    given = [*(options.codes or ()), *options.na_values]
     for label, values in columns.items():
-        _blank(values, [*(options.codes or ()), *options.na_values])
+        _blank(values, given)
         if options.codes is not None:
             continue
         present = [code for code in dict.fromkeys(declared_codes) if (values == code).any()]
@@ -86,7 +87,6 @@ def mask(name: str, columns: dict[str, np.ndarray], declared_codes: list[float],
         for code in (*present, *strays):
             found.setdefault(code, []).append(label)
     if not found:
-        given = [*(options.codes or ()), *options.na_values]
         return f"missing {', '.join(f'{code:.10g}' for code in given)}" if given else ""
     listing = "; ".join(f"{code:.10g} in {some_of(labels)}" for code, labels in found.items())
     checks.warn(

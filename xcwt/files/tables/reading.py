@@ -108,7 +108,8 @@ def _long_form(
     """One row for each stamp of each station."""
     taken = [*(times.columns + times.redundant if times else ()), *(named.columns if named else ())]
     left = [column for column in table.columns if column not in taken and not _is_filler(column, table)]
-    labels = [column for column in left if _describes_stations(column, table, named)]
+    titled = stations.titled(table)
+    labels = [column for column in left if _describes_stations(column, titled, named)]
     values = [column for column in left if column not in labels and column.numbers is not None]
     values = [column for column in values if column.unreadable is None or not column.heading.may_be(Role.STATION)]
     _check_values(table, values, left)
@@ -141,9 +142,9 @@ def _is_filler(column: Column, table: Table) -> bool:
     return bool(counts_rows or (np.isnan(column.numbers).all() and column.unreadable is None))
 
 
-def _describes_stations(column: Column, table: Table, named: Stations | None) -> bool:
+def _describes_stations(column: Column, titled: list[Column], named: Stations | None) -> bool:
     """Whether a column gives each station's place, or another name for it."""
-    if not (column.heading.is_surely(Role.PLACE) or column in stations.titled(table)):
+    if not (column.heading.is_surely(Role.PLACE) or column in titled):
         return False
     picks = column.distinct[0]
     station = named.picks if named else np.zeros(picks.size, int)

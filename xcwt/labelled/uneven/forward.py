@@ -21,7 +21,7 @@ from .. import inputs, metadata, seal, values
 from ..arguments import Dims
 from ..kinds import OF_UNEVEN, SAMPLE, SAMPLE_ELAPSED, SAMPLE_TIME, SAMPLE_VALUE, SEAL
 from ..options import Options
-from ..variables import ordered_variable
+from ..variables import as_leaves, ordered_variable
 from .layout import Layout, layout_of, samples_of
 
 _NUMBERS = ("variance", "lag1", "noise_variance", "persistence", "error_share", "present", "edge_ratio")
@@ -70,8 +70,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
         "edge_ratio": variable(found["edge_ratio"], others, "mean square at the record's ends, over the variance", "1"),
         SEAL: variable(seal.values(found["edge_ratio"], checked, grid.size), (*others, time), seal.LONG_NAME, "1"),
     }
-    for one, leaf in zip(variables.values(), mapping.as_leaves([one.data for one in variables.values()]), strict=True):
-        one.data = leaf
+    variables = as_leaves(variables)
     metadata.note_files(variables.values(), [da])
     return metadata.assemble("transform", variables, coords, checked, time, (record,), call="cwt", cone=layout.cone)
 

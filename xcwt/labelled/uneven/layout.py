@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from ...chunked import mapping, uneven
+from ...chunked import uneven
 from ...chunked.mapping import Array
-from ...chunked.plan import meta_of
 from ...core import checks
 from ...core.spec import MAX_LENGTH
 from ...core.wavelets import Morlet, as_wavelet
@@ -137,17 +135,8 @@ def _check_size(span: float, grid_step: float, checked: CheckedOptions) -> None:
         )
 
 
-def _in_order(block: np.ndarray, screen: Screen, placement: inputs.RowPlacement) -> np.ndarray:
-    return placement.place(screen(block))
-
-
 def samples_of(da: xr.DataArray, sampling: Sampling, bytes_per_series: int) -> Array:
     """Return whole series of floats, with their samples last and in the order of time."""
     series = uneven.by_series(da.data, da.dims.index(sampling.dim), bytes_per_series)
-    screen = Screen.of(da)
     placement = inputs.RowPlacement(sampling.rows, sampling.undated, sampling.coord)
-    prepare = partial(_in_order, screen=screen, placement=placement)
-    if not mapping.is_lazy(series):
-        return prepare(series)
-    chunks = (*series.chunks[:-1], (sampling.rows.size,))
-    return series.map_blocks(prepare, chunks=chunks, meta=meta_of(series.ndim, screen.dtype))
+    return inputs.prepared(series, Screen.of(da), placement, sampling.rows.size)

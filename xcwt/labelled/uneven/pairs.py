@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from ...chunked import mapping, uneven
+from ...chunked import uneven
 from ...chunked.memory import refuse_if_too_large
 from ...core.uneven import transform as fits
 from ...timeaxis.sampling import Sampling, read_sampling
@@ -20,8 +20,9 @@ from .. import direction, inputs, joining, metadata, seal
 from ..arguments import Dims
 from ..kinds import OF_UNEVEN, SEAL, TABLE, UNSAMPLED
 from ..options import CheckedOptions, Options
-from ..pairs import Keywords, options_of
+from ..pairs import Keywords, options_of, without_unused_dims
 from ..recipe import InputRecord
+from ..variables import as_leaves
 from .forward import real
 from .layout import Layout, layout_of, samples_of
 from .nulls import applied
@@ -117,11 +118,7 @@ class UnevenPair:
 
     def result(self, kind: str, variables: dict[str, xr.Variable], arguments: Sequence[str]) -> xr.Dataset:
         """Return the Dataset. `arguments` go into its history."""
-        main = TABLE[kind].main
-        variables = variables | (self._records() if main.has_time else {})
-        leaves = mapping.as_leaves([variable.data for variable in variables.values()])
-        for variable, leaf in zip(variables.values(), leaves, strict=True):
-            variable.data = leaf
+        variables = as_leaves(variables | (self._records() if TABLE[kind].main.has_time else {}))
         metadata.note_files(variables.values(), [member.da for member in self.members])
         ds = metadata.assemble(
             kind, variables, self.coords, self.checked, self.time, self.sources, kind, arguments, self.layout.cone
@@ -130,8 +127,7 @@ class UnevenPair:
         ds.attrs["history"] = metadata.history(ds.attrs["history"], f"paired {counts} samples by their times")
         if self.layout.sampling.era.is_age:
             direction.warn_of_sign()
-        absent = [dim for dim, has in ((self.time, main.has_time), ("scale", main.has_scale)) if not has]
-        return ds.drop_dims(absent) if absent else ds
+        return without_unused_dims(ds, kind, self.time)
 
 
 def _end_share(block: np.ndarray) -> np.ndarray:
