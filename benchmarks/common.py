@@ -29,6 +29,12 @@ def race(functions, rounds=7, budget=6.0):
     return {name: min(own) for name, own in times.items()}
 
 
+def import_the_rest():
+    """xarray and Dask import several packages on first use, which is no part of a job."""
+    ds = xr.Dataset({"x": ("time", [1.0, 2.0])}, {"time": ("time", np.arange(2.0))}).chunk()
+    xr.apply_ufunc(np.abs, ds.x, dask="parallelized", output_dtypes=[float]).mean().compute(scheduler="synchronous")
+
+
 def white(samples, series, dtype="float64"):
     """Noise as a climate file has it: time first."""
     values = np.random.default_rng(0).standard_normal((samples, series)).astype(dtype)

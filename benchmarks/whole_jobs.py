@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import scipy.signal
 import xarray as xr
-from common import table
+from common import import_the_rest, table
 
 ROOT = Path(__file__).resolve().parents[1]
 MONTHS = pd.date_range("1870", periods=1800, freq="MS")
@@ -89,6 +89,7 @@ def prepared(name):
             import_module(module.name)
     warnings.simplefilter("ignore")
     dask.config.set(scheduler="synchronous")
+    import_the_rest()
     return globals()[name](xcwt)
 
 
