@@ -7,51 +7,26 @@ Partial and multiple coherence smooth the products of more series in the same wa
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
-from ..core.circle import wrap
+from ..core import gaps
+from ..core.engines.banded import aligned_empty
 from ..core.spec import Spec
 from ..core.threads import serial_blas
 from ..core.transform import transform
-from . import elimination
-from .elimination import PAIR, Form
-from .window import Window
+from . import elimination, smoothing
+from .elimination import PAIR, Form, Planes
+from .window import Group, Stencil, Window
 
-# In samples. The sum of a wider Gaussian equals its integral, to 1e-34. A narrower one is summed, over ten widths.
-_WIDE_GAUSSIAN = 2
-_NARROW_LAGS = np.arange(-20, 21)
-_GAUSSIAN_REACH = 8.5  # in widths: it is then 2e-16 of its peak
-_PRODUCTS_AT_ONCE = 2**22  # they take 32 MB
-
-
-def gaussian(lags: np.ndarray, width: float) -> np.ndarray:
-    """Return the Gaussian whose sum over all whole lags is 1."""
-    return np.exp(-0.5 * (lags / width) ** 2) / _gaussian_sum(width)
-
-
-def _gaussian_sum(width: float) -> float:
-    if width > _WIDE_GAUSSIAN:
-        return width * math.sqrt(2 * np.pi)
-    return np.exp(-0.5 * (_NARROW_LAGS / width) ** 2).sum()
-
-
-def _smooth_in_time(values: np.ndarray, width: float, circular: bool) -> np.ndarray:
-    """Convolve with a Gaussian: round a circle, or else taking zeros beyond the record."""
-    length = values.shape[-1]
-    lags = math.ceil(_GAUSSIAN_REACH * min(width, length))
-    size = length
-    if not circular:
-        lags = min(lags, length - 1)
-        size = scipy.fft.next_fast_len(length + lags, real=True)
-    taps = gaussian(np.arange(-lags, lags + 1), width)
-    response = scipy.fft.rfft(wrap(taps, size)).real  # the taps are symmetric
-    padded = scipy.fft.irfft(scipy.fft.rfft(values, size) * response, size, overwrite_x=True)
-    return padded[..., :length]
+_SCALES_AT_ONCE = 32  # more would spill from the cache, and each run of scales prepares its series again
+_PRODUCTS_AT_ONCE = 2**23  # over such a run. With fewer, the cost of each call tells; with more, that of the cache
+_WINDOWS_AT_ONCE = 4  # more would multiply more zeros, and fewer would read each scale more often
+# Each series is brought to about this power of two. Products then stay in the range of single precision, from the
+# faintest that rounding leaves to the largest of the longest scale.
+_PEAK_EXPONENT = 16
 
 
 class _Side:
@@ -62,30 +37,119 @@ class _Side:
         self._spec = spec
         numbers = np.arange(len(self._series)).reshape(block.shape[:-1])
         self._series_of_pair = np.broadcast_to(numbers, shape[:-1]).ravel()
+        self._missing = ~np.isfinite(self._series)
+        self.is_lone = len(self._series) == 1
+        self._of_lone_series: dict[range, np.ndarray] = {}
 
     def has_values(self) -> np.ndarray:
         """For each pair, whether this side has any value."""
-        return np.isfinite(self._series).any(axis=1)[self._series_of_pair]
+        return ~self._missing.all(axis=1)[self._series_of_pair]
 
-    def coefficients(self, pairs: np.ndarray) -> np.ndarray:
-        """(scale, pair, time). A series that several pairs share, as an index against a field, is transformed once."""
-        distinct, position = np.unique(self._series_of_pair[pairs], return_inverse=True)
-        coef = self._of_lone_series if len(self._series) == 1 else self._transformed(self._series[distinct])
-        return coef[:, position]
+    def outside(self, pairs: np.ndarray) -> np.ndarray:
+        """True beyond the ends of this side's record, (pair, time)."""
+        return gaps.outside(self._missing[self._series_of_pair[pairs]], self._spec.circular)
 
-    @cached_property
-    def _of_lone_series(self) -> np.ndarray:
-        return self._transformed(self._series)
+    def coefficients(self, pairs: np.ndarray, rows: range) -> np.ndarray:
+        """(scale, pair, time), or an array that broadcasts to it, in a unit of each series' own.
 
-    def _transformed(self, series: np.ndarray) -> np.ndarray:
-        return transform(series, self._spec, self._spec.rows, residuals=False, moments=False).coef
+        A series that several pairs share, as an index against a field, is transformed once.
+        """
+        if self.is_lone and self._series_of_pair.size > 1:
+            if rows not in self._of_lone_series:
+                self._of_lone_series[rows] = self._transformed(self._series, rows)
+            return self._of_lone_series[rows]
+        chosen = self._series_of_pair[pairs]
+        distinct, position = np.unique(chosen, return_inverse=True)
+        if distinct.size == chosen.size:
+            return self._transformed(self._series[chosen], rows)
+        return self._transformed(self._series[distinct], rows)[:, position]
+
+    def _transformed(self, series: np.ndarray, rows: range) -> np.ndarray:
+        peaks = np.abs(series).max(axis=1, keepdims=True, where=np.isfinite(series), initial=0)
+        _, exponents = np.frexp(peaks)
+        scaled = np.ldexp(series, _PEAK_EXPONENT - exponents)  # a power of two changes no digit
+        return transform(scaled, self._spec, rows, residuals=False, moments=False).coef
 
 
-def _zero_outside(coef: np.ndarray, outside: np.ndarray) -> np.ndarray:
-    return np.where(outside, 0, coef).astype(complex)
+class _Smoother:
+    """Smooths the products of some pairs, holding only the scales that the next few windows span."""
+
+    def __init__(self, spec: Spec, window: Window, stencil: Stencil, form: Form, most_pairs: int) -> None:
+        self._length = spec.length
+        self._deviations = [window.deviation(scale) for scale in stencil.scales]
+        self._in_time = smoothing.smooth_round_circle if spec.circular else smoothing.smooth
+        self._groups = stencil.groups(_WINDOWS_AT_ONCE)
+        # To remove one series from others magnifies errors, and an FFT spreads them along the axis.
+        dtype = spec.real_dtype if form == PAIR and not spec.circular else np.dtype(float)
+        rows = (form.count**2 * most_pairs, smoothing.padded_length(spec.length))
+        depth = max(len(group.scales) for group in self._groups)
+        self._products = _aligned_zeros(rows, dtype)
+        self._recent = _aligned_zeros((depth, *rows), dtype)  # the scale j is at j % depth
+        self._smoothed = aligned_empty((len(self._groups[0].weights), *rows), dtype)
+
+    def smoothed(
+        self, coefs: Iterator[Sequence[np.ndarray]], outside: np.ndarray, rows: list[slice]
+    ) -> Iterator[Planes]:
+        """Yield each window's products, from the sides' coefficients at each scale in turn. Each has its `rows`."""
+        used = rows[-1].stop
+        products = self._products[:used]
+        planes = self._planes(products, rows)
+        recent = self._recent[:, :used]
+        has_ends = outside.any()
+        done = 0
+        for group in self._groups:
+            for j in range(done, group.scales.stop):
+                elimination.write_products([_widened(coef, products.dtype) for coef in next(coefs)], planes)
+                for plane in planes if has_ends else ():
+                    np.copyto(plane, 0, where=outside[: len(plane)])
+                self._in_time(products, self._length, self._deviations[j], recent[j % len(recent)])
+            done = max(done, group.scales.stop)
+            for smoothed in self._over_scales(group, recent):
+                yield self._planes(smoothed, rows)
+
+    def _planes(self, values: np.ndarray, rows: list[slice]) -> list[np.ndarray]:
+        return [values[some, : self._length] for some in rows]
+
+    def _over_scales(self, group: Group, recent: np.ndarray) -> np.ndarray:
+        """The sums over a group's boxcars, (window, row, time)."""
+        depth, used, _ = recent.shape
+        weights = np.zeros((len(group.weights), depth), recent.dtype)
+        weights[:, np.array(group.scales) % depth] = group.weights
+        out = self._smoothed[: len(weights), :used]
+        np.matmul(weights, recent.reshape(depth, -1), out=out.reshape(len(out), -1))
+        return out
 
 
-def _values(smoothed: np.ndarray, form: Form, single_precision: bool) -> tuple[np.ndarray, ...]:
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    out = aligned_empty(shape, dtype)
+    out[...] = 0
+    return out
+
+
+def _rows_of_products(sides: list[_Side], outside: np.ndarray) -> list[slice]:
+    """Give each product a row for each pair; or one for all, as for the power of an index against a field."""
+    same_ends = (outside == outside[0]).all()
+    rows = []
+    start = 0
+    for i, k in elimination.factors(len(sides)):
+        is_shared = same_ends and sides[i].is_lone and sides[k].is_lone
+        rows.append(slice(start, start + (1 if is_shared else len(outside))))
+        start = rows[-1].stop
+    return rows
+
+
+def _widened(coef: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    return coef.astype(np.result_type(dtype, np.complex64), copy=False)
+
+
+def _by_scale(sides: list[_Side], pairs: np.ndarray, count: int) -> Iterator[Sequence[np.ndarray]]:
+    """Yield the sides' coefficients at each of so many scales, transforming a run of them at a time."""
+    for start in range(0, count, _SCALES_AT_ONCE):
+        rows = range(start, min(start + _SCALES_AT_ONCE, count))
+        yield from zip(*(side.coefficients(pairs, rows) for side in sides), strict=True)
+
+
+def _values(smoothed: Planes, form: Form, single_precision: bool) -> tuple[np.ndarray, ...]:
     """Squared coherence, and its phase if it has one."""
     if form.is_multiple:
         return (elimination.explained(smoothed, form, single_precision),)
@@ -107,28 +171,25 @@ def coherence(
     They are in the order of `form`, and each is delayed by its own number of steps.
     """
     shape = np.broadcast_shapes(*(block.shape for block in series))
-    length = shape[-1]
     stencil = window.stencil(spec.scales)
     widened = replace(spec, norm="energy", scales=stencil.scales)
     sides = [_Side(block, shape, replace(widened, delay=delay)) for block, delay in zip(series, delays, strict=True)]
-    usable = np.flatnonzero(np.all([side.has_values() for side in sides], axis=0))
+    is_usable = np.all([side.has_values() for side in sides], axis=0)
+    usable = np.flatnonzero(is_usable)
 
-    out = np.full((outputs(form), len(spec.scales), math.prod(shape[:-1]), length), np.nan, spec.real_dtype)
-    products = form.count**2  # the real numbers in their matrix
-    pairs_at_once = max(_PRODUCTS_AT_ONCE // (products * len(stencil.scales) * length), 1)
-    for start in range(0, usable.size, pairs_at_once):
-        pairs = usable[start : start + pairs_at_once]
-        coefs = [side.coefficients(pairs) for side in sides]
-        outside = np.any([np.isnan(coef[0]) for coef in coefs], axis=0)  # of any record, the same at every scale
-        in_time = np.empty((products, len(stencil.scales), pairs.size, length))
-        for j, scale in enumerate(stencil.scales):
-            unsmoothed = elimination.products(*(_zero_outside(coef[j], outside) for coef in coefs))
-            in_time[:, j] = _smooth_in_time(unsmoothed, window.deviation(scale), spec.circular)
-        coefs.clear()  # or they would add to the memory that the next pairs take
-        smoothed = stencil.weights @ in_time.reshape(products, len(stencil.scales), -1)
-        del in_time, unsmoothed
-        smoothed = smoothed.reshape(products, -1, pairs.size, length)
-        for j in range(len(spec.scales)):
-            values = _values(smoothed[:, j], form, spec.single_precision)
-            out[:, j, pairs] = np.where(outside | np.isnan(values[0]), np.nan, values)
+    out = np.empty((outputs(form), len(spec.scales), is_usable.size, spec.length), spec.real_dtype)
+    out[:, :, ~is_usable] = np.nan
+    products_a_pair = form.count**2 * spec.length * min(len(stencil.scales), _SCALES_AT_ONCE)
+    pairs_at_once = max(_PRODUCTS_AT_ONCE // products_a_pair, 1)
+    batches = np.array_split(usable, math.ceil(usable.size / pairs_at_once)) if usable.size else []
+    smoother = _Smoother(spec, window, stencil, form, min(pairs_at_once, usable.size))
+    for pairs in batches:
+        outside = np.any([side.outside(pairs) for side in sides], axis=0)  # of any record
+        coefs = _by_scale(sides, pairs, len(stencil.scales))
+        for j, smoothed in enumerate(smoother.smoothed(coefs, outside, _rows_of_products(sides, outside))):
+            values = _values(smoothed, form, spec.single_precision)
+            undefined = np.isnan(values[0])  # where the phase is too
+            is_whole = not (undefined.any() or outside.any())
+            for plane, value in zip(out, values, strict=True):
+                plane[j, pairs] = value if is_whole else np.where(undefined | outside, np.nan, value)
     return out.reshape(outputs(form), len(spec.scales), *shape)

@@ -17,11 +17,27 @@ _OWN_VOICES = 12  # otherwise each scale gets neighbours of its own: those of th
 _SAME_SCALE = 1e-7  # in octaves: scales that differ by less are one
 
 
+class Group(NamedTuple):
+    """A few neighbouring windows."""
+
+    scales: range  # the run of a stencil's scales that they span
+    weights: np.ndarray  # (window, scale of that run)
+
+
 class Stencil(NamedTuple):
     """The scales that lie in the windows of some others, and their weights."""
 
     scales: tuple[float, ...]
     weights: np.ndarray  # (window, scale): the part of each scale's cell that is in the window, over the scale
+
+    def groups(self, most: int) -> list[Group]:
+        """Return the windows, so many at a time."""
+        groups = []
+        for start in range(0, len(self.weights), most):
+            weights = self.weights[start : start + most]
+            first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
+            groups.append(Group(range(first, last + 1), weights[:, first : last + 1]))
+        return groups
 
 
 @dataclass(frozen=True)
