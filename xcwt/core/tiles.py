@@ -9,9 +9,15 @@ import numpy as np
 
 from . import gaps
 from .bank import Bank, bank_for
+from .brief_bank import BriefBank
 from .spec import Spec
 
 _TILE_BYTES = 2**20  # of the input: the fastest measured, between the cache and the cost of each call
+
+# A span gets a bank of its own design if it has more series than this, which then pay for the design.
+_MAX_BRIEF_SERIES = 16
+_MAX_BRIEF_LENGTH = 2**18  # or more samples: its octaves' spectra and segments would then take too much memory
+_FEW_SPANS = 4  # in a block with no more, the span of the whole axis gets one too, since other blocks share it
 
 
 @dataclass(frozen=True)
@@ -52,15 +58,23 @@ def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _T
     # One number for each span, with its start and stop as digits, so that series can be grouped by it.
     base = length + 1
     spans = start * base + stop
-    for span in np.unique(spans[has_values]):
+    distinct = np.unique(spans[has_values])
+    for span in distinct:
         time = slice(*divmod(int(span), base))
         span_length = time.stop - time.start
-        bank = bank_for(replace(spec, length=span_length, descending=False, delay=0.0, gaps="bridge"))
         members = np.flatnonzero(spans == span)
+        span_spec = replace(spec, length=span_length, descending=False, delay=0.0, gaps="bridge")
+        is_usual = span_length == length and distinct.size <= _FEW_SPANS
+        is_rare = members.size <= _MAX_BRIEF_SERIES and not is_usual
+        bank = BriefBank(span_spec) if is_rare and _can_be_brief(span_spec) else bank_for(span_spec)
         series_a_tile = max(size // (span_length * spec.real_dtype.itemsize), 1)
         tile_count = max(round(members.size / series_a_tile), 1)
         for some in np.array_split(members, tile_count):
             yield Tile(_slice_if_adjacent(some), time, bank)
+
+
+def _can_be_brief(spec: Spec) -> bool:
+    return spec.method == "fft" and spec.boundary != "zero" and spec.length <= _MAX_BRIEF_LENGTH
 
 
 def _slice_if_adjacent(indices: np.ndarray) -> slice | np.ndarray:

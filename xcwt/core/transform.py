@@ -10,6 +10,7 @@ import numpy as np
 
 from . import gaps
 from .bank import bank_for, within
+from .brief_bank import BriefBank
 from .circle import Series
 from .cleaning import Clean, Moments
 from .engines.banded import aligned_empty
@@ -36,7 +37,8 @@ def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator
         clean = Clean(series[tile.series, tile.time], spec)
         if spec.single_precision and not _fits_single(clean.values, tile.bank.engine.gains):
             in_double = replace(tile.bank.spec, single_precision=False)
-            tile = replace(tile, bank=bank_for(in_double))
+            bank = BriefBank(in_double) if isinstance(tile.bank, BriefBank) else bank_for(in_double)
+            tile = replace(tile, bank=bank)
         circle = tile.bank.circle
         values = circle.delayed(clean.values, spec.delay) if spec.delay else clean.values
         yield tile, clean, Series(values, circle)

@@ -1,0 +1,52 @@
+"""A bank that costs next to nothing to make, for a record length that only a few series have."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from . import masuda
+from .bank import Bank
+from .bins import Bins
+from .circle import Series
+from .engines.brief import BriefEngine
+from .spec import Spec
+
+# The split between the residuals is that of `Bank`, which gives the reasons: exp(-(omega / corner)^8).
+_SPLIT_POWER = 8
+_HIGHEST_CORNER = 2.0
+
+
+class BriefBank(Bank):
+    """The filters of `Bank`, within the tolerance, for method="fft" under "reflect" or "periodic".
+
+    Its engine keeps so close to the definition that the residuals can complete that, and need no probe.
+    """
+
+    engine: BriefEngine
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.engine = BriefEngine(spec)
+        self.circle = self.engine.circle
+
+    def residuals(self, x: Series) -> Iterator[np.ndarray]:
+        """Yield the low-pass and then the high-pass residual of detrended series."""
+        spectrum = x.spectrum(np.dtype(float))
+        for response in self.engine.design("residuals", self._real_responses):
+            yield self.circle.irfft(spectrum * response)
+
+    def _real_responses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residual filters' responses at the bins of a real FFT."""
+        spec = self.spec
+        if spec.synthesis == "double":
+            low, high = masuda.pair(spec, self.circle)
+            return low[: self.circle.real_bins], high[: self.circle.real_bins]
+        left_over = 1 - self.engine.real_response(spec.single_weights)
+        middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
+        corner = min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
+        omega = Bins.all(self.circle.size, real=True).omega
+        low = left_over * np.exp(-((omega / corner) ** _SPLIT_POWER))
+        return low, left_over - low
