@@ -86,6 +86,24 @@ class Bins:
         negative = spectrum[..., self.below : 0 : -1].conj()
         return np.concatenate([negative, spectrum[..., : self.above]], axis=-1)
 
+    def pick_complex(self, spectrum: np.ndarray) -> np.ndarray:
+        """These bins of a full FFT."""
+        negative = spectrum[..., self.size - self.below :]
+        return np.concatenate([negative, spectrum[..., : self.above]], axis=-1)
+
+    def amplitudes(self, spectrum: np.ndarray) -> np.ndarray:
+        """The amplitudes of exp(i omega t) in real series, given their rfft. If `real`, the sum's real part counts."""
+        amplitudes = self.pick(spectrum) / self.size
+        if self.real:  # a bin stands for its negative too, unless it is its own
+            amplitudes[..., 1 : (self.size + 1) // 2] *= 2
+        return amplitudes
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        """These bins of the spectrum of series, with zeros added to fill the circle. If `real`, so are the series."""
+        if self.real:
+            return scipy.fft.rfft(values, self.size)[..., : self.above]
+        return self.pick_complex(scipy.fft.fft(values, self.size))
+
     def inverse(self, values: np.ndarray) -> np.ndarray:
         """The series round the circle whose spectrum has these values, and is zero at every other bin."""
         if self.real:

@@ -19,6 +19,11 @@ _SPLIT_POWER = 8
 _HIGHEST_CORNER = 2.0
 
 
+def can_be_brief(spec: Spec) -> bool:
+    """Return whether a `BriefBank` computes what this Spec asks for."""
+    return spec.method == "fft" and spec.boundary != "zero"
+
+
 class BriefBank(Bank):
     """The filters of `Bank`, within the tolerance, for method="fft" under "reflect" or "periodic".
 
@@ -35,18 +40,17 @@ class BriefBank(Bank):
     def residuals(self, x: Series) -> Iterator[np.ndarray]:
         """Yield the low-pass and then the high-pass residual of detrended series."""
         spectrum = x.spectrum(np.dtype(float))
-        for response in self.engine.design("residuals", self._real_responses):
+        for response in self.engine.design("residuals", self.rfft_residual_responses):
             yield self.circle.irfft(spectrum * response)
 
-    def _real_responses(self) -> tuple[np.ndarray, np.ndarray]:
-        """The residual filters' responses at the bins of a real FFT."""
+    def rfft_residual_responses(self) -> np.ndarray:
+        """The responses of the low-pass and the high-pass residual filter at the bins of a real FFT."""
         spec = self.spec
         if spec.synthesis == "double":
-            low, high = masuda.pair(spec, self.circle)
-            return low[: self.circle.real_bins], high[: self.circle.real_bins]
+            return np.stack(masuda.pair(spec, self.circle))[:, : self.circle.real_bins]
         left_over = 1 - self.engine.real_response(spec.single_weights)
         middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
         corner = min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
         omega = Bins.all(self.circle.size, real=True).omega
         low = left_over * np.exp(-((omega / corner) ** _SPLIT_POWER))
-        return low, left_over - low
+        return np.stack([low, left_over - low])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -72,9 +71,8 @@ def zero_filled(values: np.ndarray) -> np.ndarray:
 
 def _least_squares(matrix: TransformMatrix, coef: CoefBatches, residuals: np.ndarray, tolerance: float) -> np.ndarray:
     """Solve the normal equations, A^T A x = A^T y, with each scale weighted by its share of variance."""
-    weights = matrix.spec.energy_weights(matrix.spec.widths)
-    target = matrix.adjoint(coef, weights, residuals)
-    return conjugate_gradients(partial(matrix.normal, weights), matrix.preconditioner(weights), target, tolerance)
+    target = matrix.adjoint(coef, residuals)
+    return conjugate_gradients(matrix.normal, matrix.preconditioner(), target, tolerance)
 
 
 def _double_integral(matrix: TransformMatrix, coef: CoefBatches, residuals: np.ndarray) -> np.ndarray:

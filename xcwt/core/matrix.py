@@ -1,23 +1,26 @@
 """The transform as a matrix A, from series to their coefficients and residuals. It is applied by FFT, never formed.
 
-Adjoints weight the coefficients of each scale by `weights`, and the residuals by 1.
+Its adjoint weights the coefficients of each scale by their share of variance, and the residuals by 1.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import scipy.fft
 
 from . import trends
 from .bank import Bank
+from .brief_bank import BriefBank, can_be_brief
+from .gram import BINS_AT_ONCE, Gram, passed
+from .responses import bands_of
 from .seasons import SeasonalFit
 
 # Coefficients, a few scales at a time: the indices of the scales, and their values, (scale, series, time).
 CoefBatches = Iterator[tuple[np.ndarray, np.ndarray]]
 
-_BINS_AT_ONCE = 2**16  # in the spectra of a batch of scales: 1 MB of complex numbers
 # A complete bank passes about 1 of each frequency's energy. Where it passes almost none, this caps the
 # preconditioner's gain, which would otherwise magnify rounding.
 _LEAST_PASSED = 1e-3
@@ -29,18 +32,13 @@ class TransformMatrix:
     def __init__(self, bank: Bank, missing: np.ndarray) -> None:
         self.spec = bank.spec
         self.circle = bank.circle
-        self._scale_responses = bank.engine.design("scale responses", bank.scale_responses)
-        residual_responses = bank.engine.design("residual responses", bank.residual_responses)
-        self._residual_responses = residual_responses[:, : self.circle.real_bins]
+        self._design = bank.engine.design
+        self._bands = self._design("bands", partial(bands_of, bank))
+        self._residual_responses = self._design("residual responses", partial(_residual_responses, bank))
+        self._weights = self.spec.energy_weights(self.spec.widths)
         self._curves = trends.trend_basis(missing, self.spec.detrend)
         self._seasonal = SeasonalFit(missing, self.spec) if self.spec.cycles else None
         self._present = ~missing
-        if self.spec.mother.is_real:
-            self._fft, self._ifft = scipy.fft.rfft, scipy.fft.irfft
-            self._bins = self.circle.real_bins
-        else:
-            self._fft, self._ifft = scipy.fft.fft, scipy.fft.ifft
-            self._bins = self.circle.size
 
     def trend(self, x: np.ndarray) -> np.ndarray:
         """The trend that fits the values present, with any mean cycles, at every time."""
@@ -62,57 +60,69 @@ class TransformMatrix:
     def batches(self, count: int) -> Iterator[np.ndarray]:
         """The numbers below `count`, as many at a time as there are scales in a batch."""
         bins_a_scale = len(self._present) * self.circle.size
-        most = max(_BINS_AT_ONCE // bins_a_scale, 1)
+        most = max(BINS_AT_ONCE // bins_a_scale, 1)
         for start in range(0, count, most):
             yield np.arange(start, min(start + most, count))
 
     def correlate(self, coef: CoefBatches, weights: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """The sum of every filter's adjoint, applied to that filter's output."""
-        size = self.circle.size
-        of_scales = np.zeros((len(self._present), self._bins), complex)
+        spectra = scipy.fft.rfft(residuals, self.circle.size)
+        total = (spectra * self._residual_responses[:, None].conj()).sum(axis=0)
         for rows, values in coef:
-            spectra = self._fft(values, size)
-            spectra *= (weights[rows, None] * self._scale_responses[rows, : self._bins].conj())[:, None]
-            of_scales += spectra.sum(axis=0)
-        of_residuals = (scipy.fft.rfft(residuals, size) * self._residual_responses[:, None].conj()).sum(axis=0)
-        on_circle = self._ifft(of_scales, size).real + scipy.fft.irfft(of_residuals, size)
-        return self.circle.fold(on_circle)
+            self._add_scales(rows, values, weights, total)
+        return self.circle.fold(scipy.fft.irfft(total, self.circle.size))
 
-    def adjoint(self, coef: CoefBatches, weights: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    def _add_scales(self, rows: np.ndarray, coef: np.ndarray, weights: np.ndarray, total: np.ndarray) -> None:
+        """Add the weighted adjoints of the scales `rows`, applied to their coefficients, to the rfft `total`."""
+        for band in self._bands:
+            in_band = (rows >= band.rows.start) & (rows < band.rows.stop)
+            if not in_band.any():
+                continue
+            some = rows[in_band]
+            spectra = band.bins.forward(coef if in_band.all() else coef[in_band])
+            spectra *= (weights[some, None] * band.responses[some - band.rows.start].conj())[:, None]
+            band.bins.add_real_part(spectra.sum(axis=0), total)
+
+    def adjoint(self, coef: CoefBatches, residuals: np.ndarray) -> np.ndarray:
         """A^T of coefficients and residuals."""
-        correlated = self.correlate(coef, weights, residuals)
-        # A takes the trend out before the filters, and adds it to the low-pass residual after them.
-        lowpass = residuals[0]
+        return self._with_trend(self.correlate(coef, self._weights, residuals), residuals[0])
+
+    def _with_trend(self, correlated: np.ndarray, lowpass: np.ndarray) -> np.ndarray:
+        """Complete A^T. A takes the trend out before the filters, and adds it to the low-pass residual after them."""
         return correlated + self._trend_adjoint(lowpass - correlated)
 
-    def normal(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def normal(self, x: np.ndarray) -> np.ndarray:
         """A^T A x."""
         circle = self.circle
+        gram = self._design("gram", partial(Gram, self._bands, self._weights, circle))
         trend = self.trend(x)
-        spectrum = self._fft(circle.embed(x - trend), circle.size)
-        residuals = circle.irfft(spectrum[:, : circle.real_bins] * self._residual_responses[:, None])
+        detrended = x - trend
+        spectrum = circle.rfft(detrended)
+        residuals = circle.irfft(spectrum * self._residual_responses[:, None])
         residuals[0] += trend
-        return self.adjoint(self._coefficients(spectrum), weights, residuals)
+        of_residuals = self.correlate(iter(()), self._weights, residuals)
+        return self._with_trend(gram.apply(detrended, spectrum) + of_residuals, residuals[0])
 
-    def _coefficients(self, spectrum: np.ndarray) -> CoefBatches:
-        """The coefficients, at every scale, of the series with this spectrum."""
-        circle = self.circle
-        for rows in self.batches(len(self.spec.scales)):
-            on_circle = self._ifft(spectrum * self._scale_responses[rows, None, : self._bins], circle.size)
-            yield rows, on_circle[..., : circle.length]
-
-    def preconditioner(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def preconditioner(self) -> Callable[[np.ndarray], np.ndarray]:
         """The inverse of A^T A on an endless record, where it is a filter."""
         circle = self.circle
-        by_scales = weights @ np.abs(self._scale_responses) ** 2
-        # Series are real, so they see the mean of what passes at omega and at -omega.
-        mirrored = np.roll(by_scales[::-1], 1)
-        by_scales = (by_scales + mirrored)[: circle.real_bins] / 2
-        by_residuals = (np.abs(self._residual_responses) ** 2).sum(axis=0)
-        gain = 1 / np.maximum(by_scales + by_residuals, _LEAST_PASSED)
+        gain = self._design("preconditioner", self._endless_inverse)
 
         def precondition(x: np.ndarray) -> np.ndarray:
             on_circle = scipy.fft.irfft(circle.rfft(x) * gain, circle.size)
             return circle.fold(on_circle)
 
         return precondition
+
+    def _endless_inverse(self) -> np.ndarray:
+        energy = (np.abs(self._residual_responses) ** 2).sum(axis=0)
+        for band in self._bands:
+            energy += passed(band, self._weights[band.rows.start : band.rows.stop])
+        return 1 / np.maximum(energy, _LEAST_PASSED)
+
+
+def _residual_responses(bank: Bank) -> np.ndarray:
+    """The residual filters' responses at the bins of an rfft."""
+    if can_be_brief(bank.spec):
+        return BriefBank(bank.spec).rfft_residual_responses()
+    return bank.residual_responses()[:, : bank.circle.real_bins]

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import gaps
 from .bank import Bank, bank_for
-from .brief_bank import BriefBank
+from .brief_bank import BriefBank, can_be_brief
 from .spec import Spec
 
 _TILE_BYTES = 2**20  # of the input: the fastest measured, between the cache and the cost of each call
@@ -66,15 +66,15 @@ def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _T
         span_spec = replace(spec, length=span_length, descending=False, delay=0.0, gaps="bridge")
         is_usual = span_length == length and distinct.size <= _FEW_SPANS
         is_rare = members.size <= _MAX_BRIEF_SERIES and not is_usual
-        bank = BriefBank(span_spec) if is_rare and _can_be_brief(span_spec) else bank_for(span_spec)
+        bank = BriefBank(span_spec) if is_rare and _suits_brief(span_spec) else bank_for(span_spec)
         series_a_tile = max(size // (span_length * spec.real_dtype.itemsize), 1)
         tile_count = max(round(members.size / series_a_tile), 1)
         for some in np.array_split(members, tile_count):
             yield Tile(_slice_if_adjacent(some), time, bank)
 
 
-def _can_be_brief(spec: Spec) -> bool:
-    return spec.method == "fft" and spec.boundary != "zero" and spec.length <= _MAX_BRIEF_LENGTH
+def _suits_brief(spec: Spec) -> bool:
+    return can_be_brief(spec) and spec.length <= _MAX_BRIEF_LENGTH
 
 
 def _slice_if_adjacent(indices: np.ndarray) -> slice | np.ndarray:

@@ -65,9 +65,7 @@ def by_harmonics(turn: Turn, bins: Bins, responses: np.ndarray, out: np.ndarray,
     A harmonic's phase is that at the start of a block plus that within it, so one table serves every block.
     """
     scale_count, series_count, length = out.shape
-    amplitudes = responses[:, None] * (bins.pick(turn.spectrum) / bins.size)
-    if bins.real:  # a bin stands for its negative too, unless it is its own
-        amplitudes[..., 1 : (bins.size + 1) // 2] *= 2
+    amplitudes = responses[:, None] * bins.amplitudes(turn.spectrum)
     # What rounding would lose anyway is dropped, since numbers near underflow are very slow to multiply.
     moduli = np.abs(amplitudes)
     negligible = np.finfo(dtype).eps ** 2 * moduli.max(axis=-1, keepdims=True)
