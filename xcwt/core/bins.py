@@ -14,7 +14,7 @@ from .quadrature import Response
 
 
 class Extent(NamedTuple):
-    """How far a wavelet's spectrum reaches on each side of u = 0. Both are positive, or zero."""
+    """How far a spectrum reaches on each side of frequency 0. Neither is negative."""
 
     below: float
     above: float
@@ -49,14 +49,13 @@ class Bins:
         return cls(size, 0 if real else (size - 1) // 2, size // 2 + 1, real)
 
     @classmethod
-    def reached(cls, mother: Mother, scale: float, size: int, floor: float, spare: int = 0) -> Bins:
-        """Those where a scale, or any larger one, passes over `floor` of its peak, and `spare` more on each side."""
-        every = cls.all(size, mother.is_real)
-        reach = extent(mother, floor)
-        bins_per_u = size / (2 * np.pi * scale)
-        below = min(reach.below * bins_per_u + spare, every.below)
-        above = min(reach.above * bins_per_u + spare + 1, every.above)
-        return cls(size, int(below), int(above), mother.is_real)
+    def reached(cls, band: Extent, size: int, real: bool, spare: int = 0) -> Bins:
+        """Those within a band, in radians a sample, and `spare` more on each side."""
+        every = cls.all(size, real)
+        bins_a_radian = size / (2 * np.pi)
+        below = min(band.below * bins_a_radian + spare, every.below)
+        above = min(band.above * bins_a_radian + spare + 1, every.above)
+        return cls(size, int(below), int(above), real)
 
     @property
     def count(self) -> int:

@@ -177,7 +177,7 @@ def _principal_axes(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for block in blocks:
         for first in range(0, block.shape[1], _LAGS_AT_ONCE):
             stacked = np.concatenate([triangle, block[:, first : first + _LAGS_AT_ONCE].T])
-            triangle = np.linalg.qr(stacked, mode="r")
+            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     _, sizes, axes = np.linalg.svd(triangle)
     return sizes, axes
 

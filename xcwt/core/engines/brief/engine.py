@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -53,8 +54,8 @@ class BriefEngine(Engine[Turn]):
         total = np.zeros(self.circle.real_bins, complex)
         for octave in self._octaves:
             bins = octave.bins(self.circle.size)
-            weighted = weights[octave.rows.start : octave.rows.stop] @ bins.sample(octave.responses)
-            bins.add_real_part(weighted, total)
+            response = partial(octave.summed_response, weights[octave.rows.start : octave.rows.stop])
+            bins.add_real_part(bins.sample(response), total)
         return total
 
     def _reach_if_continued(self, octave: Octave) -> int | None:

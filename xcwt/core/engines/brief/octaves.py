@@ -1,4 +1,4 @@
-"""The scales in groups of up to an octave, each with the filters that serve records of any length."""
+"""The scales in groups of about an octave, each with the filters that serve records of any length."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...bins import Bins, extent, scale_responses
+from ...bins import Bins, Extent, extent, scale_responses
 from ...mother import taper
 from ...spec import Spec
 from ..fft.tolerance import Tolerance
 
-_MAX_SCALES = 12  # in a group, so that its coefficients stay in cache
-_MAX_RATIO = 1.99  # of its scales: under an octave, however a ladder's doubles are rounded
+# A larger group needs fewer calls, and gives its scales more bins and lags than each needs.
+_MAX_SCALES = 16
+_MAX_RATIO = 2.5  # of its largest scale to its smallest
 _MAX_BEYOND_NYQUIST = 0.9  # of a wavelet's energy; with more, an error relative to the wavelet swamps what is left
 # Bins are left out where a response is this far under the strict tolerance. The margin is for red series, which
 # have far more power in some of those bins than in the scale's own.
@@ -62,15 +63,23 @@ class Octave:
         self.gains = spec.gains[rows.start : rows.stop]
         self.tolerance = tolerance.strict
         self.complex_dtype = np.result_type(tolerance.dtype, np.complex64)
+        of_mother = extent(self.mother, self.tolerance / _FLOOR_DIVISOR)
+        smallest = spec.scales[rows.start]  # whose band is the widest
+        self._band = Extent(of_mother.below / smallest, of_mother.above / smallest)
         self._filters: dict[int, Filters] = {}
 
     def bins(self, size: int, spare: int = 0) -> Bins:
         """The bins of a circle of `size` points that these scales reach, and `spare` more on each side."""
-        return Bins.reached(self.mother, self.scales[0], size, self.tolerance / _FLOOR_DIVISOR, spare)
+        return Bins.reached(self._band, size, self.mother.is_real, spare)
 
     def responses(self, omega: np.ndarray) -> np.ndarray:
         """The responses of the definition, (scale, frequency)."""
         return scale_responses(self.mother, self.scales, self.gains, omega)
+
+    def summed_response(self, weights: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """`weights @ responses(omega)`, in fewer passes over the scales."""
+        heights = weights * self.gains * np.sqrt(2 * np.pi * self.scales)
+        return (heights @ self.mother.spectrum(self.scales[:, None] * omega)).conj()
 
     def filters(self, size: int) -> Filters:
         """The filters for segments of `size` points. Two threads may both build them, and get the same."""
