@@ -19,11 +19,6 @@ _SPLIT_POWER = 8
 _HIGHEST_CORNER = 2.0
 
 
-def can_be_brief(spec: Spec) -> bool:
-    """Return whether a `BriefBank` computes what this Spec asks for."""
-    return spec.method == "fft" and spec.boundary != "zero"
-
-
 class BriefBank(Bank):
     """The filters of `Bank`, within the tolerance, for method="fft" under "reflect" or "periodic".
 

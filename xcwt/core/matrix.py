@@ -13,7 +13,7 @@ import scipy.fft
 
 from . import trends
 from .bank import Bank
-from .brief_bank import BriefBank, can_be_brief
+from .brief_bank import BriefBank
 from .gram import BINS_AT_ONCE, Gram, passed
 from .responses import bands_of
 from .seasons import SeasonalFit
@@ -123,6 +123,6 @@ class TransformMatrix:
 
 def _residual_responses(bank: Bank) -> np.ndarray:
     """The residual filters' responses at the bins of an rfft."""
-    if can_be_brief(bank.spec):
-        return BriefBank(bank.spec).rfft_residual_responses()
+    if isinstance(bank, BriefBank):
+        return bank.rfft_residual_responses()
     return bank.residual_responses()[:, : bank.circle.real_bins]

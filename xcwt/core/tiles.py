@@ -9,7 +9,7 @@ import numpy as np
 
 from . import gaps
 from .bank import Bank, bank_for
-from .brief_bank import BriefBank, can_be_brief
+from .brief_bank import BriefBank
 from .spec import Spec
 
 _TILE_BYTES = 2**20  # of the input: the fastest measured, between the cache and the cost of each call
@@ -74,7 +74,7 @@ def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _T
 
 
 def _suits_brief(spec: Spec) -> bool:
-    return can_be_brief(spec) and spec.length <= _MAX_BRIEF_LENGTH
+    return spec.method == "fft" and spec.boundary != "zero" and spec.length <= _MAX_BRIEF_LENGTH
 
 
 def _slice_if_adjacent(indices: np.ndarray) -> slice | np.ndarray:
