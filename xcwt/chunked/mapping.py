@@ -15,8 +15,8 @@ from ..core import gaps
 from ..core.inverse import synthesise
 from ..core.spec import Spec
 from ..core.transform import transform as transform_block
+from ..stats import band_filter, reductions
 from ..stats import coherence as coherences
-from ..stats import reductions
 from ..stats.elimination import Form
 from ..stats.window import Window
 from . import plan
@@ -189,14 +189,15 @@ def _lazy_coefficients(x: dask.array.Array, spec: Spec, by_scale: tuple[int, ...
     )
 
 
-def series_behind(coef: dask.array.Array, time: int, spec: Spec) -> dask.array.Array | None:
-    """Return the series that lazy coefficients come from, if they are provably unedited. `time` is their axis.
+def series_behind(coef: dask.array.Array, time: int, spec: Spec, rows: range) -> dask.array.Array | None:
+    """Return the series that lazy coefficients at the scales `rows` come from, if they are provably unedited.
 
-    Dask names an array after all that was done to it. So if the transform of an array in their graph, put
-    in their order, has their name, then it is they.
+    `time` is their axis. Dask names an array after all that was done to it. So if the transform of an array in
+    their graph, put in their order and cut to their scales, has their name, then it is they.
     """
     graph = coef.dask
-    by_scale = coef.chunks[0]
+    is_cut = rows != spec.rows
+    by_scale = scale_chunks(spec, len(spec.rows)) if is_cut else coef.chunks[0]
     # The series have no scale axis, and have time last.
     series_chunks = (*coef.chunks[1:time], *coef.chunks[time + 1 :], coef.chunks[time])
     # This transpose moves the last axis of fresh coefficients to `time`.
@@ -212,9 +213,16 @@ def series_behind(coef: dask.array.Array, time: int, spec: Spec) -> dask.array.A
             meta = meta_of(len(series_chunks), spec.real_dtype)
             series = dask.array.Array(graph.cull_layers([name]), name, series_chunks, meta=meta)
             fresh = _lazy_coefficients(series, spec, by_scale).transpose(order)
+            if is_cut:
+                fresh = fresh[rows.start : rows.stop]
             if fresh.name == coef.name:
                 return series
     return None
+
+
+def lazy_residuals(x: dask.array.Array, spec: Spec) -> dask.array.Array:
+    """Return the lowpass and the highpass, (2, ..., time), of series that are chunked `by_series`."""
+    return blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
 
 
 def transform(x: Array, spec: Spec) -> Transform:
@@ -222,7 +230,7 @@ def transform(x: Array, spec: Spec) -> Transform:
     residuals: Array
     if is_lazy(x):  # each part has tasks of its own, so that one can be computed without the others
         coef = coefficients(x, spec)
-        residuals = blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
+        residuals = lazy_residuals(x, spec)
         own_moments = moments(x, spec)
     else:
         parts = transform_block(x, spec, spec.rows)
@@ -278,6 +286,12 @@ def series_band_power(series: dask.array.Array, spec: Spec, rows: range, weights
     """Return the weighted sum of power over the scales `rows`, without the coefficients."""
     function = partial(reductions.series_band_power, spec=spec, rows=rows, weights=weights)
     return blockwise(function, "band", "*t", float, (series, "*t"))
+
+
+def series_band(series: dask.array.Array, spec: Spec, rows: range, weights: np.ndarray) -> Array:
+    """Return the weighted sum of Re(coef) over the scales `rows`, without the coefficients."""
+    function = partial(band_filter.filtered, spec=spec, rows=rows, weights=weights)
+    return blockwise(function, "filter", "*t", spec.real_dtype, (series, "*t"))
 
 
 def _span(missing: np.ndarray, circular: bool) -> np.ndarray:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks
-from . import bands, seal, senses
+from . import bands, seal, senses, unedited
 from .arguments import Band, Mask
 from .kinds import SENSE
 from .metadata import OUR_COORDS
@@ -55,9 +55,17 @@ def inverse_values(
         raise TypeError(f"'coef' has the dtype {coef.dtype}; to keep some coefficients, pass the mask as where=")
     mask = None if where is None else _mask(result, where, coef)
     is_single_integral = weights is not None and method == "direct"
+    inside = None
     if periods is not None:
         inside = bands.scales_to_invert(result, periods, "single" if is_single_integral else "double", residuals).inside
         rows = rows[inside]
+    is_one_filter = is_single_integral and mask is None and not result.is_vector
+    series = unedited.series_behind(result) if is_one_filter else None
+    if series is not None and (run := unedited.run_of(rows)):
+        values = _from_series(result, series, run, np.array(weights)[rows], residuals)
+        return values if unedited.has_own_seal(result, series) else seal.if_of_one_ladder(result, values)
+
+    if inside is not None:
         coef = coef.isel(scale=inside, missing_dims="ignore")
         if mask is not None:
             mask = mask.isel(scale=inside, missing_dims="ignore")
@@ -89,6 +97,19 @@ def _mask(result: Result, where: Mask, coef: xr.Variable) -> xr.Variable:
     if mask.dtype != bool:
         raise TypeError(f"where must be boolean, not {mask.dtype}; make it by a comparison, such as w.cwt.power() > 1")
     return mask
+
+
+def _from_series(result: Result, series: xr.Variable, run: range, weights: np.ndarray, residuals: bool) -> xr.Variable:
+    """The single integral over a run of scales, as one filter of the series behind unedited coefficients."""
+    spec = result.recipe.spec
+    if residuals and run == spec.rows and unedited.has_own_residuals(result, series):
+        # The residuals are what the scales leave over, so together they pass everything.
+        return series.astype(float).where(np.isfinite(series))
+    values = xr.Variable(series.dims, mapping.series_band(series.data, spec, run, weights))
+    if not residuals:
+        return values
+    lowpass, highpass = (result.variable(name).fillna(0) for name in RESIDUALS)
+    return values.astype(float) + lowpass + highpass
 
 
 def _single_integral(result: Result, coef: xr.Variable, weights: np.ndarray) -> xr.Variable:

@@ -77,6 +77,15 @@ def _values(edge_ratio: np.ndarray, centre: float, length: int) -> np.ndarray:
 def values(edge_ratio: Array, checked: CheckedOptions, length: int) -> Array:
     """Return the seal of series, (..., time)."""
     centre = _centre_of(metadata.recorded_options(checked), checked.dt, checked.units, checked.inputs)
+    return _with_centre(edge_ratio, centre, length)
+
+
+def values_for(edge_ratio: Array, recipe: Recipe) -> Array:
+    """Return `values` for a result with this recipe."""
+    return _with_centre(edge_ratio, _centre(recipe), recipe.options.length)
+
+
+def _with_centre(edge_ratio: Array, centre: float, length: int) -> Array:
     return mapping.with_time(partial(_values, centre=centre, length=length), edge_ratio, length)
 
 

@@ -2,38 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
+from . import unedited
 from .inverse import inverse_values
 from .result import RESIDUALS, Result
-from .variables import missing_in, ordered_variable
 
 
 def unedited_series(result: Result) -> xr.Variable | None:
-    """Return the series behind lazy coefficients, with time last, if these and `missing` are provably unedited.
+    """Return `unedited.series_behind` of a result that has every scale.
 
     A sum of power can then be taken straight from the series, without holding the coefficients.
     """
-    coef = result.variable("coef")
-    missing = result.missing
-    spec = result.recipe.spec
-    if coef.chunks is None or missing.chunks is None or result.dim not in missing.dims:
-        return None
-    if coef.dims != ("scale", *missing.dims) or not np.array_equal(result.rows, spec.rows):
-        return None
-    series = mapping.series_behind(coef.data, coef.dims.index(result.dim), spec)
-    if series is None:
-        return None
-
-    # Dask names an array after all that was done to it, so an unedited mask has the name of one made afresh.
-    series_dims = [dim for dim in missing.dims if dim != result.dim]
-    dims = (*series_dims, result.dim)
-    fresh_mask = ordered_variable(missing_in(series), dims, missing.dims)
-    if fresh_mask.data.name != missing.data.name:
-        return None
-    return xr.Variable(dims, series)
+    series = unedited.series_behind(result)
+    return series if series is not None and result.has_all_scales else None
 
 
 def whole_series(result: Result, purpose: str) -> xr.Variable:
