@@ -80,13 +80,17 @@ class Footprint:
             return 1 - np.interp(-lags / unit, table.lags, table.shares)
         return np.interp(lags / unit, table.lags, table.shares)
 
+    @cached_property
+    def reach(self) -> float:
+        """The lag, in samples, beyond which the kernel has no energy that matters on either side."""
+        table, unit = self._energy
+        ends = np.searchsorted(table.shares, [_NEGLIGIBLE_ENERGY, 1 - _NEGLIGIBLE_ENERGY])
+        return float(unit * np.abs(table.lags[ends.clip(max=table.lags.size - 1)]).max())
+
     def taps(self, stride: int) -> np.ndarray:
         """The mean energy of a sample at each node's distance: a centred kernel."""
         if stride not in self._taps:
-            table, unit = self._energy
-            ends = np.searchsorted(table.shares, [_NEGLIGIBLE_ENERGY, 1 - _NEGLIGIBLE_ENERGY])
-            reach = unit * np.abs(table.lags[ends.clip(max=table.lags.size - 1)]).max()
-            nodes = min(math.ceil(reach / stride), _MOST_TAPS)
+            nodes = min(math.ceil(self.reach / stride), _MOST_TAPS)
             edges = (np.arange(-nodes, nodes + 2) - 0.5) * stride
             self._taps[stride] = np.diff(self.energy_before(edges)) / stride
         return self._taps[stride]

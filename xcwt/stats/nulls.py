@@ -109,11 +109,22 @@ class Null:
 
     def left(self, shares: Shares, step_gain: np.ndarray, side: int = 0) -> np.ndarray:
         """The share that is left outside the cone of influence. The little that lies beyond the ends is ignored."""
-        lost = self.lost(shares, side)
-        if not self.exact:
-            return np.maximum(1 - lost, LEAST_SHARE)
-        by_ends = np.maximum(shares.inside + step_gain[:, None] * shares.at_ends, 1)
-        return np.maximum((by_ends - lost) * (1 - shares.taken_by_mean(shares.records.sides[side])), LEAST_SHARE)
+        left = 1 - self.lost(shares, side)
+        if self.exact:
+            for nodes, added in shares.added_by_steps(step_gain):
+                left[:, nodes] += added
+            taken = shares.taken_by_mean(shares.records.sides[side])
+            if np.any(taken):
+                left *= 1 - taken
+        return np.maximum(left, LEAST_SHARE, out=left)
+
+    def dof_varies(self, records: Records) -> bool:
+        """Whether gaps can leave a coefficient fewer degrees of freedom than the model's."""
+        return self.model.dof > 1 and bool(records.sides[0].gaps)
+
+    def local_dof(self, lopsided: np.ndarray) -> np.ndarray:
+        """The degrees of freedom of a coefficient that is so lopsided."""
+        return self.model.dof / (1 + lopsided**2)
 
     def lopsided(self, shares: Shares) -> np.ndarray:
         """`Shares.lopsided` of the one input."""
@@ -155,10 +166,9 @@ def _local(
 
 
 def _local_dof(shares: Shares, null: Null, every: int) -> np.ndarray | float:
-    dof = null.model.dof
-    if dof == 1 or not shares.records.sides[0].gaps:
-        return dof
-    return shares.at_rows(dof / (1 + null.lopsided(shares) ** 2), every).astype(float)
+    if not null.dof_varies(shares.records):
+        return null.model.dof
+    return shares.at_rows(null.local_dof(null.lopsided(shares)), every).astype(float)
 
 
 def pointwise(

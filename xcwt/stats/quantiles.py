@@ -27,6 +27,11 @@ def chi_square(level: float, dof: np.ndarray | float) -> np.ndarray:
     """Return the quantile of chi-square over its degrees of freedom, which are at least 1."""
     if np.size(dof) <= _TABLE_SIZE:
         return scipy.special.chdtri(dof, 1 - level) / dof
+    return tabulated_chi_square(level, dof)
+
+
+def tabulated_chi_square(level: float, dof: np.ndarray | float) -> np.ndarray:
+    """Return `chi_square` from a table, which is built once for each level."""
     inverse_roots, ratios = _chi_square_table(level)
     return np.interp(np.asarray(dof) ** -0.5, inverse_roots, ratios)  # within 1e-7, and 100 times faster
 

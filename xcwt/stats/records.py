@@ -128,11 +128,13 @@ class Records:
         guessed_stop = np.where(goes_on & ~self.missing[:, -1], length, max(first, last) + 1)
         return gaps.Span(np.where(np.isnan(start), guessed_start, start), np.where(np.isnan(stop), guessed_stop, stop))
 
-    def places(self, index: slice | list[int] = slice(None)) -> np.ndarray:
+    def places(self, index: slice | list[int] | np.ndarray = slice(None)) -> np.ndarray:
         """Where some of the result's rows lie on the whole axis."""
-        if not isinstance(self.rows, slice):
-            return self.rows[index]
-        return self.rows.start + np.arange(self.rows.stop - self.rows.start)[index]
+        return self._places[index].copy()
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
 
     @property
     def is_whole(self) -> bool:
@@ -196,11 +198,15 @@ class Records:
     def constant_at(self, scale: float) -> Side:
         """The stretches where an input keeps one value for so long that this scale has nothing to measure."""
         rows = max(_CONSTANT_EFOLDINGS * self.spec.mother.efolding * scale, _LEAST_CONSTANT_ROWS)
-        mask: np.ndarray = np.zeros((0, 0), bool)
-        if "constant_rows" in self._arrays and self._longest_constant >= rows:
-            mask = np.zeros(self.absent.shape, bool)
-            mask[:, self.rows] = self.plane("constant_rows") >= rows
+        if "constant_rows" not in self._arrays or self._longest_constant < rows:
+            return self._no_gaps
+        mask = np.zeros(self.absent.shape, bool)
+        mask[:, self.rows] = self.plane("constant_rows") >= rows
         return Side(Gaps(gaps.runs_of(mask), self.spec.length), None)
+
+    @cached_property
+    def _no_gaps(self) -> Side:
+        return Side(Gaps(gaps.runs_of(np.zeros((0, 0), bool)), self.spec.length), None)
 
     @cached_property
     def constant(self) -> Side:
@@ -260,7 +266,7 @@ class Records:
         renamed = {new: self._arrays[old] for new, old in names.items()}
         return Records({**self._arrays, **renamed}, self.spec, self.rows)
 
-    def subset(self, series: np.ndarray) -> Records:
+    def subset(self, series: np.ndarray | slice) -> Records:
         """The same for some of the series."""
         leading = len(self.shape)
         flat = {name: values.reshape(len(self), *values.shape[leading:]) for name, values in self._arrays.items()}

@@ -6,12 +6,14 @@ Shares are smooth on the scale of the wavelet, so they are held at nodes some ro
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.fft
 
 from ..core.circle import crop, wrap
+from . import sparse_sums
 from .footprint import footprint_of
 from .records import AXES, Records, Side
 from .spectra import red_spectrum
@@ -56,14 +58,22 @@ class Shares:
 
     def at_rows(self, values: np.ndarray, every: int = 1) -> np.ndarray:
         """Interpolate from the nodes to the result's rows, or to some of them, in single precision."""
-        values = values.astype(np.float32)
-        if self.stride > 1:
-            fractions = np.arange(self.stride, dtype=np.float32) / self.stride
-            rises = np.diff(values, append=values[..., -1:])
-            between = rises[..., None] * fractions
-            between += values[..., None]
-            values = between.reshape(*values.shape[:-1], -1)
-        return values[..., self.records.rows][..., ::every]
+        if self.stride == 1:
+            return values[..., self.records.rows][..., ::every].astype(np.float32)
+        lines = np.zeros((2, *values.shape), np.float32)
+        starts, rises = lines
+        starts[...] = values
+        np.subtract(starts[..., 1:], starts[..., :-1], out=rises[..., :-1])
+        weights = np.ones((2, self.stride), np.float32)
+        weights[1] = np.arange(self.stride, dtype=np.float32) / self.stride
+        between = lines.reshape(2, -1).T @ weights  # several times as fast as broadcasting along so short an axis
+        return between.reshape(*values.shape[:-1], -1)[..., self.records.rows][..., ::every]
+
+    def nodes_round(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes before and after some of the result's rows, (2, row), and how far between them each lies."""
+        before, beyond = np.divmod(self.records.places(rows), self.stride)
+        after = np.minimum(before + 1, self.nodes.size - 1)
+        return np.stack([before, after]), beyond / self.stride
 
     def counts(self, mask: np.ndarray) -> np.ndarray:
         """How many of the result's rows in a mask each node stands for."""
@@ -81,16 +91,19 @@ class Shares:
         rows = np.clip(stop, first, last) - np.clip(start, first, last)
         return (rows / self.stride)[place]
 
-    def _energy_on(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """The share of each node's wavelet that lies on the rows from `start` up to `stop`."""
+    def _energy_on(self, start: np.ndarray, stop: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """The share of the wavelet at each of these nodes that lies on the rows from `start` up to `stop`."""
         before = self.footprint.energy_before
-        return before(self.nodes - start + 0.5) - before(self.nodes - stop + 0.5)
+        return before(nodes - start + 0.5) - before(nodes - stop + 0.5)
 
     @cached_property
     def _on_record(self) -> np.ndarray:
         """The share of the wavelet that lies inside each distinct span."""
+        return self._on_record_at(self.nodes)
+
+    def _on_record_at(self, nodes: np.ndarray) -> np.ndarray:
         (start, stop), _ = self.records.spans
-        return np.maximum(self._energy_on(start, stop), LEAST_SHARE)
+        return np.maximum(self._energy_on(start, stop, nodes), LEAST_SHARE)
 
     @property
     def _continues(self) -> bool:
@@ -106,13 +119,30 @@ class Shares:
     @cached_property
     def at_ends(self) -> np.ndarray:
         """The share that one more sample's worth of power at each end would add, as the step to the boundary does."""
+        return self._at_ends(self.nodes)
+
+    def _at_ends(self, nodes: np.ndarray) -> np.ndarray:
         spec = self.records.spec
         (start, stop), place = self.records.spans
         if spec.circular or spec.boundary == "reflect":  # these make no step
-            return np.zeros((place.size, self.nodes.size))
+            return np.zeros((place.size, nodes.size))
         # The step lies between the end's row and the next one out.
-        energy = self._energy_on(start - 0.5, start + 0.5) + self._energy_on(stop - 0.5, stop + 0.5)
+        energy = self._energy_on(start - 0.5, start + 0.5, nodes) + self._energy_on(stop - 0.5, stop + 0.5, nodes)
         return (2 * energy if self._continues else energy)[place]  # a periodic step has the record on both sides
+
+    def added_by_steps(self, step_gain: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield runs of nodes, with how far `inside` and so many times `at_ends` pass 1. Elsewhere they do not."""
+        (start, stop), place = self.records.spans
+        has_values = stop > 0
+        if not has_values.any():
+            return
+        reach = self.footprint.reach + 1  # a step lies beyond its end's row
+        near_start = np.searchsorted(self.nodes, start.max() + reach)
+        near_stop = np.searchsorted(self.nodes, stop[has_values].min() - reach)
+        for run in [slice(0, near_start), slice(near_stop, None)] if near_start < near_stop else [slice(None)]:
+            nodes = self.nodes[run]
+            inside = 1 if self._continues else self._on_record_at(nodes)[place]
+            yield run, np.maximum(inside + step_gain[:, None] * self._at_ends(nodes) - 1, 0)
 
     def taken_by_mean(self, side: Side) -> np.ndarray | float:
         """The share that goes with the mean, or lies beyond the ends, of a real wavelet as long as the record."""
@@ -132,21 +162,32 @@ class Shares:
 
     def lost(self, side: Side) -> np.ndarray:
         """The share that gaps remove."""
-        lost = np.zeros((len(self.records), self.nodes.size))
+        shape = (len(self.records), self.nodes.size)
         gaps = side.gaps
         if not gaps:
-            return lost
+            return np.zeros(shape)
         series, length, rows = gaps.values
-        losses = None
+        losses = np.ones(rows.size)
         if side.lag1 is not None:
             losses = self.footprint.gap_losses(side.lag1[gaps.series], gaps.lengths)[series, length]
-        node = series * self.nodes.size + (rows + self.stride // 2) // self.stride
-        at_nodes = np.bincount(node, losses, gaps.series.size * self.nodes.size).reshape(gaps.series.size, -1)
-        smoothed = self.convolve(at_nodes.astype(float), self.footprint.taps(self.stride))
+        nodes = (rows + self.stride // 2) // self.stride
+        smoothed = self._spread(series, nodes, losses, gaps.series.size)
         if self._continues and not self.records.spec.circular:
             smoothed /= self._on_record[self.records.spans[1][gaps.series]]
+        if smoothed.shape == shape:
+            return smoothed
+        lost = np.zeros(shape)
         lost[gaps.series] = smoothed
         return lost
+
+    def _spread(self, series: np.ndarray, nodes: np.ndarray, losses: np.ndarray, count: int) -> np.ndarray:
+        """Convolve losses at some nodes of `count` series with the wavelet's energy."""
+        taps = self.footprint.taps(self.stride)
+        shape = (count, self.nodes.size)
+        if not self.records.spec.circular and sparse_sums.is_cheaper(losses.size, taps.size, math.prod(shape)):
+            return sparse_sums.convolve(series, nodes, losses, taps, shape)
+        at_nodes = np.bincount(series * self.nodes.size + nodes, losses, math.prod(shape))
+        return self.convolve(at_nodes.reshape(shape), taps)
 
     @cached_property
     def bridged_losses(self) -> list[np.ndarray]:
@@ -166,7 +207,12 @@ class Shares:
 
     def lopsided(self, side: Side, lost: np.ndarray) -> np.ndarray:
         """|mean of coef^2| over the mean power: 0 if every phase is equally likely, and 1 if there is only one."""
-        return np.clip(self.one_phase(side) * lost / np.maximum(1 - lost, LEAST_SHARE), 0, 1)
+        return self.lopsided_by(self.one_phase(side), lost)
+
+    @staticmethod
+    def lopsided_by(one_phase: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """`lopsided`, from `one_phase`. It rises with what is lost."""
+        return np.clip(one_phase * lost / np.maximum(1 - lost, LEAST_SHARE), 0, 1)
 
     @cached_property
     def constant(self) -> Side:
@@ -193,15 +239,20 @@ class Shares:
         others = [records.unbridged, self.constant, *([records.beyond_cut] if beyond_cut else [])]
         losses = [self.lost(side) for side in others if side.gaps]
         if any(side.gaps for side in records.sides):
-            losses.append(self._lost_by_vector() if records.is_vector else np.max(self.bridged_losses, axis=0))
-        return np.sum(losses, axis=0) if losses else None
+            losses.append(self._lost_by_vector() if records.is_vector else reduce(np.maximum, self.bridged_losses))
+        return reduce(np.add, losses) if losses else None
 
     def reliable(self, max_missing: float, every: int = 1, beyond_cut: bool = True) -> np.ndarray:
         """True at the result's rows that lie outside the cone of influence, where gaps remove less than this share."""
         mask = self.records.outside_cone(self.footprint.efolding, self.records.places(slice(None, None, every)))
         veiled = self.veiled(beyond_cut)
-        if veiled is not None:
-            mask &= self.at_rows(veiled - max(max_missing * _TIE, _ABOVE_ROUNDING), every) < 0
+        if veiled is None:
+            return mask
+        limit = max(max_missing * _TIE, _ABOVE_ROUNDING)
+        if self.stride == 1:  # every row is a node
+            mask &= (veiled < limit)[:, self.records.rows][:, ::every]
+        elif not veiled.max() < limit:
+            mask &= self.at_rows(veiled - limit, every) < 0
         return mask
 
 
