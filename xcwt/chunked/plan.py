@@ -83,6 +83,11 @@ def scale_chunks(count: int, bytes_per_scale: int) -> tuple[int, ...]:
     return _even(count, max(most, 1))
 
 
+def joined(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Join neighbouring chunks of an axis, up to the size `most`."""
+    return _merge_axis((sum(sizes),), sizes, most)
+
+
 def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> dask.array.Array:
     """Put the axis `time` last, and in each chunk so few whole series that their output fits `chunk_target`."""
     target = chunk_target()

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from operator import getitem
+from typing import Any
 
 import dask.array
 import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike
 
 from ..core.spec import Spec
 from ..core.threads import serial_blas
 from ..stats.records import Records, Rows
+from . import plan
 from .bounded import bounded, large_joins
 from .mapping import Array, blockwise, is_lazy, lazy_by_series, scale_chunks
+
+Sizes = tuple[int, ...]  # of the chunks along one axis
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,58 @@ def cube(function: Callable[..., np.ndarray], inputs: Inputs, scales: np.ndarray
         return task(scales, *inputs.in_memory())
     lazy_scales = dask.array.from_array(scales, (scale_chunks(inputs.spec, scales.size),))
     return blockwise(task, "records", "s*t", dtype, (lazy_scales, "s"), *inputs.blocks())
+
+
+def verdicts(function: Callable[..., np.ndarray], inputs: Inputs, plain: Array, coef: Array) -> Array:
+    """Apply ``function(rows, plain, coef, records)``, which gives a mask like `coef`, (scale, ..., time).
+
+    `plain` is (scale, ...). Lazy coefficients must have time in one chunk.
+    """
+    task = inputs.task(function)
+    rows = np.arange(len(coef))
+    if not (inputs.is_lazy or is_lazy(plain) or is_lazy(coef)):
+        return task(rows, np.asarray(plain), np.asarray(coef), *inputs.in_memory())
+    records = inputs.blocks()
+    first_plane = dask.array.asarray(records[0][0])
+    by_scale = scale_chunks(inputs.spec, rows.size)
+    lazy_coef = coef if is_lazy(coef) else dask.array.from_array(coef, (by_scale, *first_plane.chunks))
+    leading = _by_scale(plain, lazy_coef.chunks[0])
+    return blockwise(task, "verdicts", "s*t", bool, *leading, (lazy_coef, "s*t"), *records)
+
+
+def verdicts_of_series(
+    function: Callable[..., np.ndarray], inputs: Inputs, plain: Array, series: dask.array.Array, by_scale: Sizes
+) -> Array:
+    """Like `verdicts`, with the series in place of their coefficients, whose scales have the chunks `by_scale`.
+
+    A mask is far smaller than the coefficients, so a task takes several such chunks, and prepares its series once.
+    It holds no cube but that mask, which may therefore fill the whole of Dask's limit.
+    """
+    bytes_per_scale = int(math.prod(series.chunksize))
+    leading = _by_scale(plain, plan.joined(by_scale, plan.chunk_limit() // max(bytes_per_scale, 1)))
+    mask = blockwise(inputs.task(function), "verdicts", "s*t", bool, *leading, (series, "*t"), *inputs.blocks())
+    return _in_views(mask, by_scale)
+
+
+def _in_views(cube: dask.array.Array, by_scale: Sizes) -> dask.array.Array:
+    """Split the chunks of the first axis. The pieces are views, where `rechunk` would copy them."""
+    name = "xcwt-views-" + tokenize(cube.name, by_scale)
+    block_starts = np.cumsum([0, *cube.chunks[0]]).tolist()
+    piece_starts = np.cumsum([0, *by_scale]).tolist()
+    tasks: dict[Any, tuple] = {}
+    for piece, size in enumerate(by_scale):
+        block = bisect_right(block_starts, piece_starts[piece]) - 1
+        first = piece_starts[piece] - block_starts[block]
+        for others in np.ndindex(cube.numblocks[1:]):
+            tasks[name, piece, *others] = (getitem, (cube.name, block, *others), slice(first, first + size))
+    graph = HighLevelGraph({**cube.dask.layers, name: tasks}, {**cube.dask.dependencies, name: {cube.name}})
+    return dask.array.Array(graph, name, (by_scale, *cube.chunks[1:]), meta=plan.meta_of(cube.ndim, cube.dtype))
+
+
+def _by_scale(plain: Array, sizes: Sizes) -> list[tuple[Array, str]]:
+    """The rows of the scales, and an array that is (scale, ...), in these chunks of scales."""
+    rows = dask.array.from_array(np.arange(len(plain)), (sizes,))
+    return [(rows, "s"), (dask.array.asarray(plain).rechunk({0: sizes}, method="tasks"), "s*")]
 
 
 def by_scale(function: Callable[..., np.ndarray], inputs: Inputs, results: int, scales: int) -> Array:

@@ -18,8 +18,9 @@ from ..stats.records import SIDES
 from ..stats.reductions import wide_power
 from ..stats.surrogates import typical_lag1
 from ..stats.trials import CoherenceTrial, PowerTrial, surprise_of_coherence
+from ..stats.verdicts import PointwiseTest
 from ..stats.window import Window
-from . import backgrounds, patches, red_noise, seal
+from . import backgrounds, patches, red_noise, seal, unedited
 from .backgrounds import AnyBackground
 from .records import Described, check_max_missing
 from .red_noise import NoiseOptions
@@ -90,8 +91,7 @@ def significant(
         passed = (_patches_of_power if is_power else _patches_of_pair)(result, _level(level), noise, max_missing)
         how = "in a patch above"
     else:
-        tested = elementwise(wide_power, result.main, dtype=float) if is_power else abs(result.main)
-        passed = tested > local_threshold(result, level, noise, max_missing)
+        passed = _above_threshold(result, level, noise, max_missing)
         how = "above"
     if is_power:
         long_name = f"power is reliable and {how} its {noise.level_name(_level(level))}"
@@ -102,6 +102,38 @@ def significant(
 
 def _level(level: float | None) -> float:
     return red_noise.check_level(DEFAULT_LEVEL if level is None else level)
+
+
+def _above_threshold(result: Result, level: float | None, noise: NoiseOptions, max_missing: float) -> xr.Variable:
+    if result.recipe.kind != "transform":
+        return abs(result.main) > local_threshold(result, level, noise, max_missing)
+    coef = result.main
+    if result.is_uneven or result.is_vector:
+        return elementwise(wide_power, coef, dtype=float) > local_threshold(result, level, noise, max_missing)
+
+    max_missing = check_max_missing(max_missing, for_test=True)
+    level = _level(level)
+    background = backgrounds.of(result, result.rows, noise, has_time=True)
+    described = background.described(result, unbroken=True)
+    plain = _plain_threshold(background, level)
+    if not _are_alike(coef, plain, described):
+        threshold = _threshold_of_power(result, background, level, max_missing, every=1)
+        return elementwise(wide_power, coef, dtype=float) > threshold
+
+    test = PointwiseTest(background.null, level, max_missing)
+    # Under the other boundaries each span has a tile of its own, and such tiles are too small to test one by one.
+    series = unedited.series_behind(result) if result.recipe.spec.boundary == "zero" else None
+    if series is None:
+        return described.verdicts(test.of_coefficients, plain, coef)
+    function = partial(test.of_series, first_scale=int(result.rows[0]))
+    return described.verdicts_of_series(function, plain, series, coef.chunksizes["scale"])
+
+
+def _are_alike(coef: xr.Variable, plain: xr.Variable, described: Described) -> bool:
+    """Whether the three have the same series, and the coefficients have scales and whole series in each chunk."""
+    dims = {"scale", *described.series_dims}
+    has_whole_series = len(coef.chunksizes.get(described.dim, ())) <= 1
+    return set(plain.dims) == dims and set(coef.dims) == {*dims, described.dim} and has_whole_series
 
 
 def _patches_of_power(result: Result, level: float, noise: NoiseOptions, max_missing: float) -> xr.Variable:
@@ -139,6 +171,12 @@ def local_threshold(
         return _threshold_of_pair(result, max_missing, every)
     level = _level(level)
     background = backgrounds.of(result, result.rows, noise, has_time=True)
+    return _threshold_of_power(result, background, level, max_missing, every)
+
+
+def _threshold_of_power(
+    result: Result, background: AnyBackground, level: float, max_missing: float, every: int
+) -> xr.Variable:
     law = backgrounds.laws(result).pointwise
     function = partial(law, null=background.null, level=level, max_missing=max_missing, every=every)
     factor = background.described(result, unbroken=True).cube(function, np.arange(result.rows.size), np.float32)

@@ -74,6 +74,27 @@ class Described:
         dims, inputs = self._arrays()
         return xr.Variable(("scale", *dims, self.dim), blocks.cube(function, inputs, scales, dtype))
 
+    @property
+    def series_dims(self) -> set[Hashable]:
+        """The dimensions of the series."""
+        return {dim for variable in self.variables.values() for dim in variable.dims} - {self.dim}
+
+    def verdicts(self, function: Callable[..., np.ndarray], plain: xr.Variable, coef: xr.Variable) -> xr.Variable:
+        """Apply ``function(rows, plain, coef, records)``. The two variables have scale and `series_dims`."""
+        dims, inputs = self._arrays()
+        order = ("scale", *dims, self.dim)
+        mask = blocks.verdicts(function, inputs, plain.transpose(*order[:-1]).data, coef.transpose(*order).data)
+        return xr.Variable(order, mask)
+
+    def verdicts_of_series(
+        self, function: Callable[..., np.ndarray], plain: xr.Variable, series: xr.Variable, by_scale: blocks.Sizes
+    ) -> xr.Variable:
+        """Like `verdicts`, with lazy series in place of the coefficients, whose scales have the chunks `by_scale`."""
+        dims, inputs = self._arrays()
+        order = ("scale", *dims, self.dim)
+        data = plain.transpose(*order[:-1]).data, series.transpose(*order[1:]).data
+        return xr.Variable(order, blocks.verdicts_of_series(function, inputs, *data, by_scale))
+
     def by_scale(self, function: Callable[..., np.ndarray], results: int, scales: int) -> list[xr.Variable]:
         """Apply ``function(records)``, which gives several results, each (..., scale)."""
         dims, inputs = self._arrays()
