@@ -26,7 +26,8 @@ def filtered(block: np.ndarray, spec: Spec, rows: range, weights: np.ndarray) ->
     out = np.empty(series.shape, spec.real_dtype)
     for tile, _, x in clean_tiles(series, missing, spec):
         own_spec = tile.bank.spec
-        if len(x.values) < _FEWEST_FOR_RESPONSE:
+        is_shorter = own_spec.length < spec.length  # few other tiles would share its response
+        if is_shorter or len(x.values) < _FEWEST_FOR_RESPONSE:
             out[tile.series, tile.time] = _summed(tile.bank, x, rows, weights)
         else:
             response = _response(own_spec, rows, tuple(weights.tolist()))
