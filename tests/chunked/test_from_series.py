@@ -45,7 +45,7 @@ def w():
 def test_a_band_is_the_sum_of_its_coefficients(dtype, options):
     lazy = network(dtype)[::-1].chunk().cwt(voices=4, **options)
     eager = lazy.compute()
-    for call in ({"periods": BAND}, {"periods": BAND, "residuals": True}, {"residuals": False}, {}):
+    for call in ({"periods": BAND}, {"periods": BAND, "residuals": True}, {"residuals": False}):
         inverse = lazy.cwt.inverse(**call)
         assert not needs(inverse, "coef")
         assert not needs(inverse, "moments")

@@ -220,17 +220,12 @@ def series_behind(coef: dask.array.Array, time: int, spec: Spec, rows: range) ->
     return None
 
 
-def lazy_residuals(x: dask.array.Array, spec: Spec) -> dask.array.Array:
-    """Return the lowpass and the highpass, (2, ..., time), of series that are chunked `by_series`."""
-    return blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
-
-
 def transform(x: Array, spec: Spec) -> Transform:
     """Return the transform of series that are chunked `by_series`."""
     residuals: Array
     if is_lazy(x):  # each part has tasks of its own, so that one can be computed without the others
         coef = coefficients(x, spec)
-        residuals = lazy_residuals(x, spec)
+        residuals = blockwise(partial(_residuals, spec=spec), "residuals", "k*t", spec.real_dtype, (x, "*t"), k=2)
         own_moments = moments(x, spec)
     else:
         parts = transform_block(x, spec, spec.rows)

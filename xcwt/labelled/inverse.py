@@ -59,7 +59,9 @@ def inverse_values(
     if periods is not None:
         inside = bands.scales_to_invert(result, periods, "single" if is_single_integral else "double", residuals).inside
         rows = rows[inside]
-    is_one_filter = is_single_integral and mask is None and not result.is_vector
+    # The residuals complete the coefficients to the last digit, so the whole inverse is taken from those.
+    is_whole = residuals and rows.size == result.recipe.scales.size
+    is_one_filter = is_single_integral and mask is None and not (result.is_vector or is_whole)
     series = unedited.series_behind(result) if is_one_filter else None
     if series is not None and (run := unedited.run_of(rows)):
         values = _from_series(result, series, run, np.array(weights)[rows], residuals)
@@ -101,11 +103,7 @@ def _mask(result: Result, where: Mask, coef: xr.Variable) -> xr.Variable:
 
 def _from_series(result: Result, series: xr.Variable, run: range, weights: np.ndarray, residuals: bool) -> xr.Variable:
     """The single integral over a run of scales, as one filter of the series behind unedited coefficients."""
-    spec = result.recipe.spec
-    if residuals and run == spec.rows and unedited.has_own_residuals(result, series):
-        # The residuals are what the scales leave over, so together they pass everything.
-        return series.astype(float).where(np.isfinite(series))
-    values = xr.Variable(series.dims, mapping.series_band(series.data, spec, run, weights))
+    values = xr.Variable(series.dims, mapping.series_band(series.data, result.recipe.spec, run, weights))
     if not residuals:
         return values
     lowpass, highpass = (result.variable(name).fillna(0) for name in RESIDUALS)

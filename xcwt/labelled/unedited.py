@@ -13,7 +13,7 @@ from ..chunked.mapping import Array
 from . import seal
 from .arguments import Dims
 from .kinds import SEAL
-from .result import RESIDUALS, Result
+from .result import Result
 from .variables import missing_in, ordered_variable
 
 
@@ -43,12 +43,6 @@ def series_behind(result: Result) -> xr.Variable | None:
     series_dims = [dim for dim in missing.dims if dim != result.dim]
     series = xr.Variable((*series_dims, result.dim), data)
     return series if _is_fresh(result, "missing", missing_in(data), series.dims) else None
-
-
-def has_own_residuals(result: Result, series: xr.Variable) -> bool:
-    """Return whether the residuals are provably those of the series from `series_behind`."""
-    fresh = mapping.lazy_residuals(series.data, result.recipe.spec)
-    return all(_is_fresh(result, name, fresh[k], series.dims) for k, name in enumerate(RESIDUALS))
 
 
 def has_own_seal(result: Result, series: xr.Variable) -> bool:
