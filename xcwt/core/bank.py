@@ -15,9 +15,9 @@ import numpy as np
 import scipy.fft
 
 from . import masuda, quadrature
-from .circle import Series, crop
+from .circle import Series, crop, wrap
 from .engines import engine_for
-from .engines.banded import aligned_empty
+from .engines.banded import aligned_empty, convolve
 from .spec import Spec
 
 # What the scales leave over is split between the residuals by the low-pass filter exp(-(omega / corner)^8).
@@ -81,17 +81,20 @@ class Bank:
         for response in self.engine.design("halves", self._half_responses):
             yield self.circle.irfft(spectrum * response)
 
-    def _half_responses(self) -> np.ndarray:
+    def _half_responses(self) -> list[np.ndarray]:
         """The residual filters' responses at the bins of a real FFT, in the precision of the transform."""
-        halves = self.residual_responses()[:, : self.circle.real_bins]
+        pair = masuda.pair(self.spec, self.circle) if self.spec.synthesis == "double" else self._complement()
         complex_dtype = np.result_type(self.spec.real_dtype, np.complex64)
-        return halves.astype(complex_dtype)
+        return [response[: self.circle.real_bins].astype(complex_dtype, copy=False) for response in pair]
 
     def residual_responses(self) -> np.ndarray:
         """The responses of the low-pass and the high-pass residual filter at every bin of the circle."""
         if self.spec.synthesis == "double":
             return np.stack(masuda.pair(self.spec, self.circle))
-        return np.stack(self._complement())
+        halves = np.stack(self._complement())
+        # Bin -k of a real kernel is the conjugate of bin k.
+        negative_bins = self.circle.size - self.circle.real_bins
+        return np.concatenate([halves, halves[:, negative_bins:0:-1].conj()], axis=1)
 
     def scale_responses(self) -> np.ndarray:
         """The response of each scale, as the engine computes it, at every bin of the circle."""
@@ -120,10 +123,17 @@ class Bank:
 
     def _left_over(self, lags: int) -> np.ndarray:
         """An impulse, less the single-integral inverse of its coefficients."""
-        probe, impulse = self._probe(lags)
-        rest = impulse.values.copy()
-        probe.add_weighted(impulse, self.spec.rows, -self.spec.single_weights, rest, squared=False)
-        return rest[0]
+        weights = -self.spec.single_weights
+        rest = self.engine.summed_kernel(weights, lags)
+        if rest is None:
+            probe, impulse = self._probe(lags)
+            total = np.zeros_like(impulse.values)
+            probe.add_weighted(impulse, self.spec.rows, weights, total, squared=False)
+            rest = total[0]
+        rest = rest.astype(float, copy=False)
+        lag_zero = lags if self.spec.boundary == "zero" else 0
+        rest[lag_zero] += 1
+        return rest
 
     def _response_of(self, taps: np.ndarray) -> np.ndarray:
         """The response, in double precision at every bin of the circle, of a kernel laid out as `_probe` gives it."""
@@ -133,8 +143,12 @@ class Bank:
         return scipy.fft.fft(taps)
 
     def _complement(self) -> tuple[np.ndarray, np.ndarray]:
-        """What the weighted scales leave of an impulse, split at the middle of the ladder into low and high."""
+        """What the weighted scales leave of an impulse, split at the middle of the ladder into low and high.
+
+        They are responses at the bins of a real FFT.
+        """
         spec = self.spec
+        circle = self.circle
         longest_lag = spec.length - 1
         middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
         corner = min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
@@ -142,31 +156,35 @@ class Bank:
         def split(omega: np.ndarray) -> np.ndarray:
             return np.exp(-((omega / corner) ** _SPLIT_POWER))
 
-        if spec.boundary == "zero":
+        def split_on_circle(whole: np.ndarray) -> np.ndarray:
+            spacing = 2 * np.pi / circle.size
+            passed = min(int(corner * _SPLIT_BREAKS[-1] / spacing) + 1, whole.size)  # bins; the rest are zero
+            low = np.zeros(whole.shape, whole.dtype)
+            low[:passed] = whole[:passed] * split(spacing * np.arange(passed))
+            return low
+
+        if spec.boundary != "zero":
+            whole = scipy.fft.rfft(self._left_over(longest_lag))
+            low = split_on_circle(whole)
+        else:
             settles_after = int(_SPLIT_DECAY / corner)
             split_lags = min(settles_after, _SPLIT_MAX_RECORDS * spec.length + _SPLIT_SPARE_LAGS)
             # The split is a convolution in time, which brings lags from beyond the record into it.
             rest = self._left_over(longest_lag + split_lags)
-            whole = self._response_of(rest)
-            split_taps = quadrature.fourier_coefficients(split, corner * _SPLIT_BREAKS, split_lags).real
-            low_taps = crop(_convolve(rest, split_taps), longest_lag)
-            low = self.circle.of_kernel(low_taps)
-        else:
-            whole = self._response_of(self._left_over(longest_lag))
-            low = whole * self.circle.sample(split)
-        return low, whole - low
+            if rest.size <= circle.size:  # what then wraps round the circle stays clear of the record's lags
+                whole = scipy.fft.rfft(wrap(rest, circle.size))
+                low = split_on_circle(whole)
+            else:
+                split_taps = quadrature.fourier_coefficients(split, corner * _SPLIT_BREAKS, split_lags).real
+                whole = scipy.fft.rfft(wrap(crop(rest, longest_lag), circle.size))
+                low = scipy.fft.rfft(wrap(convolve(rest, split_taps, longest_lag), circle.size))
+        high = np.subtract(whole, low, out=whole)
+        return low, high
 
 
 def within(rows: range, batch: range) -> slice:
     """Return where the scales `batch` lie in an array that holds only the scales `rows`."""
     return slice(batch.start - rows.start, batch.stop - rows.start)
-
-
-def _convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The full linear convolution of two real kernels."""
-    size = scipy.fft.next_fast_len(a.size + b.size, real=True)
-    padded = scipy.fft.irfft(scipy.fft.rfft(a, size) * scipy.fft.rfft(b, size), size)
-    return padded[: a.size + b.size - 1]
 
 
 _LOCK = threading.Lock()

@@ -35,12 +35,26 @@ def extend(x: np.ndarray, margin: int, boundary: str) -> np.ndarray:
 
 def wrap(taps: np.ndarray, size: int) -> np.ndarray:
     """Lay a centred kernel on a circle of `size` points, lag 0 first. Taps that meet at a point add up."""
+    lags = taps.size // 2
+    if taps.size <= size:  # none meet
+        laid = np.zeros(size, taps.dtype)
+        laid[: taps.size - lags] = taps[lags:]
+        laid[size - lags :] = taps[:lags]
+        return laid
     turns = math.ceil(taps.size / size)
     padded = np.zeros(turns * size, taps.dtype)
     padded[: taps.size] = taps
     wound = padded.reshape(turns, size).sum(axis=0)
-    lag_zero = taps.size // 2
-    return np.roll(wound, -lag_zero)
+    return np.roll(wound, -lags)
+
+
+def half_sample_sinc(lags: int, dtype: np.dtype) -> np.ndarray:
+    """Return sinc(lag + 1/2) at lags -lags..lags: the kernel that gives a band-limited signal half a sample later."""
+    taps = np.arange(0.5 - lags, lags + 1)
+    np.divide(1 / np.pi, taps, out=taps)
+    first_odd = (lags + 1) % 2
+    taps[first_odd::2] *= -1  # the sine is exactly (-1)^lag
+    return taps.astype(dtype, copy=False)
 
 
 def crop(taps: np.ndarray, lags: int) -> np.ndarray:
@@ -115,8 +129,12 @@ class Circle:
             taps = crop(taps, self.length - 1)
         return scipy.fft.fft(wrap(taps, self.size))
 
-    def sample(self, response: Response) -> np.ndarray:
-        """A response at every bin; Nyquist's takes the mean of the values at +pi and -pi."""
+    def sample(self, response: Response, highest: float = np.inf) -> np.ndarray:
+        """A response at every bin, taken for 0 above `highest`. Nyquist's is the mean of the values at +pi and -pi."""
+        if highest < np.pi:
+            spacing = 2 * np.pi / self.size
+            top_bin = min(int(highest / spacing), (self.size - 1) // 2)
+            return wrap(response(spacing * np.arange(-top_bin, top_bin + 1)) + 0j, self.size)
         values = response(2 * np.pi * np.fft.fftfreq(self.size)) + 0j  # complex, even if the response is real
         if self.size % 2 == 0:
             values[self.size // 2] = response(np.array([-np.pi, np.pi])).mean()

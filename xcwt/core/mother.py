@@ -46,7 +46,7 @@ _FINGERPRINT_LENGTH = 16
 
 _TAPER_STEEPNESS = 5.5  # erfc(5.5) / 2 is 4e-15
 _TAPER_END = 3
-_TAPER_BREAKS = np.linspace(1, _TAPER_END, 9)  # panels that resolve its fall
+TAPER_BREAKS = np.linspace(1, _TAPER_END, 9)  # panels that resolve its fall
 
 # The envelope is sampled at the scale that peaks at 1/32 radian a sample, where the taper cuts only a far tail.
 _ENVELOPE_SAMPLES_A_RADIAN = 32
@@ -279,7 +279,7 @@ class Mother:
         def faded(omega: np.ndarray) -> np.ndarray:
             return self.response(scale, rate * omega) * taper(rate * omega / flat)
 
-        breaks = np.append(self.edges / scale, flat * _TAPER_BREAKS) / rate
+        breaks = np.append(self.edges / scale, flat * TAPER_BREAKS) / rate
         taps = quadrature.fourier_coefficients(faded, breaks, rate * lags)
         if self.is_real:
             taps = taps.real

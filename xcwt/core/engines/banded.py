@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 from numpy.typing import DTypeLike
 
 _SEGMENT = 8192  # output samples in one product: its operands then stay in cache
 _CACHE_LINE = 64  # bytes
 _MANY_SERIES = 16  # from here a product across series has enough rows to be worth a call for each block
 FIR_BLOCK = 32  # outputs from one window: narrower matrices use BLAS badly, and wider ones hold more zeros
+_MAX_FIR_TAPS = 512  # a longer kernel is quicker by FFT
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -95,9 +97,9 @@ class Blocks:
         outputs = np.arange(self.size) * output_step
         inputs = (self.first + np.arange(self.width)) * input_step
         lag = outputs - inputs[:, None]
-        index = lag + taps.size // 2
-        within = (index >= 0) & (index < taps.size)
-        return as_real(np.where(within, np.take(taps, index, mode="clip"), 0))
+        # Lags beyond the kernel are clipped to a zero at either end.
+        padded = np.concatenate([[0], taps, [0]])
+        return as_real(padded.take(lag + padded.size // 2, mode="clip"))
 
     def segments(
         self, source: Samples, length: int, start: int = 0, most: int = _SEGMENT
@@ -137,12 +139,12 @@ def expand(terms: np.ndarray, matrices: np.ndarray, out: np.ndarray) -> None:
 
 
 class Fir:
-    """A centred FIR filter whose output is kept at every `stride`-th sample."""
+    """A centred FIR filter whose output is kept at every `stride`-th sample, and whose inputs lie `spacing` apart."""
 
-    def __init__(self, taps: np.ndarray, dtype: DTypeLike, stride: int = 1) -> None:
+    def __init__(self, taps: np.ndarray, dtype: DTypeLike, stride: int = 1, spacing: int = 1) -> None:
         self.lags = taps.size // 2
-        self.blocks = Blocks.of(self.lags, FIR_BLOCK, input_step=1, output_step=stride)
-        self.matrix = aligned(self.blocks.matrix(taps, input_step=1, output_step=stride), dtype)
+        self.blocks = Blocks.of(self.lags, FIR_BLOCK, input_step=spacing, output_step=stride)
+        self.matrix = aligned(self.blocks.matrix(taps, input_step=spacing, output_step=stride), dtype)
         self.dtype = np.result_type(dtype, np.complex64) if taps.dtype.kind == "c" else np.dtype(dtype)
 
     def cover(self, source: Samples, start: int, stop: int) -> Samples:
@@ -155,3 +157,14 @@ class Fir:
             target = out[:, run.start // size : run.stop // size]
             project(windows, self.matrix, as_real(target))
         return Samples(out.reshape(len(out), -1), first_block * size)
+
+
+def convolve(long: np.ndarray, short: np.ndarray, lags: int) -> np.ndarray:
+    """Return the convolution of two real, centred kernels at lags -lags..lags, which `long` must reach."""
+    if short.size <= _MAX_FIR_TAPS:
+        source = Samples(long[None], -(long.size // 2))
+        return Fir(short, long.dtype).cover(source, -lags, lags + 1).take(-lags, lags + 1)[0]
+    size = scipy.fft.next_fast_len(long.size + short.size, real=True)
+    full = scipy.fft.irfft(scipy.fft.rfft(long, size) * scipy.fft.rfft(short, size), size)
+    lag_zero = long.size // 2 + short.size // 2
+    return full[lag_zero - lags : lag_zero + lags + 1]

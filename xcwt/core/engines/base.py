@@ -61,6 +61,13 @@ class Engine(ABC, Generic[Prepared]):
         coef = self._coefficients(prepared, rows, total.shape)
         total += np.tensordot(weights, power(coef) if squared else coef.real, 1)
 
+    def summed_kernel(self, weights: np.ndarray, lags: int) -> np.ndarray | None:
+        """Return the kernel of a weighted sum of Re(coef) over all scales; None if only an impulse can show it.
+
+        Under "zero" it is centred and reaches `lags`. Otherwise it goes once round the circle, from lag 0.
+        """
+        return None
+
     def _coefficients(self, prepared: Prepared, rows: range, shape: tuple[int, ...]) -> np.ndarray:
         out = np.empty((len(rows), *shape), self.spec.coef_dtype)
         self.apply(prepared, rows, out)

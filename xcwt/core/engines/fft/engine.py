@@ -14,6 +14,7 @@ from .expansions import Expansion, Factored
 from .pyramid import DOUBLED, Pyramid
 from .router import Router
 from .routes import Route
+from .summed import SummedScales
 
 _MAX_PARSEVAL = 2**17  # samples: beyond this its table of responses takes too much memory
 _MIN_RECORD_PER_SPILL = 4  # the two ends then have under half the record's blocks, and a kernel fits on the circle
@@ -68,6 +69,11 @@ class FftEngine(Engine[Pyramid]):
             if (inside >= total / _MAX_TOTAL_PER_INSIDE).all():
                 return inside
         return route.energy(prepared, part)
+
+    def summed_kernel(self, weights: np.ndarray, lags: int) -> np.ndarray:
+        # The routes keep to the definition, so it serves in place of their responses to an impulse.
+        summed = SummedScales(self._router, weights)
+        return summed.centred(lags) if self.spec.boundary == "zero" else summed.round_circle()
 
     def _route(self, j: int) -> tuple[Route, range]:
         """The route of a scale, and all the scales that it computes."""

@@ -1,39 +1,20 @@
-"""Designs what the routes apply: a scale's kernel, and the low-rank factors of a group of kernels."""
+"""Designs the low-rank factors of a group of kernels."""
 
 from __future__ import annotations
 
-import math
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from ...circle import Circle, crop
 from ...mother import Mother
-from ...quadrature import grow_kernel, trim
 from ..banded import Blocks
+from .filters import Filter
 from .pyramid import DOUBLED
 from .tolerance import TAIL_DIVISOR
 
 MIN_EFOLDINGS = 2  # a kernel is taken to reach this far, so one that may not is refused before it is computed
-_GUESS_EFOLDINGS = 7  # the first guess at its reach: a Gaussian envelope has fallen to exp(-49) there
-_TAPER_LAGS = 32  # added to the guess on the doubled level, where the taper of the spectrum lengthens a kernel
-
-# A kernel that dies out within a circle is one inverse FFT of its response, which is cheaper than quadrature.
-_CIRCLE_GUESSES = 3  # the circle holds the guess on each side of lag 0, and one more to keep the tails apart
-_CIRCLE_SPARE = 64  # and these points, for the smallest scales
-_MAX_CIRCLE_FILL = 0.6  # the tails of a kernel that fills more of the circle may have wrapped into each other
-_MAX_CIRCLE_PER_LAG = 32  # quadrature finds only the lags that are wanted, so it takes over if those are few
-
 _MAX_FACTORED_LAGS = 200  # in samples of the level; the cost of the factors grows with it, and an FFT's hardly does
-
-
-class Kernel(NamedTuple):
-    """Centred taps, and whether they are complete: all that matters lies within the limit on their lags."""
-
-    taps: np.ndarray
-    complete: bool
 
 
 class Factors(NamedTuple):
@@ -42,36 +23,6 @@ class Factors(NamedTuple):
     blocks: Blocks
     basis: np.ndarray  # (sample of the window, term)
     matrices: np.ndarray  # (scale, term, column)
-
-
-def plain_kernel(mother: Mother, scale: float, tolerance: float, limit: int) -> Kernel:
-    """Return the kernel of the definition, trimmed within `tolerance`, up to lag `limit`."""
-    guess = _GUESS_EFOLDINGS * mother.efolding * scale
-    size = scipy.fft.next_fast_len(int(_CIRCLE_GUESSES * guess) + _CIRCLE_SPARE)
-    if size < _MAX_CIRCLE_PER_LAG * limit:
-        taps = trim(_periodic_kernel(mother, scale, size), tolerance)
-        if taps.size < _MAX_CIRCLE_FILL * size:
-            return Kernel(crop(taps, limit), complete=taps.size // 2 <= limit)
-    taps, complete = grow_kernel(partial(mother.kernel, scale), guess, tolerance, limit)
-    return Kernel(taps, complete)
-
-
-def _periodic_kernel(mother: Mother, scale: float, size: int) -> np.ndarray:
-    """The centred kernel, wrapped round a circle of `size` points."""
-    taps = scipy.fft.ifft(Circle(size, "periodic").sample(partial(mother.response, scale)))
-    taps = np.roll(taps, size // 2)
-    if mother.is_real:
-        taps = taps.real
-    return taps if size % 2 else taps[1:]  # the lag -size / 2 of an even circle has no partner
-
-
-def doubled_kernel(mother: Mother, scale: float, tolerance: float, limit: int) -> Kernel:
-    """Return the kernel on the doubled level, trimmed within `tolerance`, up to lag `limit` of that level."""
-    # The level holds nothing above pi / 2, so the response can fade out smoothly there, which keeps the kernel short.
-    taps_up_to = partial(mother.smooth_kernel, 2 * scale, flat=np.pi / 2)
-    guess = _GUESS_EFOLDINGS * mother.efolding * scale
-    taps, complete = grow_kernel(taps_up_to, 2 * guess + _TAPER_LAGS, tolerance, limit)
-    return Kernel(taps / math.sqrt(2), complete)  # a response grows as sqrt(scale), and the scale was doubled
 
 
 @lru_cache(maxsize=512)
@@ -84,10 +35,11 @@ def group_factors(
         return None
     kernels = []
     for scale in reversed(scales):  # the longest first, to give up early
+        own = Filter.of_scale(mother, scale)
         if level == DOUBLED:
-            kernel = doubled_kernel(mother, scale, tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS)
+            kernel = own.doubled().kernel(tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS)
         else:
-            kernel = plain_kernel(mother, scale, tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS * level)
+            kernel = own.kernel(tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS * level)
         if not kernel.complete:
             return None
         kernels.append(kernel.taps)

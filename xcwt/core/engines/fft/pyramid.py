@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ...circle import Circle, Series, extend, wrap
+from ...circle import Circle, Series, extend, half_sample_sinc, wrap
 from ..banded import Fir, Samples
 
 PASSBAND = 0.8  # the share of a decimated level's band that is free of loss and of aliasing
@@ -31,13 +31,27 @@ _SINGLE_WINDOW = _Kaiser(beta=15.5, lags=51)  # a ripple under 1e-7
 _DOUBLE_WINDOW = _Kaiser(beta=29.0, lags=95)  # a ripple under 1e-13
 
 
-@cache
-def _halver(dtype: np.dtype) -> Fir:
-    """The half-band filter that makes a level from the one before. Its ripple is below the tolerance."""
+def _half_band(dtype: np.dtype) -> np.ndarray:
+    """The taps of the filter between a level and the next. Its ripple is below the tolerance."""
     window = _SINGLE_WINDOW if dtype == np.float32 else _DOUBLE_WINDOW
     lag = np.arange(-window.lags, window.lags + 1)
     ideal = np.sinc(lag / 2) / 2
-    return Fir(ideal * np.kaiser(lag.size, window.beta), dtype, stride=2)
+    return ideal * np.kaiser(lag.size, window.beta)
+
+
+@cache
+def _halver(dtype: np.dtype) -> Fir:
+    return Fir(_half_band(dtype), dtype, stride=2)
+
+
+@cache
+def _upsampler(dtype: np.dtype) -> Fir:
+    return Fir(2 * _half_band(dtype), dtype, spacing=2)  # it meets only every other tap
+
+
+def upsample(level: Samples, start: int, stop: int) -> np.ndarray:
+    """Interpolate a level to the samples start..stop-1 of the next finer one."""
+    return _upsampler(level.values.dtype).cover(level, start, stop).take(start, stop)
 
 
 def spread(step: int, dtype: np.dtype) -> int:
@@ -51,12 +65,10 @@ def _half_shift(circle: Circle, dtype: np.dtype) -> np.ndarray:
     """The response that gives the band-limited signal half a sample later, as far as the circle's margin."""
     if circle.boundary == "zero":
         furthest = circle.length + circle.margin - 1
-        lag = np.arange(-furthest, furthest + 1)
-        taps = (1 - 2 * (lag % 2)) / (np.pi * (lag + 0.5))  # sinc(lag + 1/2), whose sine is exactly (-1)^lag
-        response = scipy.fft.rfft(wrap(taps, circle.size))
+        response = scipy.fft.rfft(wrap(half_sample_sinc(furthest, dtype), circle.size))
     else:
         response = circle.sample(lambda omega: np.exp(0.5j * omega))[: circle.size // 2 + 1]
-    return response.astype(np.result_type(dtype, np.complex64))
+    return response.astype(np.result_type(dtype, np.complex64), copy=False)
 
 
 class Pyramid:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from ...circle import Circle
 from ...mother import Mother
 from ...spec import Spec
 from .expansions import MIN_INTERPOLATED_BLOCK, Factored, Interpolated
-from .kernels import MIN_EFOLDINGS, doubled_kernel, group_factors, plain_kernel
+from .filters import Filter
+from .kernels import MIN_EFOLDINGS, group_factors
 from .pyramid import DOUBLED, PASSBAND, spread
 from .routes import OverlapSave, Route, Whole
 from .tolerance import BAND_DIVISOR, INTERPOLATION_DIVISOR, TAIL_DIVISOR, Tolerance
@@ -27,6 +28,9 @@ _MAX_CONTINUATION = 2  # record lengths at each end; a route that reads further 
 
 _FFT_COST = 160  # of one output sample, counted in terms of a matrix product
 _LAGRANGE_POINTS = np.arange(2, 50, 2)  # even, so that an interval has as many on each side
+# The longest step that some points allow is sought between these powers of two of the scale, to about 1%.
+_STEP_OCTAVES = (-40.0, 24.0)
+_STEP_BISECTIONS = 13
 
 
 class _Grouping(NamedTuple):
@@ -121,7 +125,7 @@ class Router:
         if MIN_EFOLDINGS * mother.efolding * scale > self.circle.margin:
             return None
         tolerance = self.tolerance.at(scale) / TAIL_DIVISOR
-        kernel = doubled_kernel(mother, scale, tolerance, self._doubled_margin)
+        kernel = Filter.of_scale(mother, scale).doubled().kernel(tolerance, self._doubled_margin)
         if not kernel.complete:
             return None
         outputs = range(0, 2 * self.spec.length, 2)
@@ -142,7 +146,7 @@ class Router:
 
         # A longer kernel costs an FFT little, so the strict tolerance is cheap here.
         tolerance = self.tolerance.strict
-        kernel = plain_kernel(mother, scale / step, tolerance, longest_lag)
+        kernel = Filter.of_scale(mother, scale / step).kernel(tolerance, longest_lag)
         if not (kernel.complete or zero):  # under "zero" the lags that were cut off meet only zeros
             return None
         taps = gain * math.sqrt(step) * kernel.taps  # a response grows as sqrt(scale), and the scale was divided
@@ -187,18 +191,31 @@ def _split_into_groups(levels: list[int | None]) -> Iterator[range]:
             yield range(group[0], group[-1] + 1)
 
 
+@lru_cache(maxsize=64)
+def _longest_steps(mother: Mother, tolerance: float) -> np.ndarray:
+    """For each of `_LAGRANGE_POINTS`, the longest step, in scales, from which they interpolate within `tolerance`."""
+    u, weights = mother.rule.flat()
+    energy = weights * mother.density(u)
+    good, bad = (np.full(_LAGRANGE_POINTS.size, octave) for octave in _STEP_OCTAVES)
+    for _ in range(_STEP_BISECTIONS):
+        middle = (good + bad) / 2
+        # Halfway between p points, a sinusoid of frequency w is off by at most sin(w / 2) ** p.
+        omega = np.minimum(u * 2 ** middle[:, None], np.pi)
+        squared_errors = np.sin(omega / 2) ** (2 * _LAGRANGE_POINTS[:, None]) @ energy
+        within = squared_errors <= tolerance**2
+        good = np.where(within, middle, good)
+        bad = np.where(within, bad, middle)
+    return 2**good
+
+
 def _cheapest_interpolation(mother: Mother, scale: float, level: int, tolerance: float) -> _Interpolation:
     """The cheapest step, up to `level`, with the Lagrange points that interpolate from it within `tolerance`."""
-    u, weights = (part.ravel() for part in mother.rule)
-    energy = weights * mother.density(u)
+    longest_steps = scale * _longest_steps(mother, tolerance)
     best = _Interpolation(step=1, points=0)
     lowest_cost = float(_FFT_COST)
     step = level
     while step > 1:
-        # Halfway between p points, a sinusoid of frequency w is off by at most sin(w / 2) ** p.
-        omega = np.minimum(u * step / scale, np.pi)
-        squared_errors = np.sin(omega / 2) ** (2 * _LAGRANGE_POINTS[:, None]) @ energy
-        enough = _LAGRANGE_POINTS[squared_errors <= tolerance**2]
+        enough = _LAGRANGE_POINTS[longest_steps >= step]
         if enough.size:
             points = int(enough[0])
             window = points + MIN_INTERPOLATED_BLOCK / step  # about the coarse samples that a block reads
