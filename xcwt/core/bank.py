@@ -14,8 +14,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from . import masuda, quadrature
-from .circle import Series, crop, wrap
+from . import long_fft, masuda, quadrature
+from .circle import Series, crop
 from .engines import engine_for
 from .engines.banded import aligned_empty, convolve
 from .spec import Spec
@@ -164,7 +164,7 @@ class Bank:
             return low
 
         if spec.boundary != "zero":
-            whole = scipy.fft.rfft(self._left_over(longest_lag))
+            whole = long_fft.rfft(self._left_over(longest_lag), circle.size)
             low = split_on_circle(whole)
         else:
             settles_after = int(_SPLIT_DECAY / corner)
@@ -172,12 +172,12 @@ class Bank:
             # The split is a convolution in time, which brings lags from beyond the record into it.
             rest = self._left_over(longest_lag + split_lags)
             if rest.size <= circle.size:  # what then wraps round the circle stays clear of the record's lags
-                whole = scipy.fft.rfft(wrap(rest, circle.size))
+                whole = circle.of_real_kernel(rest)
                 low = split_on_circle(whole)
             else:
                 split_taps = quadrature.fourier_coefficients(split, corner * _SPLIT_BREAKS, split_lags).real
-                whole = scipy.fft.rfft(wrap(crop(rest, longest_lag), circle.size))
-                low = scipy.fft.rfft(wrap(convolve(rest, split_taps, longest_lag), circle.size))
+                whole = circle.of_real_kernel(crop(rest, longest_lag))
+                low = circle.of_real_kernel(convolve(rest, split_taps, longest_lag))
         high = np.subtract(whole, low, out=whole)
         return low, high
 

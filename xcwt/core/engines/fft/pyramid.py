@@ -10,9 +10,9 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from ...circle import Circle, Series, extend, half_sample_sinc, wrap
+from ... import long_fft
+from ...circle import Circle, Series, extend, half_sample_sinc
 from ..banded import Fir, Samples
 
 PASSBAND = 0.8  # the share of a decimated level's band that is free of loss and of aliasing
@@ -65,7 +65,7 @@ def _half_shift(circle: Circle, dtype: np.dtype) -> np.ndarray:
     """The response that gives the band-limited signal half a sample later, as far as the circle's margin."""
     if circle.boundary == "zero":
         furthest = circle.length + circle.margin - 1
-        response = scipy.fft.rfft(wrap(half_sample_sinc(furthest, dtype), circle.size))
+        response = circle.of_real_kernel(half_sample_sinc(furthest, dtype))
     else:
         response = circle.sample(lambda omega: np.exp(0.5j * omega))[: circle.size // 2 + 1]
     return response.astype(np.result_type(dtype, np.complex64), copy=False)
@@ -114,9 +114,7 @@ class Pyramid:
         circle = self.series.circle
         dtype = self._x.dtype
         margin = circle.margin  # needed under "zero" too: the sinc tails of the samples never end
-        between = scipy.fft.irfft(
-            self.series.spectrum(dtype) * _half_shift(circle, dtype), circle.size, overwrite_x=True
-        )
+        between = long_fft.irfft(self.series.spectrum(dtype) * _half_shift(circle, dtype), circle.size)
         # Each sample is paired with the value half a step after it. What precedes the record ends the circle.
         pairs = np.empty((count, length + 2 * margin, 2), dtype)
         pairs[..., 0] = extend(self._x, margin, self.boundary)

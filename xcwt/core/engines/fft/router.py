@@ -43,13 +43,13 @@ class _Grouping(NamedTuple):
 # The levels that are factored, each as measured fastest.
 _FACTORED = {
     DOUBLED: _Grouping(block_size=16, max_scales=14),
-    1: _Grouping(block_size=16, max_scales=6),
-    2: _Grouping(block_size=32, max_scales=4),
-    4: _Grouping(block_size=32, max_scales=4),
-    8: _Grouping(block_size=32, max_scales=3),
-    16: _Grouping(block_size=32, max_scales=3),
-    32: _Grouping(block_size=64, max_scales=3),
-    64: _Grouping(block_size=64, max_scales=3),
+    1: _Grouping(block_size=32, max_scales=6),
+    2: _Grouping(block_size=32, max_scales=6),
+    4: _Grouping(block_size=64, max_scales=4),
+    8: _Grouping(block_size=64, max_scales=4),
+    16: _Grouping(block_size=64, max_scales=4),
+    32: _Grouping(block_size=64, max_scales=4),
+    64: _Grouping(block_size=64, max_scales=4),
 }
 
 
