@@ -136,7 +136,7 @@ def _broken_panels(response: Response, breaks: np.ndarray, width: float) -> tupl
 def trim(taps: np.ndarray, tolerance: float) -> np.ndarray:
     """Drop the outer lags of a centred kernel, losing at most `tolerance` of its norm."""
     middle = taps.size // 2
-    energy = np.abs(taps) ** 2
+    energy = taps.real**2 + taps.imag**2
     lost = np.cumsum(energy[:middle] + energy[:middle:-1])  # from both ends inwards
     allowed = tolerance**2 * energy.sum()
     spare = int(np.searchsorted(lost, allowed, side="right"))

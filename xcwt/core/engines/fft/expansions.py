@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -152,18 +152,7 @@ class Interpolated(Expansion):
     def __init__(self, coarse: OverlapSave, points: int, real: bool, dtype: DTypeLike) -> None:
         self.coarse = coarse
         self._dtype = np.dtype(dtype) if real else np.result_type(dtype, np.complex64)
-        step = coarse.level
-        size = max(step, MIN_INTERPOLATED_BLOCK)
-        hop = size // step
-        # A block spans `hop` coarse intervals, and each lies in the middle of its own `points` coarse samples.
-        self.blocks = Blocks(first=1 - points // 2, width=points + hop - 1, hop=hop, size=size)
-        weights = np.zeros((self.blocks.width, hop, step))
-        for interval in range(hop):
-            weights[interval : interval + points, interval] = lagrange_weights(points, np.arange(step) / step)
-        matrix: np.ndarray = weights.reshape(-1, size)
-        if not real:
-            matrix = np.kron(matrix, np.eye(2))  # real and imaginary parts alternate, and are interpolated alike
-        self.matrices = aligned(matrix[None], dtype)
+        self.blocks, self.matrices = _lagrange_blocks(coarse.level, points, real, np.dtype(dtype))
 
     def terms(self, pyramid: Pyramid) -> Iterator[tuple[slice, np.ndarray]]:
         count, length = pyramid.shape
@@ -172,3 +161,20 @@ class Interpolated(Expansion):
         self.coarse.convolve(pyramid, coarse.values)
         for run, windows in self.blocks.segments(coarse, length, most=_RUN_PRODUCTS // self.blocks.width):
             yield run, windows.copy().view(self.matrices.dtype)  # BLAS cannot read windows that overlap
+
+
+@lru_cache(maxsize=64)
+def _lagrange_blocks(step: int, points: int, real: bool, dtype: np.dtype) -> tuple[Blocks, np.ndarray]:
+    """The blocks and the matrix that interpolate from every `step`-th sample. Neighbouring scales share them."""
+    size = max(step, MIN_INTERPOLATED_BLOCK)
+    hop = size // step
+    # A block spans `hop` coarse intervals, and each lies in the middle of its own `points` coarse samples.
+    blocks = Blocks(first=1 - points // 2, width=points + hop - 1, hop=hop, size=size)
+    one_interval = lagrange_weights(points, np.arange(step) / step)
+    weights = np.zeros((blocks.width, hop, step))
+    for interval in range(hop):
+        weights[interval : interval + points, interval] = one_interval
+    matrix: np.ndarray = weights.reshape(-1, size)
+    if not real:
+        matrix = np.kron(matrix, np.eye(2))  # real and imaginary parts alternate, and are interpolated alike
+    return blocks, aligned(matrix[None], dtype)

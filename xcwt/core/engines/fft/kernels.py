@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ from .tolerance import TAIL_DIVISOR
 
 MIN_EFOLDINGS = 2  # a kernel is taken to reach this far, so one that may not is refused before it is computed
 _MAX_FACTORED_LAGS = 200  # in samples of the level; the cost of the factors grows with it, and an FFT's hardly does
+
+# The guess at the number of terms, with some to spare: the samples that a block spans, and this many for each digit.
+_TERMS_A_DIGIT = 4.5
 
 
 class Factors(NamedTuple):
@@ -61,16 +65,20 @@ def _factor(kernels: list[np.ndarray], level: int, block_size: int, tolerance: f
 
     # The doubled level fills only the lower half of its band, and errors elsewhere do no harm.
     judged = _lower_half_band(blocks.width) @ exact if level == DOUBLED else exact
-    norms = np.linalg.norm(judged, axis=(1, 2), keepdims=True)
+    norms = np.array([np.linalg.norm(matrix) for matrix in judged])[:, None, None]
 
     # Side by side, and at unit norm so that each counts alike, the matrices share their left singular vectors.
-    _, _, right = np.linalg.svd(np.concatenate(judged / norms, axis=1), full_matrices=False)
+    side_by_side = np.concatenate(judged / norms, axis=1)
+    guess = blocks.hop + math.ceil(_TERMS_A_DIGIT * -math.log10(tolerance))
+    right = _fewest_terms(side_by_side, _likely_rows(side_by_side, guess), len(kernels), tolerance)
+    if right is None:
+        every_row, _ = np.linalg.qr(side_by_side.T)
+        right = _fewest_terms(side_by_side, every_row, len(kernels), tolerance)
+        assert right is not None
     right = right.reshape(len(right), len(kernels), -1).swapaxes(0, 1)  # (j, r, c)
-    rank = _rank(judged / norms, right, tolerance)
-    right = right[:, :rank]
 
     # The basis has to act on samples, so it comes from the exact matrices. Its columns get unit length.
-    basis = np.einsum("jwc,jrc->wr", exact / norms, right, optimize=True)
+    basis = (exact @ (right / norms).swapaxes(1, 2)).sum(axis=0)
     lengths = np.linalg.norm(basis, axis=0)
     return Factors(blocks, basis / lengths, right * norms * lengths[:, None])
 
@@ -82,11 +90,31 @@ def _lower_half_band(width: int) -> np.ndarray:
     return np.concatenate([np.cos(phase), np.sin(phase)])
 
 
-def _rank(matrices: np.ndarray, right: np.ndarray, tolerance: float) -> int:
-    """The fewest terms that give each of these matrices of unit norm within `tolerance`."""
-    left = np.einsum("jwc,jrc->wr", matrices, right, optimize=True)  # times the singular values
-    # The left vectors are orthogonal, so the energies of the terms that a matrix loses add up.
-    energies = (left**2).sum(axis=0) * (right**2).sum(axis=2)  # (j, r)
-    worst_loss = np.cumsum(energies[:, ::-1], axis=1).max(axis=0)  # without the last 1, 2, ... terms
-    spare = int(np.searchsorted(worst_loss, tolerance**2))
-    return len(worst_loss) - spare
+def _likely_rows(matrix: np.ndarray, count: int) -> np.ndarray:
+    """Orthonormal columns that nearly span the rows of a matrix of rank under `count`, from random sums of those.
+
+    The SVD within that space takes a fifth of the time of the whole. The seed is fixed, so results repeat.
+    """
+    mixing = np.random.default_rng(0).standard_normal((min(count, len(matrix)), len(matrix)))
+    space, _ = np.linalg.qr((mixing @ matrix).T)
+    return space
+
+
+def _fewest_terms(side_by_side: np.ndarray, space: np.ndarray, count: int, tolerance: float) -> np.ndarray | None:
+    """The fewest right singular vectors within `space` that give each of `count` matrices within `tolerance`.
+
+    The matrices have unit norm. Return the vectors as rows, or None if not even all of them are enough.
+    """
+    left, singular, right = np.linalg.svd(side_by_side @ space, full_matrices=False)
+    left = left * singular
+    right = right @ space.T
+    # With fewer terms than this, the matrices would lose too much even on average.
+    losses = np.cumsum(singular[::-1] ** 2)
+    fewest = np.count_nonzero(losses > count * tolerance**2)
+    for rank in range(fewest, singular.size + 1):
+        error = left[:, :rank] @ right[:rank]
+        error -= side_by_side
+        column_losses = np.einsum("wc,wc->c", error, error)
+        if column_losses.reshape(count, -1).sum(axis=1).max() <= tolerance**2:
+            return right[:rank]
+    return None
