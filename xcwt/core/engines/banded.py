@@ -10,7 +10,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike
 
-_SEGMENT = 8192  # output samples in one product: its operands then stay in cache
+_RUN_OUTPUTS = 2**16  # of all series, in one call: its operands then stay in cache
+_SMALL_PRODUCT = 10**6  # multiplications: up to here OpenBLAS with AVX-512 works in place, and packs no operand
+_BLOCKS_A_STACK = 128  # runs are multiples of this, so that they split evenly into small products
 _CACHE_LINE = 64  # bytes
 _MANY_SERIES = 16  # from here a product across series has enough rows to be worth a call for each block
 FIR_BLOCK = 32  # outputs from one window: narrower matrices use BLAS badly, and wider ones hold more zeros
@@ -101,18 +103,30 @@ class Blocks:
         padded = np.concatenate([[0], taps, [0]])
         return as_real(padded.take(lag + padded.size // 2, mode="clip"))
 
-    def segments(
-        self, source: Samples, length: int, start: int = 0, most: int = _SEGMENT
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield even runs of about `most` outputs at most, `length` in all from block `start`, with their windows."""
+    def segments(self, source: Samples, length: int, start: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield runs of outputs, `length` in all from block `start`, with their windows."""
+        stack_outputs = len(source.values) * _BLOCKS_A_STACK * self.size
+        longest_run = max(_RUN_OUTPUTS // stack_outputs, 1) * _BLOCKS_A_STACK
         block_count = math.ceil(length / self.size)
-        run_count = math.ceil(block_count * self.size / most)
-        blocks_per_run = math.ceil(block_count / run_count)
-        for block in range(0, block_count, blocks_per_run):
-            count = min(blocks_per_run, block_count - block)
+        block = 0
+        while block < block_count:
+            left = block_count - block
+            count = left if left < 2 * _BLOCKS_A_STACK else min(longest_run, left - left % _BLOCKS_A_STACK)
             first_input = self.first + (start + block) * self.hop
             run = slice(block * self.size, min((block + count) * self.size, length))
             yield run, source.windows(first_input, self.width, self.hop, count)
+            block += count
+
+
+def _multiply(rows: np.ndarray, matrices: np.ndarray, out: np.ndarray) -> None:
+    """Write rows @ matrices to `out`, as a stack of small products if the rows divide evenly."""
+    row_count, inner = rows.shape[-2:]
+    columns = out.shape[-1]
+    height = row_count
+    while height * inner * columns > _SMALL_PRODUCT and height % 2 == 0:
+        height //= 2
+    stack = rows.reshape(*rows.shape[:-2], -1, height, inner)
+    np.matmul(stack, matrices[..., None, :, :], out=out.reshape(*out.shape[:-2], -1, height, columns))
 
 
 def project(windows: np.ndarray, matrix: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -120,8 +134,9 @@ def project(windows: np.ndarray, matrix: np.ndarray, out: np.ndarray | None = No
     if out is None:
         out = np.empty((*windows.shape[:2], matrix.shape[1]), matrix.dtype)
     if len(windows) < _MANY_SERIES:
-        return np.matmul(windows.copy(), matrix, out=out)
-    np.matmul(windows.swapaxes(0, 1), matrix, out=out.swapaxes(0, 1))
+        _multiply(windows.copy(), matrix, out)
+    else:
+        _multiply(windows.swapaxes(0, 1), matrix, out.swapaxes(0, 1))
     return out
 
 
@@ -133,7 +148,7 @@ def expand(terms: np.ndarray, matrices: np.ndarray, out: np.ndarray) -> None:
     cut = full_blocks * columns
     if full_blocks:
         blocks = flat[..., :cut].reshape(*flat.shape[:2], full_blocks, columns)
-        np.matmul(terms[:, :full_blocks], matrices[:, None], out=blocks)
+        _multiply(terms[:, :full_blocks], matrices[:, None], blocks)
     if rest:
         np.matmul(terms[:, full_blocks], matrices[..., :rest], out=flat[..., cut:])
 

@@ -16,7 +16,6 @@ from .pyramid import Pyramid
 from .routes import OverlapSave, Route
 
 MIN_INTERPOLATED_BLOCK = 16  # samples: narrower matrices use BLAS badly, and wider ones hold more zeros
-_RUN_PRODUCTS = 2**18  # outputs times window width in one interpolated run: it trades cache against calls
 _CACHE_BYTES = 2**20  # of coefficients that are only squared and summed
 _MAX_CANCELLATION = 30  # costs 1.5 of the 7 digits of single precision, which leaves the 5 that are promised
 
@@ -159,7 +158,7 @@ class Interpolated(Expansion):
         outputs = self.coarse.outputs
         coarse = Samples(np.empty((count, len(outputs)), self._dtype), outputs.start)
         self.coarse.convolve(pyramid, coarse.values)
-        for run, windows in self.blocks.segments(coarse, length, most=_RUN_PRODUCTS // self.blocks.width):
+        for run, windows in self.blocks.segments(coarse, length):
             yield run, windows.copy().view(self.matrices.dtype)  # BLAS cannot read windows that overlap
 
 
