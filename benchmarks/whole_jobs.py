@@ -1,7 +1,7 @@
 """Whole jobs as a user first meets them: CPU time, one thread, a fresh process, float32 and default options.
 
-    python benchmarks/whole_jobs.py            # this tree
-    python benchmarks/whole_jobs.py COMMIT     # beside the xcwt of that commit, in turns
+python benchmarks/whole_jobs.py            # this tree
+python benchmarks/whole_jobs.py COMMIT     # beside the xcwt of that commit, in turns
 """
 
 import os

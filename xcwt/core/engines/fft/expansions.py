@@ -46,24 +46,25 @@ class Expansion(Route):
             total[:, run] += (terms @ matrix).reshape(len(total), -1)[:, :samples]
 
     def add_power(self, pyramid: Pyramid, part: slice, weights: np.ndarray, total: np.ndarray) -> None:
-        """Add the weighted |coef|^2 to `total`, a few series at a time, so that the coefficients stay in cache."""
+        """Add the weighted |coef|^2 to `total`, a few blocks at a time, so that the coefficients stay in cache."""
         layers = self._layers(part, weights)
+        layer_count, term_count, block_size = layers.shape
+        batch = max(_CACHE_BYTES // (layer_count * block_size * layers.itemsize), 1)
         for run, terms in self.terms(pyramid):
-            series_count, block_count, term_count = terms.shape
-            series_bytes = len(layers) * block_count * self.blocks.size * terms.itemsize
-            batch = max(_CACHE_BYTES // series_bytes, 1)
-            for first in range(0, series_count, batch):
-                some = terms[first : first + batch]
-                values = (some.reshape(-1, term_count) @ layers).reshape(len(layers), -1)
-                sums = np.einsum("lt,lt->t", values, values).reshape(len(some), -1)
-                total[first : first + batch, run] += sums[:, : run.stop - run.start]
+            blocks = terms.reshape(-1, term_count)  # of all the series
+            sums = np.empty((len(blocks), block_size), layers.dtype)
+            for first in range(0, len(blocks), batch):
+                some = slice(first, first + batch)
+                values = blocks[some] @ layers
+                np.einsum("lbc,lbc->bc", values, values, out=sums[some])
+            total[:, run] += sums.reshape(len(total), -1)[:, : run.stop - run.start]
 
     def energy(self, pyramid: Pyramid, part: slice) -> np.ndarray:
         """Return the sum of |coef|^2 over time, (scale, series), from the terms alone."""
         total = np.zeros((part.stop - part.start, pyramid.shape[0]))
         for run, terms in self.terms(pyramid):
             full_blocks, rest = divmod(run.stop - run.start, self.blocks.size)
-            total += _quadratic_forms(self._grams[part], terms[:, :full_blocks])
+            total += self._block_energy(terms[:, :full_blocks], part)
             if rest:
                 total += self._cut_energy(terms[:, full_blocks], part, rest)
         return np.maximum(total, 0)  # rounding can take a quadratic form below zero
@@ -78,6 +79,13 @@ class Expansion(Route):
         matrices = self.matrices.astype(float)
         return (matrices @ matrices.swapaxes(1, 2)).reshape(len(matrices), -1)
 
+    @cached_property
+    def _single_grams(self) -> np.ndarray:
+        """In single precision: (2, scale, pair of terms), each G and then its diagonal alone."""
+        term_count = self.matrices.shape[1]
+        diagonals = self._grams * np.eye(term_count).ravel()
+        return np.stack([self._grams, diagonals]).astype(np.float32)
+
     def _layers(self, part: slice, weights: np.ndarray) -> np.ndarray:
         """A matrix, (term, sample), for each real and imaginary part. Their outputs' squares add up to the power."""
         matrices = self.matrices[part]
@@ -90,22 +98,21 @@ class Expansion(Route):
     def _cut_energy(self, terms: np.ndarray, part: slice, samples: int) -> np.ndarray:
         """The energy of the first samples of one block."""
         matrices = self.matrices[part, :, : samples * self._columns_per_sample]
-        return ((terms @ matrices) ** 2).sum(-1)
+        values = terms @ matrices
+        return np.einsum("jsc,jsc->js", values, values)
 
-
-def _quadratic_forms(grams: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """The sum over blocks of t G t, (scale, series); in double precision if single would cancel."""
-    # The sum of t t^T over the blocks serves every scale. The copy avoids a slower routine for A^T A.
-    products = terms.swapaxes(1, 2) @ terms.copy()
-    products = products.reshape(len(terms), -1).T  # (pair of terms, series)
-    sums = grams.astype(terms.dtype) @ products
-    if terms.dtype == np.float32:
+    def _block_energy(self, terms: np.ndarray, part: slice) -> np.ndarray:
+        """The sum over blocks of t G t, (scale, series); in double precision if single would cancel."""
+        # The sum of t t^T over the blocks serves every scale. The copy avoids a slower routine for A^T A.
+        products = terms.swapaxes(1, 2) @ terms.copy()
+        products = products.reshape(len(terms), -1).T  # (pair of terms, series)
+        if terms.dtype != np.float32:
+            return self._grams[part] @ products
         # The diagonal's contributions are all positive, so a sum far below theirs comes from cancellation.
-        diagonal = slice(None, None, terms.shape[2] + 1)
-        uncancelled = grams[:, diagonal] @ products[diagonal]
-        if not (uncancelled / _MAX_CANCELLATION <= sums).all():
-            return _quadratic_forms(grams, terms.astype(float))
-    return sums
+        sums, uncancelled = self._single_grams[:, part] @ products
+        if (uncancelled / _MAX_CANCELLATION <= sums).all():
+            return sums
+        return self._block_energy(terms.astype(float), part)
 
 
 class Factored(Expansion):
@@ -134,7 +141,7 @@ class Factored(Expansion):
         after = self._terms_of(level, full_blocks, self.spill + 1)
         both = np.concatenate([before, after], axis=1)
         # The first block of `after` begins with the last `rest` samples of the record, which are not outside.
-        return _quadratic_forms(self._grams[part], both) - self._cut_energy(after[:, 0], part, rest)
+        return self._block_energy(both, part) - self._cut_energy(after[:, 0], part, rest)
 
     def _terms_of(self, level: Samples, first_block: int, count: int) -> np.ndarray:
         blocks = self.blocks
