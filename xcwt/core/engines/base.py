@@ -24,7 +24,7 @@ def power(coef: np.ndarray) -> np.ndarray:
 class Engine(ABC, Generic[Prepared]):
     """A linear, time-invariant filter for each scale of a Spec.
 
-    That is all that the residuals and the inverses rely on: they read its impulse responses.
+    That is all that the residuals and the inverses rely on: they read its impulse responses, or `summed_kernel`.
     """
 
     def __init__(self, spec: Spec) -> None:

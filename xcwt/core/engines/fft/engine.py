@@ -14,7 +14,7 @@ from .expansions import Expansion, Factored
 from .pyramid import DOUBLED, Pyramid
 from .router import Router
 from .routes import Route
-from .summed import SummedScales
+from .summed import SummedScales, is_compact
 
 _MAX_PARSEVAL = 2**17  # samples: beyond this its table of responses takes too much memory
 _MIN_RECORD_PER_SPILL = 4  # the two ends then have under half the record's blocks, and a kernel fits on the circle
@@ -70,8 +70,9 @@ class FftEngine(Engine[Pyramid]):
                 return inside
         return route.energy(prepared, part)
 
-    def summed_kernel(self, weights: np.ndarray, lags: int) -> np.ndarray:
-        # The routes keep to the definition, so it serves in place of their responses to an impulse.
+    def summed_kernel(self, weights: np.ndarray, lags: int) -> np.ndarray | None:
+        if not is_compact(self.spec.mother):
+            return None
         summed = SummedScales(self._router, weights)
         return summed.centred(lags) if self.spec.boundary == "zero" else summed.round_circle()
 

@@ -29,6 +29,7 @@ class Kernel(NamedTuple):
 
     taps: np.ndarray
     complete: bool
+    untrimmed: np.ndarray  # with any further lags that were found on the way
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,12 @@ class Filter:
         """Return the kernel, trimmed within `tolerance`, up to lag `limit`."""
         size = scipy.fft.next_fast_len(int(_CIRCLE_GUESSES * self.reach) + _CIRCLE_SPARE)
         if size < _MAX_CIRCLE_PER_LAG * limit:
-            taps = trim(self._periodic_taps(size), tolerance)
+            periodic = self._periodic_taps(size)
+            taps = trim(periodic, tolerance)
             if taps.size < _MAX_CIRCLE_FILL * size:
-                return Kernel(crop(taps, limit), complete=taps.size // 2 <= limit)
-        return Kernel(*grow_kernel(self.taps, self.reach, tolerance, limit))
+                return Kernel(crop(taps, limit), complete=taps.size // 2 <= limit, untrimmed=periodic)
+        taps, complete = grow_kernel(self.taps, self.reach, tolerance, limit)
+        return Kernel(taps, complete, untrimmed=taps)
 
     def on_circle(self, circle: Circle) -> np.ndarray:
         """Return the response at every bin of a circle."""

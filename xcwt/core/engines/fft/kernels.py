@@ -10,7 +10,7 @@ import numpy as np
 
 from ...mother import Mother
 from ..banded import Blocks
-from .filters import Filter
+from .filters import Filter, Kernel
 from .pyramid import DOUBLED
 from .tolerance import TAIL_DIVISOR
 
@@ -46,11 +46,11 @@ def group_factors(
             kernel = own.kernel(tolerance / TAIL_DIVISOR, _MAX_FACTORED_LAGS * level)
         if not kernel.complete:
             return None
-        kernels.append(kernel.taps)
+        kernels.append(kernel)
     return _factor(kernels[::-1], level, block_size, tolerance)
 
 
-def _factor(kernels: list[np.ndarray], level: int, block_size: int, tolerance: float) -> Factors:
+def _factor(kernels: list[Kernel], level: int, block_size: int, tolerance: float) -> Factors:
     """Write the kernels' Toeplitz matrices as one basis times a matrix each, within `tolerance` of each.
 
     The indices are j for the scale, w for the sample of a window, c for the column of a block and r for the term.
@@ -58,10 +58,11 @@ def _factor(kernels: list[np.ndarray], level: int, block_size: int, tolerance: f
     # Steps on the kernels' grid, which is the finer of the level's and the record's.
     input_step = 1 if level == DOUBLED else level
     output_step = 2 if level == DOUBLED else 1
-    lags = max(taps.size for taps in kernels) // 2
+    lags = max(kernel.taps.size for kernel in kernels) // 2
     blocks = Blocks.of(lags, block_size, input_step, output_step)
     # Each sample of a decimated level stands for `input_step` of the record's.
-    exact = np.stack([blocks.matrix(taps * input_step, input_step, output_step) for taps in kernels])
+    # Lags that were trimmed off cost nothing where a window holds them anyway.
+    exact = input_step * np.stack([blocks.matrix(kernel.untrimmed, input_step, output_step) for kernel in kernels])
 
     # The doubled level fills only the lower half of its band, and errors elsewhere do no harm.
     judged = _lower_half_band(blocks.width) @ exact if level == DOUBLED else exact

@@ -144,9 +144,9 @@ class Router:
         nonzero = range(-beyond, count + beyond + 1) if zero else None
         longest_lag = count + beyond + points + 1  # no output lies further from a sample of `nonzero`
 
-        # A longer kernel costs an FFT little, so the strict tolerance is cheap here.
+        # A longer kernel costs an FFT little, so a share of the strict tolerance is cheap here.
         tolerance = self.tolerance.strict
-        kernel = Filter.of_scale(mother, scale / step).kernel(tolerance, longest_lag)
+        kernel = Filter.of_scale(mother, scale / step).kernel(tolerance / TAIL_DIVISOR, longest_lag)
         if not (kernel.complete or zero):  # under "zero" the lags that were cut off meet only zeros
             return None
         taps = gain * math.sqrt(step) * kernel.taps  # a response grows as sqrt(scale), and the scale was divided

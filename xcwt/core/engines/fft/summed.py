@@ -5,12 +5,15 @@ The scales of one level are summed at that level's rate, so the cost hardly grow
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 
 from ...circle import half_sample_sinc
+from ...mother import Mother
 from ..banded import Samples, convolve
 from .filters import Filter
 from .pyramid import DOUBLED, spread, upsample
@@ -18,6 +21,25 @@ from .router import Router
 from .tolerance import TAIL_DIVISOR
 
 _SCALES_AT_ONCE = 16  # quadrature evaluates each scale of a sum at the breaks of all, so its cost goes as the square
+
+# A wavelet is compact if all but this share of its norm lies within these limits, in time and in frequency.
+_COMPACT_TOLERANCE = 1e-11
+_COMPACT_EFOLDINGS = 6  # a Gaussian envelope needs 5
+_COMPACT_BAND = 16  # times the frequency of its peak
+
+
+@lru_cache(maxsize=64)
+def is_compact(mother: Mother) -> bool:
+    """Whether a wavelet falls about as fast as a Gaussian. Only then do the routes keep to the summed kernel.
+
+    They trim a kernel by its energy. A long, faint tail has little of that, yet on a constant series it adds up.
+    """
+    band = mother.band(_COMPACT_TOLERANCE)
+    if band > _COMPACT_BAND * mother.centre:
+        return False
+    scale = 2 * band / np.pi  # far from Nyquist, whose cut would give it a tail
+    limit = math.ceil(_COMPACT_EFOLDINGS * mother.efolding * scale)
+    return Filter.of_scale(mother, scale).kernel(_COMPACT_TOLERANCE, limit).complete
 
 
 class SummedScales:
@@ -60,21 +82,22 @@ class SummedScales:
         """The part of level 1 and the coarser ones. From the coarsest, each is added to the next finer."""
         dtype = self._router.dtype
         step = max(level or 1 for level in self._router.levels)
-        coarser = None
+        taps = np.zeros(2 * self._reach(step, lags) + 1, dtype)
         while True:
-            reach = lags // step + spread(step, dtype)  # as far as the finer levels read
-            if coarser is None:
-                taps = np.zeros(2 * reach + 1, dtype)
-            else:
-                taps = upsample(coarser, -reach, reach + 1)[0]
+            reach = taps.size // 2
             for summed in self._sums(step):
                 kernel = summed.decimated(step).kernel(self._tolerance, reach).taps
                 spare = reach - kernel.size // 2
                 taps[spare : taps.size - spare] += kernel / step  # one of its taps stands for `step` of the record's
             if step == 1:
                 return taps
-            coarser = Samples(taps[None], -reach)
             step //= 2
+            finer_reach = self._reach(step, lags)
+            taps = upsample(Samples(taps[None], -reach), -finer_reach, finer_reach + 1)[0]
+
+    def _reach(self, step: int, lags: int) -> int:
+        """How many of a level's own lags the finer levels read, to give `lags` of the record's."""
+        return lags // step + spread(step, self._router.dtype)
 
 
 def _through_doubled_level(summed: Filter, tolerance: float, lags: int, dtype: np.dtype) -> np.ndarray:
