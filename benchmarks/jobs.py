@@ -115,6 +115,7 @@ def rows(folder):
     w = da[:, :40].chunk(lat=5).cwt()
     for name, lazy in (
         ("global spectrum", w.cwt.global_spectrum()),
+        ("band-power and global-spectrum maps", (w.cwt.band_power((2, 8)), w.cwt.global_spectrum())),
         ("coefficients", w.coef.data.map_blocks(lambda x: x[:1, :1, :1, :1].copy(), meta=w.coef.data._meta)),
     ):
         times = race(

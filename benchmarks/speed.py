@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import WORKLOADS, ladder, race, seconds, table, white
+from common import WORKLOADS, import_the_rest, ladder, race, seconds, table, white
 
 import xcwt
 from xcwt.core.bank import bank_for
@@ -63,7 +63,11 @@ def single_peers(x, count, voices):
 
 
 def first_call(name, dtype):
-    """In a fresh process, after the imports: this includes designing the filters."""
+    """In a fresh process, after the imports: this includes designing the filters.
+
+    Memory of the output's size is touched and freed just before, as it is before a warm call. On a virtual machine
+    the first touch of a page can cost more than the whole transform, whatever the method.
+    """
     return float(subprocess.check_output([sys.executable, __file__, name, dtype]))
 
 
@@ -78,7 +82,8 @@ def rows(dtype, peers, names):
             key: value * 1e9 / (count * da.size) for key, value in {**times, "first": first_call(name, dtype)}.items()
         }
         theirs = [min((ns[key] for key in others if key.startswith(peer)), default=np.nan) for peer in names]
-        yield name, ns["xcwt"], ns["first"], ns["fill"], *theirs, min(theirs) / ns["xcwt"], ns["xcwt"] / ns["fill"]
+        ratios = min(theirs) / ns["xcwt"], ns["xcwt"] / ns["fill"], ns["first"] / ns["xcwt"]
+        yield name, ns["xcwt"], ns["first"], ns["fill"], *theirs, *ratios
 
 
 def short_rows():
@@ -115,13 +120,16 @@ if __name__ == "__main__":
 
         samples, series, count, voices = WORKLOADS[sys.argv[1]]
         da = white(samples, series, sys.argv[2])
+        import_the_rest()
+        np.full((count, *da.shape), 1, np.result_type(da.dtype, np.complex64))  # see `first_call`
         print(seconds(lambda: da.cwt(scales=ladder(count, voices))))
     else:
         for title, dtype, peers, names in (
             ("Double", "float64", double_peers, ("pycwt", "PyWavelets", "ssqueezepy")),
             ("Single", "float32", single_peers, ("fCWT",)),
         ):
-            header = ("workload", "xcwt", "first call", "filling the output", *names, "speed-up", "xcwt / filling")
+            ratios = ("speed-up", "xcwt / filling", "first call / xcwt")
+            header = ("workload", "xcwt", "first call", "filling the output", *names, *ratios)
             table(f"{title} precision, ns a coefficient", header, rows(dtype, peers, names))
         table(
             "One series of 504 points, ms",
