@@ -24,7 +24,7 @@ _SCALES_AT_ONCE = 16  # quadrature evaluates each scale of a sum at the breaks o
 
 # A wavelet is compact if all but this share of its norm lies within these limits, in time and in frequency.
 _COMPACT_TOLERANCE = 1e-11
-_COMPACT_EFOLDINGS = 6  # a Gaussian envelope needs 5
+_COMPACT_EFOLDINGS = 5.5  # a Gaussian envelope needs 5
 _COMPACT_BAND = 16  # times the frequency of its peak
 
 
