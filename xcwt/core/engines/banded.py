@@ -14,7 +14,7 @@ _RUN_OUTPUTS = 2**16  # of all series, in one call: its operands then stay in ca
 _SMALL_PRODUCT = 10**6  # multiplications: up to here OpenBLAS with AVX-512 works in place, and packs no operand
 _BLOCKS_A_STACK = 128  # runs are multiples of this, so that they split evenly into small products
 _CACHE_LINE = 64  # bytes
-_MANY_SERIES = 16  # from here a product across series has enough rows to be worth a call for each block
+_MANY_SERIES = 8  # from here a product across series has enough rows to be worth a call for each block
 FIR_BLOCK = 32  # outputs from one window: narrower matrices use BLAS badly, and wider ones hold more zeros
 _MAX_FIR_TAPS = 512  # a longer kernel is quicker by FFT
 
