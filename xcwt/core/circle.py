@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from . import long_fft
 from .quadrature import Response
 
 # The margin is room for a kernel to reach beyond the record. A wider one lets longer kernels work on the record
@@ -35,12 +36,26 @@ def extend(x: np.ndarray, margin: int, boundary: str) -> np.ndarray:
 
 def wrap(taps: np.ndarray, size: int) -> np.ndarray:
     """Lay a centred kernel on a circle of `size` points, lag 0 first. Taps that meet at a point add up."""
+    lags = taps.size // 2
+    if taps.size <= size:  # none meet
+        laid = np.zeros(size, taps.dtype)
+        laid[: taps.size - lags] = taps[lags:]
+        laid[size - lags :] = taps[:lags]
+        return laid
     turns = math.ceil(taps.size / size)
     padded = np.zeros(turns * size, taps.dtype)
     padded[: taps.size] = taps
     wound = padded.reshape(turns, size).sum(axis=0)
-    lag_zero = taps.size // 2
-    return np.roll(wound, -lag_zero)
+    return np.roll(wound, -lags)
+
+
+def half_sample_sinc(lags: int, dtype: np.dtype) -> np.ndarray:
+    """Return sinc(lag + 1/2) at lags -lags..lags: the kernel that gives a band-limited signal half a sample later."""
+    taps = np.arange(0.5 - lags, lags + 1)
+    np.divide(1 / np.pi, taps, out=taps)
+    first_odd = (lags + 1) % 2
+    taps[first_odd::2] *= -1  # the sine is exactly (-1)^lag
+    return taps.astype(dtype, copy=False)
 
 
 def crop(taps: np.ndarray, lags: int) -> np.ndarray:
@@ -95,11 +110,11 @@ class Circle:
 
     def rfft(self, x: np.ndarray) -> np.ndarray:
         """The spectrum of real series on the circle."""
-        return scipy.fft.rfft(self.embed(x), self.size)
+        return long_fft.rfft(self.embed(x), self.size)
 
     def irfft(self, spectrum: np.ndarray) -> np.ndarray:
         """The record's part of the series with this spectrum, which is overwritten."""
-        return scipy.fft.irfft(spectrum, self.size, overwrite_x=True)[..., : self.length]
+        return long_fft.irfft(spectrum, self.size)[..., : self.length]
 
     def delayed(self, x: np.ndarray, steps: float) -> np.ndarray:
         """Return the band-limited signal through each series, so many steps later."""
@@ -115,8 +130,16 @@ class Circle:
             taps = crop(taps, self.length - 1)
         return scipy.fft.fft(wrap(taps, self.size))
 
-    def sample(self, response: Response) -> np.ndarray:
-        """A response at every bin; Nyquist's takes the mean of the values at +pi and -pi."""
+    def of_real_kernel(self, taps: np.ndarray) -> np.ndarray:
+        """The response of a real, centred kernel at the bins of a real FFT. None of its lags is left out."""
+        return long_fft.rfft(wrap(taps, self.size), self.size)
+
+    def sample(self, response: Response, highest: float = np.inf) -> np.ndarray:
+        """A response at every bin, taken for 0 above `highest`. Nyquist's is the mean of the values at +pi and -pi."""
+        if highest < np.pi:
+            spacing = 2 * np.pi / self.size
+            top_bin = min(int(highest / spacing), (self.size - 1) // 2)
+            return wrap(response(spacing * np.arange(-top_bin, top_bin + 1)) + 0j, self.size)
         values = response(2 * np.pi * np.fft.fftfreq(self.size)) + 0j  # complex, even if the response is real
         if self.size % 2 == 0:
             values[self.size // 2] = response(np.array([-np.pi, np.pi])).mean()

@@ -24,7 +24,7 @@ def power(coef: np.ndarray) -> np.ndarray:
 class Engine(ABC, Generic[Prepared]):
     """A linear, time-invariant filter for each scale of a Spec.
 
-    That is all that the residuals and the inverses rely on: they read its impulse responses.
+    That is all that the residuals and the inverses rely on: they read its impulse responses, or `summed_kernel`.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -60,6 +60,13 @@ class Engine(ABC, Generic[Prepared]):
         """Add a batch's weighted real parts, or its weighted |coef|^2, to `total`."""
         coef = self._coefficients(prepared, rows, total.shape)
         total += np.tensordot(weights, power(coef) if squared else coef.real, 1)
+
+    def summed_kernel(self, weights: np.ndarray, lags: int) -> np.ndarray | None:
+        """Return the kernel of a weighted sum of Re(coef) over all scales; None if only an impulse can show it.
+
+        Under "zero" it is centred and reaches `lags`. Otherwise it goes once round the circle, from lag 0.
+        """
+        return None
 
     def _coefficients(self, prepared: Prepared, rows: range, shape: tuple[int, ...]) -> np.ndarray:
         out = np.empty((len(rows), *shape), self.spec.coef_dtype)
