@@ -9,7 +9,7 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy.fft
@@ -150,11 +150,8 @@ class Bank:
         spec = self.spec
         circle = self.circle
         longest_lag = spec.length - 1
-        middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
-        corner = min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
-
-        def split(omega: np.ndarray) -> np.ndarray:
-            return np.exp(-((omega / corner) ** _SPLIT_POWER))
+        corner = _corner(spec)
+        split = partial(lowpass_share, spec)
 
         def split_on_circle(whole: np.ndarray) -> np.ndarray:
             spacing = 2 * np.pi / circle.size
@@ -180,6 +177,16 @@ class Bank:
                 low = circle.of_real_kernel(convolve(rest, split_taps, longest_lag))
         high = np.subtract(whole, low, out=whole)
         return low, high
+
+
+def _corner(spec: Spec) -> float:
+    middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
+    return min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
+
+
+def lowpass_share(spec: Spec, omega: np.ndarray) -> np.ndarray:
+    """Return the low-pass residual's share of what the scales leave over."""
+    return np.exp(-((omega / _corner(spec)) ** _SPLIT_POWER))
 
 
 def within(rows: range, batch: range) -> slice:

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from . import masuda
-from .bank import Bank
+from .bank import Bank, lowpass_share
 from .bins import Bins
 from .circle import Series
 from .engines.brief import BriefEngine
 from .spec import Spec
-
-# The split between the residuals is that of `Bank`, which gives the reasons: exp(-(omega / corner)^8).
-_SPLIT_POWER = 8
-_HIGHEST_CORNER = 2.0
 
 
 class BriefBank(Bank):
@@ -44,8 +39,5 @@ class BriefBank(Bank):
         if spec.synthesis == "double":
             return np.stack(masuda.pair(spec, self.circle))[:, : self.circle.real_bins]
         left_over = 1 - self.engine.real_response(spec.single_weights)
-        middle_scale = math.sqrt(spec.scales[0] * spec.scales[-1])
-        corner = min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
-        omega = Bins.all(self.circle.size, real=True).omega
-        low = left_over * np.exp(-((omega / corner) ** _SPLIT_POWER))
+        low = left_over * lowpass_share(spec, Bins.all(self.circle.size, real=True).omega)
         return np.stack([low, left_over - low])

@@ -12,7 +12,7 @@ from .bank import Bank, bank_for
 from .brief_bank import BriefBank
 from .spec import Spec
 
-_TILE_BYTES = 2**20  # of the input: the fastest measured, between the cache and the cost of each call
+TILE_BYTES = 2**20  # of the input: the fastest measured, between the cache and the cost of each call
 
 # A span gets a bank of its own design if it has more series than this, which then pay for the design.
 _MAX_BRIEF_SERIES = 16
@@ -43,7 +43,7 @@ def as_block(series: np.ndarray, shape: tuple[int, ...], spec: Spec) -> np.ndarr
     return series.reshape(*leading, *shape)
 
 
-def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = _TILE_BYTES) -> Iterator[Tile]:
+def tiles(missing: np.ndarray, spec: Spec, trimmed: bool = False, size: int = TILE_BYTES) -> Iterator[Tile]:
     """Yield tiles that cover every series that has a value. An empty one, such as land, is in none, and costs nothing.
 
     Zeros outside a record change nothing under "zero", so series of any span share a tile there,

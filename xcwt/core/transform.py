@@ -16,7 +16,7 @@ from .cleaning import Clean, Moments
 from .engines.banded import aligned_empty
 from .spec import Spec
 from .threads import serial_blas
-from .tiles import Tile, as_block, as_series, tiles
+from .tiles import TILE_BYTES, Tile, as_block, as_series, tiles
 
 # Single precision spans 1e-38 to 1e38. Squares of values within 1e-10 to 1e10 leave room for sums over a long
 # record, and for power that is faint beside the peak.
@@ -31,9 +31,11 @@ class Parts(NamedTuple):
     moments: np.ndarray  # (field, ...): those of `Moments`
 
 
-def clean_tiles(series: np.ndarray, missing: np.ndarray, spec: Spec) -> Iterator[tuple[Tile, Clean, Series]]:
-    """Yield each tile with its series ready for filtering."""
-    for tile in tiles(missing, spec):
+def clean_tiles(
+    series: np.ndarray, missing: np.ndarray, spec: Spec, size: int = TILE_BYTES
+) -> Iterator[tuple[Tile, Clean, Series]]:
+    """Yield each tile, of about `size` bytes, with its series ready for filtering."""
+    for tile in tiles(missing, spec, size=size):
         clean = Clean(series[tile.series, tile.time], spec)
         if spec.single_precision and not _fits_single(clean.values, tile.bank.engine.gains):
             in_double = replace(tile.bank.spec, single_precision=False)

@@ -16,7 +16,7 @@ from ..stats import noise as models
 from ..stats import power_law
 from ..stats.nulls import Null
 from ..stats.spectra import NOISES
-from . import seal
+from . import seal, unedited
 from .arguments import Lag1
 from .records import Described
 from .result import Result
@@ -114,7 +114,9 @@ def background_of(
     """
     spec = result.recipe.spec
     null = null_of(spec, rows, options.formulas, options.lag1 is not None, has_time, options.noise)
-    own_variance = seal.if_unchanged(result, result.variable("variance"))
+    own_variance = result.variable("variance")
+    if not unedited.is_sealed(result):
+        own_variance = seal.if_unchanged(result, own_variance)
     count = result.variable("present") if result.has("present") else xr.Variable([], spec.length)
     if options.noise == "power_law":
         variance, shape = _power_law(result, series)

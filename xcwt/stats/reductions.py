@@ -19,6 +19,8 @@ from .shares import MAX_MISSING, reliable
 # Positions along the last axis of a sum over time.
 _SUM = 0
 _COUNT = 1
+# Twice that of the coefficients. A sum makes many short calls, and threads wait for Python's lock after each.
+_TILE_BYTES = 2**21
 
 
 def wide_power(coef: np.ndarray) -> np.ndarray:
@@ -72,7 +74,7 @@ def series_over_time(block: np.ndarray, spec: Spec, rows: range, reliable_only: 
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
     out = np.zeros((len(rows), len(series), 2))
-    for tile, clean, x in clean_tiles(series, missing, spec):
+    for tile, clean, x in clean_tiles(series, missing, spec, _TILE_BYTES):
         if clean.missing is None and not reliable_only:  # every time counts, so the engine can do the sum
             out[:, tile.series, _SUM] = tile.bank.energy(x, rows)
             out[:, tile.series, _COUNT] = clean.values.shape[1]
@@ -93,7 +95,7 @@ def series_band_power(block: np.ndarray, spec: Spec, rows: range, weights: np.nd
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
     out = np.empty(series.shape)
-    for tile, _, x in clean_tiles(series, missing, spec):
+    for tile, _, x in clean_tiles(series, missing, spec, _TILE_BYTES):
         total = np.zeros(x.values.shape, tile.bank.spec.real_dtype)
         tile.bank.add_weighted(x, rows, weights, total, squared=True)
         out[tile.series, tile.time] = total
