@@ -354,7 +354,7 @@ class ResultAccessor:
 
     @property
     def plot(self) -> Plot:
-        """Call it for the figure of one series, or call ``.plot.summary()``. It needs matplotlib."""
+        """Call it for the figure of any result, or call ``.plot.summary()``. It needs matplotlib."""
         from .plot import Plot
 
         return Plot(self._ds)

@@ -240,8 +240,8 @@ def plot(
     checks.require("matplotlib", "plot")
     from . import drawing
 
-    w = drawing.result_to_draw(inputs, var, vector, table, selection, forward, figure.period_band)
-    drawn = drawing.draw(w, figure)
+    result, variable = drawing.result_to_draw(inputs, var, vector, table, selection, forward, figure.period_band)
+    drawn = drawing.draw(result, variable, figure)
     with destination.replacing() as new:
         drawn.savefig(new, format=file_format, dpi=figure.dpi)
 

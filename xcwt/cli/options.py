@@ -22,6 +22,7 @@ Vector = tuple[str, str]  # the names of u and v
 DEFAULT_LEVEL = 0.95  # the library's own
 _MOST_WORKERS = 1024  # more is taken for a slip of the keyboard
 _NONE = "none"  # in lower case only: a table may well write "None" for a missing value
+_INCHES_RANGE = click.FloatRange(1, 50)  # from a thumbnail to a poster
 _DPI_RANGE = click.IntRange(30, 1200)  # from a thumbnail to fine print
 
 
@@ -140,6 +141,24 @@ class FigureOptions:
     lag1: float | None
     max_missing: float
     dpi: int
+    noise: str
+    test: str
+    rectify: bool
+    fdr: str
+    col: str | None
+    row: str | None
+    col_wrap: int | None
+    size: tuple[float, float] | None
+
+    @property
+    def rate(self) -> float | None:
+        """The false discovery rate, if there is one."""
+        if self.fdr.lower() == _NONE:
+            return None
+        try:
+            return float(self.fdr)
+        except ValueError:
+            raise ValueError(f"cannot read --fdr {self.fdr!r}; give a number such as 0.05, or none") from None
 
 
 def _read_wavelet(text: str) -> Wavelet:
@@ -333,5 +352,13 @@ figure = _group(
     single("--level", type=float, help=f"The confidence level.  [default: {DEFAULT_LEVEL}]"),
     _lag1,
     single("--max-missing", type=float, default=0.1, help="Veil what gaps take this share of the power from."),
+    single("--noise", default="red", metavar="red|power_law", help="What a transform is tested against."),
+    single("--test", default="pointwise", metavar="pointwise|patch", help="The test behind a scalogram's contour."),
+    click.option("--rectify", is_flag=True, help="Show a transform's rectified power."),
+    single("--fdr", default="0.05", metavar="Q|none", help="Mark what passes this false discovery rate on a map."),
+    single("--col", metavar="DIM", help="Draw a column of panels for each value."),
+    single("--row", metavar="DIM", help="Draw a row of panels for each value."),
+    single("--col-wrap", type=int, help="The most panels across."),
+    single("--size", type=_INCHES_RANGE, nargs=2, metavar="WIDTH HEIGHT", help="The figure's size, in inches."),
     single("--dpi", type=_DPI_RANGE, default=200),
 )

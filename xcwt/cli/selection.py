@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import math
 from collections.abc import Hashable, Sequence
 from typing import TypeVar
 
@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 
 from ..labelled import stations
+from ..labelled.places import FULL_CIRCLE, is_longitude
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
-_DEGREES_EAST = re.compile(r"degrees?[_ ]?e(ast)?", re.IGNORECASE)
-_FULL_CIRCLE = 360
 _SINGLE_PRECISION = 1e-6  # a relative error that covers the rounding of a label to float32, at most 6e-8
 
 
@@ -22,6 +21,9 @@ def select(data: Labelled, labels: Sequence[str], positions: Sequence[str]) -> L
     """Apply selections such as "lat=0": by the nearest label, then by position."""
     for text in (*labels, *positions):
         dim, equals, value = text.partition("=")
+        if dim == "period" and text in labels and dim in data.coords and data[dim].ndim == 1:
+            data = data.isel({data[dim].dims[0]: _nearest_period(data[dim], value)})
+            continue
         if not equals or dim not in data.dims:
             raise ValueError(f"cannot select {text!r}; write DIM=VALUE, with one of the dimensions {list(data.dims)}")
         by_label = text in labels
@@ -31,6 +33,14 @@ def select(data: Labelled, labels: Sequence[str], positions: Sequence[str]) -> L
         except (KeyError, IndexError, ValueError):
             raise ValueError(f"cannot select {text!r}; {_what_there_is(data, dim, by_label)}") from None
     return data
+
+
+def _nearest_period(periods: xr.DataArray, label: str) -> int:
+    try:
+        return _nearest(np.log(periods), math.log(float(label)))  # type: ignore[arg-type]
+    except (KeyError, ValueError):
+        held = f"{float(periods.min()):.4g} to {float(periods.max()):.4g}"
+        raise ValueError(f"cannot select 'period={label}'; give a number from {held}") from None
 
 
 def _what_there_is(data: xr.DataArray | xr.Dataset, dim: str, by_label: bool) -> str:
@@ -62,8 +72,8 @@ def _nearest(coord: xr.DataArray, wanted: float) -> int:
     """The nearest label, unless it is over a whole step away. Longitudes lie on a circle."""
     values = coord.values.astype(float)
     distance = np.abs(values - wanted)
-    if _is_longitude(coord):
-        distance = np.minimum(distance % _FULL_CIRCLE, -distance % _FULL_CIRCLE)  # the shorter way round
+    if is_longitude(coord):
+        distance = np.minimum(distance % FULL_CIRCLE, -distance % FULL_CIRCLE)  # the shorter way round
         steps = _steps_round_the_circle(values)
     else:
         steps = np.diff(np.sort(values))
@@ -76,14 +86,6 @@ def _nearest(coord: xr.DataArray, wanted: float) -> int:
 
 def _steps_round_the_circle(longitudes: np.ndarray) -> np.ndarray:
     """The steps between neighbours, but for the widest, which is what a regional grid leaves out."""
-    eastwards = np.sort(longitudes % _FULL_CIRCLE)
-    steps = np.diff(eastwards, append=eastwards[0] + _FULL_CIRCLE)
+    eastwards = np.sort(longitudes % FULL_CIRCLE)
+    steps = np.diff(eastwards, append=eastwards[0] + FULL_CIRCLE)
     return np.sort(steps)[:-1]
-
-
-def _is_longitude(coord: xr.DataArray) -> bool:
-    units = str(coord.attrs.get("units"))
-    if "units" in coord.attrs and not units.lower().startswith("degree"):
-        return False
-    named = str(coord.name).lower() in ("lon", "longitude") or coord.attrs.get("standard_name") == "longitude"
-    return named or _DEGREES_EAST.fullmatch(units) is not None

@@ -1,52 +1,76 @@
-"""The public calls that draw one series' result."""
+"""The public calls that draw a result. Matplotlib is imported only once one is made."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ..labelled.statistics import WITH_TIME_AND_SCALE
-from . import scalogram, summary
-from .kinds import PowerOptions
-from .picture import Picture
+from ..core import checks
+from ..labelled.recipe import KINDS
+from ..labelled.red_noise import NoiseOptions
+from ..labelled.result import Result
+from .request import Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.collections import QuadMesh
     from matplotlib.figure import Figure
 
 
 class Plot:
-    """``w.cwt.plot``: figures of a transform, a cross-wavelet transform or a coherence."""
+    """``result.cwt.plot``: the figure of any result, and the summary of a transform."""
 
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
     def __call__(
         self,
+        variable: str | Axes | None = None,
         ax: Axes | None = None,
         *,
+        col: Hashable | None = None,
+        row: Hashable | None = None,
+        col_wrap: int | None = None,
+        x: Hashable | None = None,
+        y: Hashable | None = None,
+        fdr: float | None = 0.05,
+        test: str = "pointwise",
         level: float | None = None,
         lag1: float | None = None,
+        noise: str = "red",
         rectify: bool = False,
         max_missing: float = 0.1,
         add_colorbar: bool = True,
         cbar_kwargs: dict[str, Any] | None = None,
         figsize: tuple[float, float] | None = None,
+        subplot_kws: dict[str, Any] | None = None,
         **kwargs: Any,
-    ) -> QuadMesh:
-        """Draw the scalogram, its significance contour, and a veil over the cone of influence and gaps.
+    ) -> Any:
+        """Draw a scalogram, a line with its threshold, or a map, as the dimensions that are left decide.
 
-        The result of a pair also gets phase arrows, but multiple coherence has no phase. Over 2,400 times are
-        averaged into that many columns.
+        A scalogram has a significance contour, a veil over the cone of influence and gaps, and for a pair phase
+        arrows. A map marks what passes the false discovery rate, and shows phase and lag only there.
 
         Parameters
         ----------
+        variable : str, optional
+            Such as "phase", "lag" or "gain"; by default the main one. Axes may be given in its place.
         ax : matplotlib.axes.Axes, optional
-            Where to draw. By default the current axes, or a new figure.
-        level, lag1 : float, optional
-            For a transform's contour; 0.95 and the series' own by default. A pair has its threshold already.
+            Where to draw, which for a map may be cartopy's. By default a scalogram goes on the current axes; so does
+            anything else, if they are empty.
+        col, row : str, optional
+            Dimensions to divide into panels, at most 64, on one colour scale.
+        col_wrap : int, optional
+            The most panels across.
+        x, y : str, optional
+            The coordinates of a map. By default longitude and latitude, or else its dimensions.
+        fdr : float or None
+            The false discovery rate of each map. None marks nothing, and shows phase and lag everywhere.
+        test : {"pointwise", "patch"}
+            The test behind a scalogram's contour.
+        level, lag1, noise : optional
+            For a transform's test, as for ``w.cwt.significant``. Other results have their thresholds already.
         rectify : bool
             Show a transform's rectified power, as ``w.cwt.power(rectify=True)`` gives it.
         max_missing : float
@@ -55,28 +79,43 @@ class Plot:
         cbar_kwargs : dict, optional
             For `Figure.colorbar`.
         figsize : tuple, optional
-            Make a new figure of this size.
+            Make a new figure of this size, in inches. Its text shrinks with it, down to 7 points.
+        subplot_kws : dict, optional
+            For the axes of a new figure, such as a cartopy `projection`.
         **kwargs
-            For `Axes.pcolormesh`, such as `cmap`, `vmin` or `norm`.
+            For `Axes.pcolormesh`, `Axes.scatter` or `Axes.plot`, such as `cmap`, `vmin`, `norm` or `color`.
 
         Returns
         -------
-        matplotlib.collections.QuadMesh
+        The mesh, the points or the first line; or for panels, an object with `fig`, `axs` and `cbar`.
+        Each has the attribute `figure`.
         """
-        picture = Picture.of(self._ds, WITH_TIME_AND_SCALE, PowerOptions(level, lag1, rectify, max_missing))
-        ax = scalogram.choose_axes(ax, figsize)
-        mesh = scalogram.draw(ax, picture, kwargs)
-        scalogram.add_title(ax, picture)
-        if add_colorbar:
-            scalogram.add_colorbar(mesh, picture, {"ax": ax, "pad": 0.02, **(cbar_kwargs or {})})
-        return mesh
+        checks.require("matplotlib", "plot")
+        from matplotlib.axes import Axes
+
+        from . import drawing
+        from .page import Page
+        from .selection import Selection
+
+        if isinstance(variable, Axes):
+            if ax is not None:
+                raise ValueError("the axes are given twice; give a variable's name first, and then ax=")
+            variable, ax = None, variable
+        result = Result(self._ds, "plot()", KINDS)
+        request = Request.of(result, variable, level, NoiseOptions(lag1, noise=noise), rectify, max_missing, test, fdr)
+        selection = Selection.of(result, row, col, col_wrap, wants_map=x is not None and y is not None)
+        page = Page(figsize, subplot_kws or {}, add_colorbar, cbar_kwargs or {}, kwargs)
+        return drawing.draw(selection, request, page, drawing.choose_axes(ax, selection, page), (x, y))
 
     def summary(
         self,
         periods: Any = None,
         *,
+        test: str = "pointwise",
         level: float = 0.95,
         lag1: float | None = None,
+        noise: str = "red",
+        rectify: bool = False,
         max_missing: float = 0.1,
         fig: Figure | None = None,
         figsize: tuple[float, float] = (10, 7.5),
@@ -87,9 +126,13 @@ class Plot:
         Parameters
         ----------
         periods : (shortest, longest), optional
-            The band. By default, an octave each side of the global spectrum's most significant period.
-        level, lag1 : float, optional
+            The band. By default, an octave each side of the global spectrum's significant peak with the most variance.
+        test : {"pointwise", "patch"}
+            The test behind the scalogram's contour.
+        level, lag1, noise : optional
             As for ``w.cwt.significance``.
+        rectify : bool
+            Show rectified power, in the scalogram and the spectrum.
         max_missing : float
             For the scalogram's veil and contour, as for ``w.cwt.significant``.
         fig : matplotlib.figure.Figure, optional
@@ -103,12 +146,10 @@ class Plot:
         -------
         matplotlib.figure.Figure
         """
-        picture = Picture.of(
-            self._ds, ("transform",), PowerOptions(level, lag1, rectify=False, max_missing=max_missing)
-        )
-        curves = summary.Curves.of(picture.result.ds, periods, level, lag1)
-        import matplotlib.pyplot as plt
+        checks.require("matplotlib", "plot")
+        from . import drawing
+        from .page import Page
 
-        fig = fig or plt.figure(figsize=figsize, layout="constrained")
-        summary.draw(fig, picture, curves, kwargs)
-        return fig
+        result = Result(self._ds, "plot()")
+        request = Request.of(result, None, level, NoiseOptions(lag1, noise=noise), rectify, max_missing, test)
+        return drawing.draw_summary(result, periods, request, Page(figsize, style=kwargs), fig)

@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
+from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
-from ..labelled import direction
-from ..labelled.kinds import SENSE
+from ..labelled import direction, places, stations
+from ..labelled.kinds import ELAPSED, SENSE
 from ..labelled.recipe import Recipe
 from ..labelled.result import Result
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names and units are text, never markup
+DEGREE_DECIMALS = 4  # about 10 m; a grid in single precision can have its equator at 7.6e-06
 
-# Both trade a title's detail against the room that it takes from the figure.
-_TITLE_CHARACTERS = 75  # in a line
-_TITLE_COORDINATES = 3
-_DEGREE_DECIMALS = 4  # about 10 m; a grid in single precision can have its equator at 7.6e-06
+_TITLE_COORDINATES = 3  # beyond those that were selected: it trades detail against room
+_NOT_IN_TITLE = ("scale", "frequency", "coi", ELAPSED)
+_BAND = re.compile(r".* (at (?:a period|periods) of [^,]*)")  # in a long name
+
+_POINTS_AN_INCH = 72
+_CHARACTER_WIDTH = 0.53  # on average, in font sizes
+_LEAST_CHARACTERS = 16  # in a line
+_LINE_HEIGHT = 1.25
+_KEY_OFFSET = 4  # in points above the axes. The key lies between them and the title
+_KEY_GAP = "    "  # between its phrases
 
 
 def with_unit(name: object, unit: str) -> str:
@@ -28,19 +42,38 @@ def with_unit(name: object, unit: str) -> str:
 
 
 def title(result: Result) -> str:
-    """Return the data's names, and where the series lies."""
-    names = _names(result.recipe)
-    place = [
-        f"{name} = {_value_text(coord)}"
+    """Return the data's names, any band, and where the series lies."""
+    scalars = {
+        name: coord
         for name, coord in result.ds.coords.items()
-        if coord.ndim == 0 and "grid_mapping_name" not in coord.attrs
-    ]
-    if result.is_vector:  # its sense must not be among those that are cut
-        place.sort(key=lambda text: not text.startswith(f"{SENSE} = "))
-    parts = place[:_TITLE_COORDINATES]
-    if names:
-        parts.insert(0, names)
-    return textwrap.fill(", ".join(parts), _TITLE_CHARACTERS)
+        if coord.ndim == 0 and name not in _NOT_IN_TITLE and "grid_mapping_name" not in coord.attrs
+    }
+    dims = {"period", *([SENSE] if result.is_vector else [])}.union(*(source.dims for source in result.recipe.sources))
+    # A station is selected along a dimension that often has no coordinate, so its name stands for that.
+    selected = [name for name, coord in scalars.items() if name in dims or "cf_role" in coord.attrs]
+    others = sorted((name for name in scalars if name not in selected), key=lambda name: _rank(scalars[name]))
+    shown = selected + others[: max(_TITLE_COORDINATES - len(selected), 0)]
+    subject = " ".join(filter(None, [_names(result.recipe), band_text(result.main)]))
+    return ", ".join(filter(None, [subject, *(f"{name} = {value_text(scalars[name])}" for name in shown)]))
+
+
+def _rank(coord: xr.DataArray) -> int:
+    """Names say most of where a series lies, and then places."""
+    if places.is_longitude(coord) or places.is_latitude(coord):
+        return 1
+    return 0 if stations.identifies_stations(coord.name, coord.variable) else 2
+
+
+def panel_title(ds: xr.Dataset, dim: Hashable, place: int) -> str:
+    """Return what a panel has along one dimension."""
+    name = "period" if dim == "scale" else next(iter(stations.names_along(ds.coords, dim)), dim)
+    return f"{name} = {value_text(ds[name][place])}"
+
+
+def band_text(variable: xr.Variable) -> str:
+    """Return the words of a long name that give its band, such as "at periods of 2 to 8 years"; or else ""."""
+    found = None if "scale" in variable.dims else _BAND.match(str(variable.attrs.get("long_name")))
+    return found[1] if found else ""
 
 
 def _names(recipe: Recipe) -> str:
@@ -54,22 +87,93 @@ def _names(recipe: Recipe) -> str:
     return f"{first} and {second}, given {' and '.join(further)}"
 
 
-def _value_text(coord: xr.DataArray) -> str:
+def value_text(coord: xr.DataArray) -> str:
+    """Return a coordinate's one value."""
+    if coord.dtype.kind == "M" or hasattr(coord.values.item(), "calendar"):
+        stamp = coord.values.item() if coord.dtype.kind == "O" else pd.Timestamp(coord.values)
+        return str(stamp).removesuffix(" 00:00:00")
+    if coord.dtype.kind == "m":
+        return str(pd.Timedelta(coord.values[()])).removesuffix(" 00:00:00")
     if coord.dtype.kind != "f":
-        return format(coord.values)
-    value = float(coord)
-    if str(coord.attrs.get("units")).startswith("degree"):
-        value = round(value, _DEGREE_DECIMALS) + 0.0  # adding zero turns -0 into 0
-    return format(value, "g")
+        return str(stations.as_names(coord.variable)[0])
+    value, unit = float(coord), str(coord.attrs.get("units", "1"))
+    if coord.name == "period":
+        return f"{value:.3g}" if unit == "1" else f"{value:.3g} {unit}"
+    if unit.startswith("degree"):
+        value = round(value, DEGREE_DECIMALS) + 0.0  # adding zero turns -0 into 0
+    return str(int(value)) if value.is_integer() and abs(value) < 2**53 else format(value, "g")
 
 
-def arrow_key(result: Result) -> str:
-    """Return the line that says how to read the phase arrows of a pair."""
+def leader_and_follower(result: Result) -> tuple[Hashable, Hashable]:
+    """Return the names of a pair: first that which leads where the phase is positive."""
     source_a, source_b, *_ = result.recipe.sources
     first = source_a.name or "a"
     second = source_b.name or "b"
     if first == second:
         first, second = "first", "second"
-    if direction.runs_against_time(result):
-        first, second = second, first
-    return f"→ in phase     ← anti-phase     ↑ {first} leads by 90°     ↓ {second} leads by 90°"
+    return (second, first) if direction.runs_against_time(result) else (first, second)
+
+
+def arrow_key(result: Result) -> list[str]:
+    """Return the phrases that say how to read the phase arrows of a pair."""
+    first, second = leader_and_follower(result)
+    return ["→ in phase", "← anti-phase", f"↑ {first} leads by 90°", f"↓ {second} leads by 90°"]
+
+
+def font_size(name: str | float = "medium") -> float:
+    """Return a size of font in points."""
+    return FontProperties(size=name).get_size_in_points()
+
+
+def size_in_points(ax: Axes) -> np.ndarray:
+    """Return the width and the height of some axes."""
+    return np.array(ax.bbox.size) * _POINTS_AN_INCH / ax.figure.dpi
+
+
+def size_in_fonts(ax: Axes) -> float:
+    """Return the width of some axes, in font sizes."""
+    return size_in_points(ax)[0] / font_size()
+
+
+def _characters(points: float, font: str) -> int:
+    return max(int(points / (_CHARACTER_WIDTH * font_size(font))), _LEAST_CHARACTERS)
+
+
+def wrapped(text: str, ax: Axes) -> str:
+    """Return a title in lines that fit over some axes."""
+    return textwrap.fill(text, _characters(size_in_points(ax)[0], "medium"))
+
+
+def _key_lines(phrases: list[str], characters: int) -> list[str]:
+    lines: list[str] = []
+    for phrase in filter(None, phrases):
+        if lines and len(lines[-1]) + len(phrase) < characters:  # the gap is of narrow spaces
+            lines[-1] += " " + phrase if phrase.startswith("(") else _KEY_GAP + phrase
+        else:
+            lines += textwrap.wrap(phrase, characters)
+    return lines
+
+
+def add_heading(ax: Axes, text: str, key: list[str]) -> None:
+    """Add a title, and under it any key."""
+    lines = _key_lines(key, _characters(size_in_points(ax)[0], "small"))
+    pad = None
+    if lines:
+        above = {"xy": (0.5, 1), "xycoords": "axes fraction", "xytext": (0, _KEY_OFFSET), "textcoords": "offset points"}
+        ax.annotate("\n".join(lines), ha="center", va="bottom", fontsize="small", **above, **PLAIN)  # type: ignore[arg-type]
+        pad = 2 * _KEY_OFFSET + len(lines) * _LINE_HEIGHT * font_size("small")
+    ax.set_title(wrapped(text, ax), pad=pad, fontsize="medium", **PLAIN)
+
+
+def figure_heading(figure: Figure, text: str, key: list[str]) -> str:
+    """Return the title and the key of a figure of panels."""
+    characters = _characters(0.9 * figure.get_figwidth() * _POINTS_AN_INCH, "medium")
+    return "\n".join([*textwrap.wrap(text, characters), *_key_lines(key, characters)])
+
+
+def add_legend(ax: Axes, **keywords: Any) -> None:
+    """Add a legend, if anything has a label."""
+    handles, _ = ax.get_legend_handles_labels()
+    if handles:
+        for text in ax.legend(fontsize="small", **{"loc": "best", **keywords}).get_texts():
+            text.set(**PLAIN)

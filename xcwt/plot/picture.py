@@ -1,4 +1,4 @@
-"""One series' result, reduced to what a figure can show."""
+"""One series' result over scale and time, reduced to what a figure can show. Each array is (scale, column)."""
 
 from __future__ import annotations
 
@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import xarray as xr
 
 from ..core import checks
-from ..labelled import periods, senses, statistics
-from ..labelled.records import check_max_missing
+from ..labelled import periods, pointwise, seal, statistics
 from ..labelled.result import Result
-from .kinds import PowerOptions, Quantity, quantity_of
+from ..stats.reductions import wide_power
+from .colours import Colours, Scale
+from .quantities import Quantity, values_of
+from .request import Request, has_local_test
 from .time_axis import Columns, TimeAxis, time_axis
+from .veil import Veil
+
+_HAIR = 1e-3  # by which a ratio to the threshold is moved to the other side of it
 
 
 @dataclass(frozen=True)
@@ -21,46 +25,87 @@ class Picture:
     """The arrays behind a scalogram, with a row for each scale and a column for each run of times."""
 
     result: Result  # of one series, in memory, with its scales in order
+    quantity: Quantity
     periods: np.ndarray  # the coordinate as it stands
     time: TimeAxis
     columns: Columns
-    unreliable: np.ndarray  # (scale, column); True in the cone of influence and near gaps
-    quantity: Quantity
+    veil: Veil
+    values: np.ndarray  # shown as colour
+    excess: np.ndarray  # the ratio to the significance threshold, so above 1 where significant
+    phase: np.ndarray | None  # in radians; shown as arrows
 
     @classmethod
-    def of(cls, ds: xr.Dataset, kinds: tuple[str, ...], options: PowerOptions) -> Self:
-        """Return the picture of a result, which must be of one of `kinds`."""
-        checks.require("matplotlib", "plot")
-        result = _one_series(ds, kinds)
+    def of(cls, result: Result, request: Request) -> Self:
+        """Return the picture of a result that is in memory, and has no other dimension."""
+        if not (np.diff(result.rows) > 0).all():
+            result = Result(result.ds.isel(scale=np.argsort(result.rows)), result.action, (result.recipe.kind,))
         time = time_axis(result)
         columns = Columns.of(time.times)
-        max_missing = check_max_missing(options.max_missing, for_test=False)
-        unreliable = ~statistics.reliable_mask(result, max_missing, columns.stride).values
-        return cls(result, periods.labels(result), time, columns, unreliable, quantity_of(result, columns, options))
+        veil = Veil.of(result, request.max_missing, columns.stride)
+        quantity = Quantity.of(result, request)
+        tested = _tested(result, columns) if has_local_test(result) else None
+        excess = np.full(veil.mask.shape, np.nan) if tested is None else _excess(tested, result, columns, request)
+
+        phase = None
+        if tested is None or quantity.scale.is_angle:
+            rows = np.asarray(result.cube(values_of(result, request)).data)
+            # An angle that turns within a column has no mean.
+            values = rows[:, columns.starts] if quantity.scale.is_angle else _means(rows, columns)
+        elif request.rectify:  # the threshold is on power that is not rectified
+            values = tested / statistics.rectifier(result).divisor.values[:, None]
+        else:
+            values, phase = tested, _phase_of_pair(result, columns)
+        return cls(result, quantity, periods.labels(result), time, columns, veil, values, excess, phase)
+
+    @property
+    def colours(self) -> Colours:
+        """What its colour scale is fitted to."""
+        scale = Scale.LOGARITHMIC if self.quantity.scale is Scale.SIZE else self.quantity.scale
+        return Colours(scale, self.quantity.label, self.values, ~self.veil.mask)
 
 
-def _one_series(ds: xr.Dataset, kinds: tuple[str, ...]) -> Result:
-    """The result in memory, with its scales in order."""
-    result = Result(ds, "plot()", kinds)
-    drawn = result.main
-    if result.is_vector and senses.has_all(result):
-        raise ValueError(
-            "plot() draws one sense of a vector, but this has both; select one first, with w.sel(sense='clockwise') "
-            "or, in the command, --sel sense=clockwise"
-        )
-    other_dims = [dim for dim in drawn.dims if dim not in ("scale", result.dim)]
-    if unselected := [dim for dim in other_dims if drawn.sizes[dim] > 1]:
-        example = ", ".join(f"{dim}=0" for dim in unselected)
-        raise ValueError(
-            f"plot() draws one series; select along {unselected} first, with .sel(...) or .isel({example})"
-        )
-    if drawn.sizes.get("scale", 0) < 2 or drawn.sizes.get(result.dim, 0) < 2:
-        raise ValueError("plot() needs at least two scales and two times; for a line, use w.cwt.power().plot()")
-    ds = result.ds.squeeze(other_dims)
-    in_order = (np.diff(result.rows) > 0).all()
-    if not in_order:
-        ds = ds.isel(scale=np.argsort(result.rows))
-    result = Result(ds.compute(), "plot()", kinds)
-    if result.missing.all():
-        raise ValueError("this series has no values, as over land; select another")
-    return result
+# These go row by row, so that no temporary array is as large as the result.
+
+
+def _means(rows: np.ndarray, columns: Columns) -> np.ndarray:
+    return np.array([columns.mean(row) for row in rows])
+
+
+def _tested(result: Result, columns: Columns) -> np.ndarray:
+    """Power, cross power or coherence."""
+    size = wide_power if result.recipe.kind == "transform" else np.abs
+    return np.array([columns.mean(size(row)) for row in np.asarray(result.cube(result.main).data)])
+
+
+def _phase_of_pair(result: Result, columns: Columns) -> np.ndarray | None:
+    if result.recipe.kind == "coherence":
+        angles = np.asarray(result.cube(result.variable("phase")).data)
+        return np.angle([columns.mean(np.exp(1j * row)) for row in angles])  # angles are averaged as unit vectors
+    if result.recipe.kind == "cross" and result.main.dtype.kind == "c":  # a real wavelet gives none
+        return np.angle(_means(np.asarray(result.cube(result.main).data), columns))
+    return None
+
+
+def is_testable(result: Result) -> bool:
+    """Return whether a result is as it was made, and warn if not."""
+    is_broken = bool(seal.is_broken(result).values.any())
+    if is_broken:
+        checks.warn(f"{seal.changed(result)}. The figure has no significance contour")
+    return not is_broken
+
+
+def _excess(values: np.ndarray, result: Result, columns: Columns, request: Request) -> np.ndarray:
+    """The ratio to the threshold; NaN where that is zero, as a constant series' is, or where there can be none."""
+    if not is_testable(result):
+        return np.full(values.shape, np.nan)
+    level = None if request.by_patch else request.level  # a patch has the same outline at any level
+    local = pointwise.local_threshold(result, level, request.noise, request.max_missing, columns.stride)
+    # Under the veil, where nothing is tested, the contour goes on at the level of a record without ends or gaps.
+    overall = pointwise.overall_threshold(result, level, request.noise, columns.stride)
+    threshold = local.fillna(overall).transpose("scale", result.dim).values
+    excess = values / np.where(threshold > 0, threshold, np.nan)
+    if not request.by_patch:
+        return excess
+    passed = pointwise.significant(result.ds, request.level, request.noise, request.max_missing, "patch")
+    in_patch = _means(passed.transpose("scale", result.dim).values.astype(np.float32), columns) >= 0.5
+    return np.where(in_patch, np.fmax(excess, 1 + _HAIR), np.fmin(excess, 1 - _HAIR))

@@ -1,4 +1,4 @@
-"""The summary of a transform, in four panels:
+"""The summary of a transform, in four panels. A vector has the middle row twice, once for each sense.
 
 (a) the series
 (b) its scalogram        (c) its global spectrum
@@ -7,155 +7,183 @@
 
 from __future__ import annotations
 
+import string
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from ..labelled import senses, statistics
 from ..labelled.band_power import band_power
-from ..labelled.kinds import SAMPLE_VALUE
-from ..labelled.red_noise import NoiseOptions
+from ..labelled.global_spectrum import global_spectrum
+from ..labelled.kinds import SAMPLE_VALUE, SENSE
+from ..labelled.pointwise import DEFAULT_LEVEL
 from ..labelled.result import Result
-from . import labels, scalogram
+from . import colours, labels, ticks
 from .labels import PLAIN, with_unit
+from .lines import PAIR_COLOURS, THRESHOLD_STYLE, draw_joined, draw_through_time
+from .page import Page
+from .peaks import default_band
 from .picture import Picture
+from .request import Request
+from .scalogram import Scalogram
+from .selection import Form, Selection
 from .time_axis import sample_times
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.collections import QuadMesh
-    from matplotlib.figure import Figure
 
 Band = tuple[float | str | None, float | str | None]  # the shortest and the longest period
 
-# The scalogram gets most of the room.
+SIZE = (10, 7.5)  # in inches
+# The scalograms get most of the room.
 _WIDTH_RATIOS = (4, 1)
-_HEIGHT_RATIOS = (1, 2.3, 1)
+_SCALOGRAM_HEIGHT = 2.3  # over that of the series
 _COLORBAR_BOX = (0, 0.85, 1, 0.1)  # left, bottom, width and height, as fractions of the corner panel
-_SPECTRUM_HEADROOM = 1.3  # the axis follows the spectrum's peak; the threshold may run off it
-_COMPONENT_COLOURS = ("k", "#0072b2")  # of u and v; neither is the thresholds' red
-_THRESHOLD_STYLE: dict[str, Any] = {"color": "#c1272d", "linestyle": "--", "linewidth": 1}
+_MOST_POWER_RATIO = 1e8  # across the spectrum's axis. Less power is the rounding round a pure tone
 _SAMPLE_STYLE: dict[str, Any] = {"color": "k", "linewidth": 0.4, "marker": ".", "markersize": 1.5}
 
 
 @dataclass(frozen=True)
-class Curves:
-    """What the panels around the scalogram show. They are computed first, so that an error leaves no empty figure."""
+class _Row:
+    """What is shown of a real series, or of one sense of a vector."""
 
-    series: xr.DataArray
+    picture: Picture
     spectrum: xr.Dataset  # from ``w.cwt.global_spectrum``
     band: xr.Dataset  # from ``w.cwt.band_power``
-    level: float  # of their thresholds
+    sense: str  # "" unless both are shown
+
+
+@dataclass(frozen=True)
+class Summary:
+    """All that is shown. It is computed first, so that an error leaves no empty figure."""
+
+    whole: Result
+    series: xr.DataArray
+    rows: list[_Row]
+    level_name: str
 
     @classmethod
-    def of(cls, w: xr.Dataset, periods: Band | None, level: float, lag1: float | None) -> Self:
-        """Return the curves of one series' transform."""
-        spectrum = w.cwt.global_spectrum(level, lag1)
+    def of(cls, result: Result, periods: Band | None, request: Request) -> Self:
+        """Return the summary of one series' transform."""
+        whole = _one_series(result)
+        w, noise = whole.ds, request.noise
+        level = DEFAULT_LEVEL if request.level is None else request.level
+        spectrum = global_spectrum(w, level, noise, False, "pointwise", request.rectify, None)
         if periods is None:
-            excess = (spectrum["power"] / spectrum["threshold"]).fillna(0)
-            peak = float(w["period"][int(excess.argmax("scale"))])
-            # An octave each side, as far as the scales go.
-            resolved = w["period"].where(spectrum["power"].notnull() | spectrum["power"].isnull().all())
-            shortest = max(peak / 2, float(resolved.min()))
-            longest = min(peak * 2, float(resolved.max()))
-            periods = (shortest, longest)
-        band = band_power(
-            w, periods, level, NoiseOptions(lag1), refuse_coarse=False
-        )  # the other panels are still right
+            periods = _default_band(whole, spectrum, request.rectify)
+        band = band_power(w, periods, level, noise, refuse_coarse=False)  # the other panels are still right
+        rows = []
+        for sense in senses.labels(whole) if whole.is_vector and SENSE in w.dims else [""]:
+            own, own_spectrum, own_band = (ds.sel({SENSE: sense}) if sense else ds for ds in (w, spectrum, band))
+            rows.append(_Row(Picture.of(Result(own, whole.action), request), own_spectrum, own_band, sense))
         # Only a local fit holds its input.
-        series = w[SAMPLE_VALUE] if Result(w, "plot()").is_uneven else w.cwt.inverse(method="auto")
-        return cls(series, spectrum, band, level)
+        series = w[SAMPLE_VALUE] if whole.is_uneven else w.cwt.inverse(method="auto")
+        return cls(whole, series, rows, noise.level_name(level))
+
+    def draw(self, figure: Figure, page: Page) -> None:
+        """Fill an empty figure."""
+        heights = (1, *[_SCALOGRAM_HEIGHT / len(self.rows) ** 0.5] * len(self.rows), 1)
+        grid = figure.add_gridspec(len(heights), 2, width_ratios=_WIDTH_RATIOS, height_ratios=heights)
+        series_ax = figure.add_subplot(grid[0, 0])
+        self._draw_series(series_ax)
+        titles = {series_ax: labels.title(self.whole) or "Series"}
+
+        scalograms = [Scalogram(row.picture) for row in self.rows]
+        style = page.style_for(scalograms)
+        spectrum_ax = None
+        for place, (row, scalogram) in enumerate(zip(self.rows, scalograms, strict=True), start=1):
+            ax = figure.add_subplot(grid[place, 0], sharex=series_ax)
+            spectrum_ax = figure.add_subplot(grid[place, 1], sharey=ax, sharex=spectrum_ax)
+            mesh = scalogram.draw(ax, style)
+            self._draw_spectrum(spectrum_ax, row)
+            titles[ax] = f"Wavelet power, {row.sense}" if row.sense else "Wavelet power"
+            titles[spectrum_ax] = "Global"
+            # Of panels that share an axis, only the outermost labels it.
+            ax.set_xlabel("")
+            _hide_times(ax)
+            spectrum_ax.tick_params(labelleft=False)
+        _hide_times(series_ax)
+
+        band_ax = figure.add_subplot(grid[-1, 0], sharex=series_ax)
+        self._draw_band(band_ax)
+        titles[band_ax] = f"Variance {labels.band_text(self.rows[0].band['power'].variable)}"
+        for letter, (ax, title) in zip(string.ascii_lowercase, titles.items(), strict=False):
+            ax.set_title(labels.wrapped(f"({letter}) {title}", ax), loc="left", fontsize="medium", **PLAIN)
+
+        corner = figure.add_subplot(grid[-1, 1])
+        corner.set_axis_off()
+        coloured = [scalogram.colours for scalogram in scalograms]
+        colours.add_bar(figure, mesh, coloured, {"cax": corner.inset_axes(_COLORBAR_BOX), "orientation": "horizontal"})
+
+    def _draw_series(self, ax: Axes) -> None:
+        source = self.whole.recipe.sources[0]
+        time, values = self.rows[0].picture.time, self.series.values
+        if self.whole.is_uneven:
+            known = ~np.isnan(values)
+            ax.plot(sample_times(self.whole, time)[known], values[known], **_SAMPLE_STYLE)
+        elif self.whole.is_vector:
+            part = "" if senses.has_all(self.whole) else ", this sense only"
+            for name, own, colour in zip(
+                source.components or (), (values.real, values.imag), PAIR_COLOURS, strict=True
+            ):
+                draw_through_time(ax, time.times, own, {"color": colour, "label": f"{name}{part}"})
+            labels.add_legend(ax, loc="upper right", ncols=len(PAIR_COLOURS))
+        else:
+            draw_through_time(ax, time.times, values, {"color": "k"})
+        ax.set_ylabel(with_unit(source.name or "Series", source.units), **PLAIN)
+
+    def _draw_spectrum(self, ax: Axes, row: _Row) -> None:
+        power, periods = row.spectrum["power"].values, row.picture.periods
+        draw_joined(ax, power, periods, {"color": "k", "linewidth": 1})
+        ax.plot(row.spectrum["threshold"], periods, **THRESHOLD_STYLE)
+        if (power > 0).any():  # a constant series has none
+            ax.set_xscale("log")
+            ticks.set_powers(ax.xaxis)
+            if row is self.rows[-1]:
+                low, high = ax.get_xlim()
+                ax.set_xlim(max(low, high / _MOST_POWER_RATIO), high)
+        if row is not self.rows[-1]:
+            ax.tick_params(labelbottom=False)
+
+    def _draw_band(self, ax: Axes) -> None:
+        time = self.rows[0].picture.time
+        for row, colour in zip(self.rows, PAIR_COLOURS, strict=False):
+            variance, threshold = row.band["power"], row.band["threshold"]
+            draw_through_time(
+                ax, time.times, variance.where(~self.whole.missing).values, {"color": colour, "label": row.sense}
+            )
+            style: dict[str, Any] = THRESHOLD_STYLE | {"label": self.level_name if row is self.rows[-1] else None}
+            if row.sense:
+                style["color"] = colour
+            if threshold.ndim:
+                ax.plot(time.times, threshold, **style)
+            else:
+                ax.axhline(float(threshold), **style)
+        ax.set_ylim(bottom=0)
+        ax.set_ylabel(with_unit("Variance", variance.attrs["units"]), **PLAIN)
+        ax.set_xlabel(time.label, **PLAIN)
+        labels.add_legend(ax)
 
 
-def draw(fig: Figure, picture: Picture, curves: Curves, mesh_kwargs: dict[str, Any]) -> None:
-    """Fill an empty figure. `mesh_kwargs` are the user's, for the scalogram's `Axes.pcolormesh`."""
-    grid = fig.add_gridspec(3, 2, width_ratios=_WIDTH_RATIOS, height_ratios=_HEIGHT_RATIOS)
-    series_ax = fig.add_subplot(grid[0, 0])
-    scalogram_ax = fig.add_subplot(grid[1, 0], sharex=series_ax)
-    spectrum_ax = fig.add_subplot(grid[1, 1], sharey=scalogram_ax)
-    band_ax = fig.add_subplot(grid[2, 0], sharex=series_ax)
-
-    _draw_series(series_ax, picture, curves.series)
-    mesh = scalogram.draw(scalogram_ax, picture, mesh_kwargs)
-    _draw_spectrum(spectrum_ax, picture, curves.spectrum, curves.level)
-    _draw_band(band_ax, picture, curves.band)
-    _draw_keys(fig.add_subplot(grid[2, 1]), picture, mesh, spectrum_ax)
-
-    _, _, band_periods = curves.band["power"].attrs["long_name"].rpartition(" at ")
-    _set_title(series_ax, f"(a) {labels.title(picture.result) or 'Series'}")
-    _set_title(scalogram_ax, "(b) Wavelet power")
-    _set_title(spectrum_ax, "(c) Global spectrum")
-    _set_title(band_ax, f"(d) Variance at {band_periods}")
-
-    # Of panels that share an axis, only the outermost labels it.
-    series_ax.tick_params(labelbottom=False)
-    scalogram_ax.tick_params(labelbottom=False)
-    scalogram_ax.set_xlabel("")
-    spectrum_ax.tick_params(labelleft=False)
+def _hide_times(ax: Axes) -> None:
+    ax.tick_params(labelbottom=False)
+    ax.xaxis.get_offset_text().set_visible(False)
 
 
-def _draw_series(ax: Axes, picture: Picture, series: xr.DataArray) -> None:
-    source = picture.result.recipe.sources[0]
-    if picture.result.is_uneven:
-        known = series.notnull().values
-        ax.plot(sample_times(picture.result, picture.time)[known], series.values[known], **_SAMPLE_STYLE)
-    elif picture.result.is_vector:
-        _draw_components(ax, picture, series.values)
-    else:
-        _draw_line(ax, picture, series.values)
-    ax.set_ylabel(with_unit(source.name or "Series", source.units), **PLAIN)
+def _one_series(result: Result) -> Result:
+    """The result in memory, with its scales in order."""
+    selection = Selection.of(result)
+    if selection.form is not Form.SCALOGRAM:
+        raise ValueError("summary() needs at least two scales and two times; for a line or a map, use w.cwt.plot()")
+    ds = selection.computed().ds
+    return Result(ds if (np.diff(result.rows) > 0).all() else ds.isel(scale=np.argsort(result.rows)), result.action)
 
 
-def _draw_components(ax: Axes, picture: Picture, vector: np.ndarray) -> None:
-    """Draw the part of a vector that turns in the selected sense."""
-    names = picture.result.recipe.sources[0].components or ()
-    for name, values, colour in zip(names, (vector.real, vector.imag), _COMPONENT_COLOURS, strict=True):
-        _draw_line(ax, picture, values)
-        drawn = [*ax.lines, *ax.collections][-1]
-        drawn.set(color=colour, label=f"{name}, this sense only")
-    ax.legend(loc="upper right", ncols=len(names), fontsize="small")
-
-
-def _draw_spectrum(ax: Axes, picture: Picture, spectrum: xr.Dataset, level: float) -> None:
-    power = spectrum["power"]
-    ax.plot(power, picture.periods, color="k", linewidth=1)
-    ax.plot(spectrum["threshold"], picture.periods, label=f"{100 * level:g}% red noise", **_THRESHOLD_STYLE)
-    right = _SPECTRUM_HEADROOM * float(power.max())
-    ax.set_xlim(0, right or 1)  # a constant series has no power
-    ax.set_xlabel(with_unit("Power", power.attrs["units"]), **PLAIN)
-
-
-def _draw_band(ax: Axes, picture: Picture, band: xr.Dataset) -> None:
-    variance = band["power"]
-    _draw_line(ax, picture, variance.where(~picture.result.missing).values)
-    if band["threshold"].ndim:
-        ax.plot(picture.time.times, band["threshold"], **_THRESHOLD_STYLE)
-    else:
-        ax.axhline(float(band["threshold"]), **_THRESHOLD_STYLE)
-    ax.set_ylim(bottom=0)
-    ax.set_ylabel(with_unit("Variance", variance.attrs["units"]), **PLAIN)
-    ax.set_xlabel(picture.time.label, **PLAIN)
-
-
-def _draw_keys(ax: Axes, picture: Picture, mesh: QuadMesh, spectrum_ax: Axes) -> None:
-    """Put the thresholds' legend and the scalogram's colour bar in the spare corner."""
-    ax.set_axis_off()
-    _, threshold_line = spectrum_ax.get_lines()
-    ax.legend(handles=[threshold_line], loc="lower center", frameon=False)
-    scalogram.add_colorbar(mesh, picture, {"cax": ax.inset_axes(_COLORBAR_BOX), "orientation": "horizontal"})
-
-
-def _draw_line(ax: Axes, picture: Picture, values: np.ndarray) -> None:
-    """Draw values through time; a long record as the range within each column."""
-    columns = picture.columns
-    if columns.starts.size == values.size:
-        ax.plot(picture.time.times, values, color="k", linewidth=0.7)
-    else:
-        low = np.fmin.reduceat(values, columns.starts)  # fmin and fmax pass over gaps
-        high = np.fmax.reduceat(values, columns.starts)
-        ax.fill_between(columns.centres, low, high, color="k", linewidth=0.5)
-
-
-def _set_title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", fontsize="medium", **PLAIN)
+def _default_band(result: Result, spectrum: xr.Dataset, is_rectified: bool) -> Band:
+    power, threshold = spectrum["power"].variable, spectrum["threshold"].variable
+    excess = power / threshold.where(threshold > 0)
+    variance = power if is_rectified else power / statistics.rectifier(result).divisor
+    others = [dim for dim in power.dims if dim != "scale"]  # a vector's senses
+    variance, excess = variance.sum(others, skipna=False), excess.fillna(0).max(others)
+    return default_band(result.ds["period"].values, variance.values, excess.values)

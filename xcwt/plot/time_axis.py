@@ -8,15 +8,20 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
 
-from ..labelled.kinds import ELAPSED, SAMPLE_ELAPSED
+from ..labelled.kinds import ELAPSED, SAMPLE_ELAPSED, TABLE
 from ..labelled.result import Result
 from ..timeaxis import dimension, units
-from ..timeaxis.axis import dates_in
-from .labels import with_unit
+from ..timeaxis.axis import dates_in, holds_ages
+from .labels import PLAIN, size_in_fonts, with_unit
 
 _MAX_COLUMNS = 2400  # about the pixels across a printed page
 _MOST_YEARS_IN_DAYS = 3  # a longer record has enough whole years for its ticks
+_DATE_ROOM = 4  # in font sizes, for a date's label and the space beside it
+_DATE_TICKS = (5, 12)  # the range of the most ticks. Matplotlib finds no spacing for under 2.5 times the fewest
+_FEWEST_DATE_TICKS = 2
 _EPOCH_YEAR = 1970  # from which `Dates.epoch` counts
 
 
@@ -25,22 +30,44 @@ class TimeAxis(NamedTuple):
 
     times: np.ndarray  # numbers or datetime64
     label: str
+    is_age: bool = False  # whether time runs against the numbers
 
 
 def time_axis(result: Result) -> TimeAxis:
     """Return the axis that the time coordinate gives; failing that, the time since the record began."""
     ds = result.ds
-    name = dimension.stamps_of(ds["coi"], result.dim) or result.dim
+    name = dimension.stamps_of(result.ds[TABLE[result.recipe.kind].main.name], result.dim) or result.dim
     index = ds[name].to_index()
-    cut_before = 0 if result.is_uneven else result.window().before
     if name in ds.coords and _is_strictly_ordered(index):
         axis = _from_coordinate(ds[name], index)
         if axis is not None:
             return axis
     if result.is_uneven:
         return TimeAxis(ds[ELAPSED].values, with_unit("Time", result.recipe.units))
-    steps = cut_before + np.arange(ds.sizes[result.dim])
+    steps = result.window().before + np.arange(ds.sizes[result.dim])
     return TimeAxis(steps * result.recipe.dt, with_unit("Time", result.recipe.units))
+
+
+def set_time_axis(ax: Axes, time: TimeAxis, edges: np.ndarray, direction: str = "x") -> None:
+    """Let time run forwards along an axis, so that of ages the oldest comes first."""
+    limits = np.sort(edges[[0, -1]])
+    ax.set(**{f"{direction}lim": limits[::-1] if time.is_age else limits})
+    axis = ax.xaxis if direction == "x" else ax.yaxis
+    axis.set_label_text(time.label, **PLAIN)
+    if time.times.dtype.kind == "M":
+        most = int(np.clip(size_in_fonts(ax) / _DATE_ROOM, *_DATE_TICKS))
+        locator = dates.AutoDateLocator(minticks=_FEWEST_DATE_TICKS if most < 10 else 4, maxticks=most)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def edges_of(centres: np.ndarray) -> np.ndarray:
+    """Return the edges of cells: halfway between their centres, and as far again beyond the two ends."""
+    half_steps = np.diff(centres) / 2 if centres.size > 1 else np.array([0.5])
+    first = centres[:1] - half_steps[0]
+    inner = centres[:-1] + half_steps
+    last = centres[-1:] + half_steps[-1]
+    return np.concatenate([first, inner, last])
 
 
 def sample_times(result: Result, axis: TimeAxis) -> np.ndarray:
@@ -70,7 +97,7 @@ def _from_coordinate(coord: xr.DataArray, index: pd.Index) -> TimeAxis | None:
         return TimeAxis(days, f"Days since {index.min()}")
     if index.dtype.kind in "iuf":
         label = with_unit(coord.attrs.get("long_name", coord.name), str(coord.attrs.get("units", "")))
-        return TimeAxis(np.asarray(index, float), label)
+        return TimeAxis(np.asarray(index, float), label, holds_ages(coord.name, coord.variable))
     return None
 
 
@@ -97,9 +124,5 @@ class Columns:
         return np.add.reduceat(row, self.starts) / counts
 
     def edges(self) -> np.ndarray:
-        """Return the columns' edges: halfway between centres, and as far again beyond the two ends."""
-        half_steps = np.diff(self.centres) / 2
-        first = self.centres[:1] - half_steps[0]
-        inner = self.centres[:-1] + half_steps
-        last = self.centres[-1:] + half_steps[-1]
-        return np.concatenate([first, inner, last])
+        """Return the columns' edges."""
+        return edges_of(self.centres)

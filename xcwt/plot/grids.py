@@ -1,0 +1,125 @@
+"""Where the cells of a map lie: on two axes, on a curvilinear grid, or at scattered points."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..labelled import places
+from ..labelled.result import Result
+from .axes import Line, line_of
+
+Names = tuple[Hashable | None, Hashable | None]  # the coordinates that a user has chosen for x and y
+
+# Between neighbouring cells. Some models give a cell that they leave out a made-up place, far from its neighbours.
+_LONGEST_STEP = 20  # times the median step
+
+
+class Positions(NamedTuple):
+    """Two arrays of the same shape."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a map."""
+
+    dims: tuple[Hashable, ...]
+    centres: Positions  # of the cells, once they are `arranged`
+    corners: Positions | None  # None for points
+    is_geographic: bool  # whether x and y are longitude and latitude
+    lines: tuple[Line, Line] | None = None  # of x and y, if each is one dimension
+
+    def arranged(self, variable: xr.Variable) -> np.ndarray:
+        """Return a variable's values in the order of the cells."""
+        values = variable.transpose(*self.dims).values
+        return values if self.lines is None else values[np.ix_(self.lines[1].order, self.lines[0].order)]
+
+
+def geographic_names(ds: xr.Dataset, dims: set[Hashable]) -> tuple[Hashable, Hashable] | None:
+    """Return the longitude and the latitude that together lie along just these dimensions."""
+    along = [coord for coord in ds.coords.values() if coord.dims and set(coord.dims) <= dims]
+    for longitude in filter(places.is_longitude, along):
+        for latitude in filter(places.is_latitude, along):
+            if {*longitude.dims, *latitude.dims} == dims:
+                return longitude.name, latitude.name
+    return None
+
+
+def grid_of(result: Result, names: Names, is_projected: bool) -> Grid:
+    """Return the cells of a result. If `is_projected`, the user has said what its own axes mean."""
+    dims = result.main.dims
+    x_name, y_name = _chosen(result, names, is_projected)
+    x, y = result.ds[x_name], result.ds[y_name]
+    is_geographic = places.is_longitude(x) and places.is_latitude(y)
+    if x.ndim == y.ndim == 1 and x.dims != y.dims:
+        across, up = (line_of(result, c.dims[0], None if c.name in dims else c.name) for c in (x, y))
+        centres = Positions(*np.meshgrid(across.centres, up.centres))
+        return Grid((*y.dims, *x.dims), centres, Positions(across.edges, up.edges), is_geographic, (across, up))
+
+    sizes = result.main.sizes
+    centres = Positions(*(coord.variable.set_dims(sizes).values.astype(float) for coord in (x, y)))
+    if is_geographic:
+        centres = centres._replace(x=places.unbroken(centres.x))
+    corners = None
+    if len(dims) == 2 and np.isfinite(centres).all():
+        corners = _corners_on_sphere(centres) if is_geographic else Positions(*map(_corners, centres))
+    return Grid(dims, centres, corners, is_geographic)
+
+
+def _chosen(result: Result, names: Names, is_projected: bool) -> tuple[Hashable, Hashable]:
+    """The coordinates for x and y."""
+    ds, dims = result.ds, result.main.dims
+    x, y = names
+    for name in (x, y):
+        if name is not None and (name not in {*ds.coords, *dims} or not ds[name].dims):
+            raise ValueError(f"x and y must name coordinates along {list(dims)}, not {name!r}; or leave them out")
+    if x is None and y is None:
+        if not (is_projected and len(dims) == 2) and (found := geographic_names(ds, set(dims))):
+            return found
+        # Time goes across and period down, as in a scalogram.
+        y, x = sorted(dims, key=lambda dim: (dim == result.dim, dim != "scale", places.is_longitude(ds[dim])))
+        if places.is_latitude(ds[x]) and y != "scale":
+            x, y = y, x
+        return x, y
+    given = {dim for name in (x, y) if name is not None for dim in ds[name].dims}
+    others = [dim for dim in dims if dim not in given]
+    if len(others) != (x is None) + (y is None):
+        raise ValueError(f"x={x!r} and y={y!r} do not span {list(dims)}; give both, or neither")
+    return others[0] if x is None else x, others[0] if y is None else y
+
+
+def _corners(centres: np.ndarray) -> np.ndarray:
+    """The mean of each four neighbours, with the grid continued straight on beyond its sides."""
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
+
+
+def _corners_on_sphere(centres: Positions) -> Positions | None:
+    """Found from unit vectors, which know no seam and no pole. None if the grid is too broken to have corners."""
+    longitude, latitude = np.radians(centres)
+    vectors = np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+    for axis in (1, 2):
+        steps = np.linalg.norm(np.diff(vectors, axis=axis), axis=0)
+        if steps.max() > _LONGEST_STEP * np.median(steps):
+            return None
+    x, y, z = map(_corners, vectors)
+    middle = (centres.x.min() + centres.x.max()) / 2
+    longitudes = places.east_of(middle - places.FULL_CIRCLE / 2, np.degrees(np.arctan2(y, x)))
+    return Positions(longitudes, np.degrees(np.arctan2(z, np.hypot(x, y))))
+
+
+def torn_cells(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return which cells of a curvilinear grid the seam cuts, and their outlines, (cell, corner, x or y), mended."""
+    assert grid.corners is not None
+    x, y = (np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]], axis=-1) for c in grid.corners)
+    half_turn = places.FULL_CIRCLE / 2
+    is_torn = np.ptp(x, axis=-1) > half_turn
+    round_centre = places.east_of(grid.centres.x[is_torn][:, None] - half_turn, x[is_torn])
+    return is_torn, np.stack([round_centre, y[is_torn]], axis=-1)

@@ -1,0 +1,180 @@
+"""Maps: a variable over two dimensions, or at stations, with marks on what passes its test."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection, PolyCollection
+from matplotlib.colors import ListedColormap
+
+from ..labelled import places
+from . import labels
+from .axes import set_degrees
+from .colours import Colours
+from .grids import Grid, Names, grid_of, torn_cells
+from .labels import PLAIN
+from .request import has_local_test
+from .verdicts import Tested
+
+_NO_DATA = "0.72"  # grey, as over land. What is hidden for failing its test is white
+_WIDTH = 7  # in inches, as are the next two
+_HEIGHTS = (2.4, 6)
+_ROOM_FOR_TEXT = 1.1
+_MAP_SHARE = 0.78  # of the figure's width
+_FURTHEST_LATITUDE = 70  # a map's shape is true at its middle latitude, or at this one
+_MOST_ELONGATED = 8  # a narrower strip is stretched
+
+# In points.
+_LEAST_DOT_SPACING = 3  # on a finer grid one dot stands for several cells
+_DOT_SIZES = (0.8, 4)
+_DOT_SHARE = 0.3  # of the spacing
+_STATION_SIZES = (1.5, 9)
+_STATION_SHARE = 0.6  # of the spacing that they would have if they were evenly spread
+
+
+class Map:
+    """The `Drawing` of a variable over a grid or a network."""
+
+    def __init__(self, tested: Tested, fdr: float | None, names: Names, transform: Any) -> None:
+        """`transform` is the user's cartopy projection of the coordinates, if any."""
+        is_projected = transform is not None and not _is_plate_carree(transform)
+        self._grid = grid = grid_of(tested.result, names, is_projected)
+        self._names = names
+        finds, words = tested.finds(fdr)
+        self._found = None if finds is None else grid.arranged(finds)
+        values = grid.arranged(tested.values).astype(float)
+        self._has_data = grid.arranged(tested.result.main.notnull())
+        hides = self._found is not None and tested.quantity.needs_relation
+        self._values = np.where(self._found, values, np.nan) if self._found is not None and hides else values
+
+        self.colours = Colours(tested.quantity.scale, tested.quantity.label, self._values)
+        mark = "Shown" if hides else "Rings" if len(grid.dims) == 1 else "Dots"
+        untested = "Not tested, and edge effects are not marked" if has_local_test(tested.result) else ""
+        self.key = [tested.quantity.sign, f"{mark}: {words}" if words else untested]
+        self.tally = "" if self._found is None else f"({self._found.sum():,} of {self._has_data.sum():,})"
+        height = _MAP_SHARE * _WIDTH * (_shape(grid) or 0.5) + _ROOM_FOR_TEXT
+        self.size = (_WIDTH, float(np.clip(height, *_HEIGHTS)))
+
+    def draw(self, ax: Axes, style: dict[str, Any]) -> Collection:
+        """Draw the colours and the marks. `style` is for `Axes.pcolormesh`, or for `Axes.scatter`."""
+        is_projected = hasattr(ax, "projection")  # as cartopy's axes are
+        where = {"transform": style.get("transform") or self._own_transform()} if is_projected else {}
+        draw = self._draw_points if self._grid.corners is None else self._draw_cells
+        colours = draw(ax, {**style, **where}, where)
+        if not is_projected:
+            self._set_axes(ax)
+        return colours
+
+    def _own_transform(self) -> Any:
+        if not self._grid.is_geographic:
+            raise ValueError(
+                f"the axes have a projection, but {list(self._grid.dims)} have no longitude and latitude; "
+                "pass their own projection as transform="
+            )
+        import cartopy.crs
+
+        return cartopy.crs.PlateCarree()
+
+    def _draw_cells(self, ax: Axes, style: dict[str, Any], where: dict[str, Any]) -> Collection:
+        mesh = self._fill(ax, self._values, style)
+        if not self._has_data.all():
+            grey = {"cmap": ListedColormap([_NO_DATA]), "rasterized": True, **where}
+            self._fill(ax, np.where(self._has_data, np.nan, 0), grey)
+        if self._found is not None:
+            self._draw_dots(ax, self._found, where)
+        return mesh
+
+    def _fill(self, ax: Axes, values: np.ndarray, style: dict[str, Any]) -> Collection:
+        grid = self._grid
+        assert grid.corners is not None
+        if grid.lines or not grid.is_geographic or "transform" in style:  # cartopy mends its own seam
+            return ax.pcolormesh(*grid.corners, values, **style)
+        is_torn, outlines = torn_cells(grid)
+        mesh = ax.pcolormesh(*grid.corners, np.where(is_torn, np.nan, values), **style)
+        if is_torn.any():
+            shared: dict[str, Any] = {
+                "cmap": mesh.cmap,
+                "norm": mesh.norm,
+                "alpha": mesh.get_alpha(),
+                "rasterized": True,
+            }
+            ax.add_collection(PolyCollection(list(outlines), array=values[is_torn], linewidths=0, **shared))
+        return mesh
+
+    def _draw_dots(self, ax: Axes, found: np.ndarray, where: dict[str, Any]) -> None:
+        """A dot on each cell that passes; on a fine grid, on one such cell in each block that has any."""
+        width, height = labels.size_in_points(ax)
+        if shape := _shape(self._grid):
+            width = min(width, height / shape)
+            height = width * shape
+        cell = np.array([height, width]) / found.shape
+        block = np.ceil(_LEAST_DOT_SPACING / cell).astype(int)
+        cells = np.argwhere(found)
+        _, firsts = np.unique(cells // block, axis=0, return_index=True)
+        rows, columns = cells[firsts].T
+        size = np.clip(_DOT_SHARE * (cell * block).min(), *_DOT_SIZES)
+        x, y = (centres[rows, columns] for centres in self._grid.centres)
+        ax.scatter(x, y, size**2, color="k", edgecolors="w", linewidths=size / 6, **where)  # seen on any colour
+
+    def _draw_points(self, ax: Axes, style: dict[str, Any], where: dict[str, Any]) -> Collection:
+        x, y, values, has_data = map(np.ravel, (*self._grid.centres, self._values, self._has_data))
+        spacing = math.sqrt(math.prod(labels.size_in_points(ax)) / x.size)
+        size = float(np.clip(_STATION_SHARE * spacing, *_STATION_SIZES))
+        style = {"s": size**2, "linewidths": 0, "zorder": 2, **style, "rasterized": x.size > 10_000}
+        points = ax.scatter(x, y, c=values, **style)
+        is_hidden = has_data & np.isnan(values)
+        small = {"s": size**2 / 4, "linewidths": 0.5, "edgecolors": _NO_DATA, **where}
+        ax.scatter(x[is_hidden], y[is_hidden], facecolors="none", **small)
+        ax.scatter(x[~has_data], y[~has_data], facecolors=_NO_DATA, **small)
+        if self._found is not None:
+            found = self._found.ravel()
+            is_network = len(self._grid.dims) == 1
+            rings: dict[str, Any] = {"s": size**2, "facecolors": "none", "edgecolors": "k", "linewidths": size / 7}
+            dots: dict[str, Any] = {"s": (_DOT_SHARE * size) ** 2, "color": "k", "linewidths": 0}
+            ax.scatter(x[found], y[found], zorder=3, **(rings if is_network else dots), **where)
+        return points
+
+    def _set_axes(self, ax: Axes) -> None:
+        grid = self._grid
+        if grid.lines:
+            for line, direction in zip(grid.lines, "xy", strict=True):
+                line.set_up(ax, direction)
+        elif grid.is_geographic:
+            set_degrees(ax.xaxis, "WE")
+            set_degrees(ax.yaxis, "SN")
+        else:
+            ax.set_xlabel(str(self._names[0]), **PLAIN)
+            ax.set_ylabel(str(self._names[1]), **PLAIN)
+        if _shape(grid):
+            ax.set_aspect(_stretch(grid))
+
+
+def _is_plate_carree(transform: Any) -> bool:
+    return type(transform).__name__ in ("PlateCarree", "Geodetic")
+
+
+def _extent(values: np.ndarray) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    return (known.min(), known.max()) if known.size else (0, 0)
+
+
+def _stretch(grid: Grid) -> float:
+    """The length of a degree of latitude over one of longitude."""
+    west, east = _extent(grid.centres.x)
+    if east - west > places.FULL_CIRCLE / 2:
+        return 1.0
+    middle = min(abs(sum(_extent(grid.centres.y))) / 2, _FURTHEST_LATITUDE)
+    return 1 / math.cos(math.radians(middle))
+
+
+def _shape(grid: Grid) -> float | None:
+    """A geographic map's height over its width; None if it is free to fill its axes."""
+    if not grid.is_geographic:
+        return None
+    (west, east), (south, north) = map(_extent, grid.corners or grid.centres)
+    height, width = _stretch(grid) * (north - south), east - west
+    is_strip = max(height, width) >= _MOST_ELONGATED * min(height, width)
+    return None if is_strip else height / width

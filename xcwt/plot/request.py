@@ -1,0 +1,67 @@
+"""What a user has asked of a figure, checked once; and the variables that each kind of result can show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core import checks
+from ..labelled.kinds import TABLE
+from ..labelled.records import check_max_missing
+from ..labelled.red_noise import NoiseOptions
+from ..labelled.result import Result
+
+# Other kinds can show any of their variables.
+_DRAWN = {
+    "transform": ("power", "phase"),
+    "cross": ("cross", "phase"),
+    "coherence": ("coherence", "phase"),
+    "multiple_coherence": ("coherence",),
+}
+_MAKERS = {"spectrum": "global_spectrum()", "band": "band_power()", "band_mean": "band_mean()"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which variable to show, and how to test it."""
+
+    variable: str
+    level: float | None
+    noise: NoiseOptions
+    rectify: bool
+    max_missing: float
+    by_patch: bool
+    fdr: float | None
+
+    @classmethod
+    def of(
+        cls,
+        result: Result,
+        variable: str | None,
+        level: float | None,
+        noise: NoiseOptions,
+        rectify: bool,
+        max_missing: float,
+        test: str,
+        fdr: float | None = None,
+    ) -> Request:
+        """Check the options of a figure against its result."""
+        kind = result.recipe.kind
+        names = _DRAWN.get(kind, tuple(TABLE[kind].variables))
+        is_main = variable is None or variable == TABLE[kind].main.name
+        name = names[0] if is_main else checks.choice(f"the variable of a {kind} result", variable, names)
+        by_patch = checks.choice("test", test, ("pointwise", "patch")) == "patch"
+        if by_patch and kind not in _DRAWN:
+            raise ValueError(f"test='patch' is for a transform or a coherence, not a {kind} result; leave it out")
+        # The threshold of any other result was fixed when it was computed.
+        changes_test = (level is not None and not by_patch) or noise.lag1 is not None or noise.noise != "red"
+        if kind != "transform" and (changes_test or rectify):
+            maker = _MAKERS.get(kind, f"xcwt.{kind}")
+            remedy = "leave them out" if kind == "ellipse" else f"pass level= to {maker} itself"
+            raise ValueError(f"level, lag1 and rectify are for transforms, as is noise; {remedy}")
+        rate = None if fdr is None else checks.number("fdr", fdr, 0, 1)
+        return cls(name, level, noise, bool(rectify), check_max_missing(max_missing, for_test=False), by_patch, rate)
+
+
+def has_local_test(result: Result) -> bool:
+    """Return whether a result is tested at each scale and time."""
+    return result.recipe.kind in _DRAWN
