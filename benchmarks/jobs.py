@@ -1,11 +1,9 @@
 """Whole jobs, on Dask's threads with BLAS left as a user has it."""
 
-import os
 import tempfile
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +16,6 @@ from common import race, seconds, table
 
 import xcwt
 from xcwt.core.threads import serial_blas
-from xcwt.stats import surrogates
 
 warnings.simplefilter("ignore")
 
@@ -77,28 +74,6 @@ def rows(folder):
     yield "band-power and global-spectrum maps, 1,800 months x 10,000 cells", first, "pycwt", slow, slow / first
     yield "the same again, best of three", min(again), "pycwt", slow, slow / min(again)
     yield from coherence_rows(da)
-
-    a, b = (
-        xr.DataArray(x, {"year": 1851 + np.arange(147)}) for x in np.random.default_rng(0).standard_normal((2, 147))
-    )
-    if (data := Path(os.environ.get("XCWT_TEST_DATA", "")) / "grinsted_jao.txt").exists():
-        a, b = (
-            a.copy(data=np.loadtxt(data)[:, 1]),
-            b.copy(data=np.loadtxt(data.with_name("grinsted_jbaltic.txt"))[131:278, 1]),
-        )
-    for cached in vars(surrogates).values():
-        getattr(cached, "cache_clear", lambda: None)()
-    first = seconds(lambda: xcwt.coherence(a, b))
-    count = a.cwt().sizes["scale"]
-    with redirect_stdout(None):
-        slow = seconds(lambda: pycwt.wct(a.values, b.values, 1, J=count - 1, mc_count=300, cache=False, progress=False))
-    yield (
-        f"coherence, 300 surrogates, {'AO and Baltic ice' if data.exists() else 'noise'}",
-        first,
-        "pycwt",
-        slow,
-        slow / first,
-    )
 
     def products(threads):
         with serial_blas, ThreadPoolExecutor(threads) as pool:

@@ -10,7 +10,18 @@ from pathlib import Path
 import numpy  # noqa: F401 (it loads BLAS)
 from threadpoolctl import threadpool_info
 
-SECTIONS = ("speed", "growth", "engines", "jobs", "whole_jobs", "memory", "tables", "uneven", "calibration")
+SECTIONS = (
+    "speed",
+    "growth",
+    "engines",
+    "jobs",
+    "whole_jobs",
+    "coherence",
+    "memory",
+    "tables",
+    "uneven",
+    "calibration",
+)
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1") | {
     "SSQ_PARALLEL": "0"
 }

@@ -113,3 +113,12 @@ def test_verdicts_do_not_depend_on_the_unit(w, power_of_two):
     scaled = network() * np.float32(2.0**power_of_two)
     for da in (scaled, scaled.chunk()):
         np.testing.assert_array_equal(da.cwt(voices=4).cwt.significant(0.5), w.cwt.significant(0.5))
+
+
+@pytest.mark.filterwarnings("ignore:detrend=None")
+def test_nothing_is_significant_in_a_constant_that_keeps_its_mean():
+    constant = xr.full_like(network()[:, 4], 2)
+    for da in (constant, constant.chunk()):
+        w = da.cwt(detrend=None, voices=2)
+        assert not w.cwt.significant().any()
+        assert not w.isel(scale=3).cwt.significant().any()

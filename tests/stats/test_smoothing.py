@@ -116,3 +116,14 @@ def test_a_long_pair_takes_at_most_three_times_its_output():
     finally:
         tracemalloc.stop()
     assert peak < 3 * (pair.coherence.nbytes + pair.phase.nbytes)
+
+
+@pytest.mark.parametrize("dtype", PROMISED)
+@pytest.mark.parametrize("fill", [0.0, 2.5, np.nan])
+@pytest.mark.parametrize("sides", [[0], [0, 1]], ids=str)
+def test_there_is_no_coherence_deep_in_a_constant_stretch_or_a_gap(sides, fill, dtype):
+    values = noise((2, 900)).astype(dtype)
+    values[sides, 200:700] = fill
+    pair = xcwt.coherence(*map(series, values), periods=[7, 12], surrogates=1)
+    assert pair.coherence[:, 400:500].isnull().all() and pair.phase[:, 400:500].isnull().all()
+    assert pair.coherence[:, :220].notnull().all()

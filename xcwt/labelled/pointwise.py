@@ -109,7 +109,7 @@ def _above_threshold(result: Result, level: float | None, noise: NoiseOptions, m
         return abs(result.main) > local_threshold(result, level, noise, max_missing)
     coef = result.main
     if result.is_uneven or result.is_vector:
-        return elementwise(wide_power, coef, dtype=float) > local_threshold(result, level, noise, max_missing)
+        return _has_more_power(coef, local_threshold(result, level, noise, max_missing))
 
     max_missing = check_max_missing(max_missing, for_test=True)
     level = _level(level)
@@ -117,8 +117,7 @@ def _above_threshold(result: Result, level: float | None, noise: NoiseOptions, m
     described = background.described(result, unbroken=True)
     plain = _plain_threshold(background, level)
     if not _are_alike(coef, plain, described):
-        threshold = _threshold_of_power(result, background, level, max_missing, every=1)
-        return elementwise(wide_power, coef, dtype=float) > threshold
+        return _has_more_power(coef, _threshold_of_power(result, background, level, max_missing, every=1))
 
     test = PointwiseTest(background.null, level, max_missing)
     # Under the other boundaries each span has a tile of its own, and such tiles are too small to test one by one.
@@ -127,6 +126,11 @@ def _above_threshold(result: Result, level: float | None, noise: NoiseOptions, m
         return described.verdicts(test.of_coefficients, plain, coef)
     function = partial(test.of_series, first_scale=int(result.rows[0]))
     return described.verdicts_of_series(function, plain, series, coef.chunksizes["scale"])
+
+
+def _has_more_power(coef: xr.Variable, threshold: xr.Variable) -> xr.Variable:
+    """A constant series has a threshold of 0, and nothing to test."""
+    return (elementwise(wide_power, coef, dtype=float) > threshold) & (threshold > 0)
 
 
 def _are_alike(coef: xr.Variable, plain: xr.Variable, described: Described) -> bool:

@@ -23,10 +23,16 @@ from .window import Group, Stencil, Window
 
 _SCALES_AT_ONCE = 32  # more would spill from the cache, and each run of scales prepares its series again
 _PRODUCTS_AT_ONCE = 2**23  # over such a run. With fewer, the cost of each call tells; with more, that of the cache
+_LONG_RECORD = 2**15  # steps. The coefficients of a longer one would take more memory than its output,
+_LEAST_RUNS = 8  # so its ladder goes in at least this many runs
 _WINDOWS_AT_ONCE = 4  # more would multiply more zeros, and fewer would read each scale more often
 # Each series is brought to about this power of two. Products then stay in the range of single precision, from the
 # faintest that rounding leaves to the largest of the longest scale.
 _PEAK_EXPONENT = 16
+# Deep in a gap or a constant stretch only rounding is left, and Morlet's faint response to a constant. Coherence is
+# NaN there once a series has under this share of its greatest power at that scale.
+_LOST_IN_SINGLE = 1e-10
+_LOST_IN_DOUBLE = 1e-12
 
 
 class _Side:
@@ -48,6 +54,13 @@ class _Side:
     def outside(self, pairs: np.ndarray) -> np.ndarray:
         """True beyond the ends of this side's record, (pair, time)."""
         return gaps.outside(self._missing[self._series_of_pair[pairs]], self._spec.circular)
+
+    def idle(self, pairs: np.ndarray) -> np.ndarray:
+        """True where this side is missing, or repeats its last value, (pair, time)."""
+        chosen = self._series_of_pair[pairs]
+        series, idle = self._series[chosen], self._missing[chosen]
+        idle[:, 1:] |= (series[:, 1:] == series[:, :-1]) | idle[:, :-1]
+        return idle
 
     def coefficients(self, pairs: np.ndarray, rows: range) -> np.ndarray:
         """(scale, pair, time), or an array that broadcasts to it, in a unit of each series' own.
@@ -142,10 +155,10 @@ def _widened(coef: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return coef.astype(np.result_type(dtype, np.complex64), copy=False)
 
 
-def _by_scale(sides: list[_Side], pairs: np.ndarray, count: int) -> Iterator[Sequence[np.ndarray]]:
+def _by_scale(sides: list[_Side], pairs: np.ndarray, count: int, at_once: int) -> Iterator[Sequence[np.ndarray]]:
     """Yield the sides' coefficients at each of so many scales, transforming a run of them at a time."""
-    for start in range(0, count, _SCALES_AT_ONCE):
-        rows = range(start, min(start + _SCALES_AT_ONCE, count))
+    for start in range(0, count, at_once):
+        rows = range(start, min(start + at_once, count))
         yield from zip(*(side.coefficients(pairs, rows) for side in sides), strict=True)
 
 
@@ -155,6 +168,16 @@ def _values(smoothed: Planes, form: Form, single_precision: bool) -> tuple[np.nd
         return (elimination.explained(smoothed, form, single_precision),)
     of_pair = elimination.reduced(smoothed, form, single_precision)
     return elimination.ratio(of_pair), elimination.phase(of_pair)
+
+
+def _lost(smoothed: Planes, idle: list[np.ndarray], single_precision: bool) -> np.ndarray | bool:
+    """Where some side is idle, and has no power to speak of."""
+    share = _LOST_IN_SINGLE if single_precision else _LOST_IN_DOUBLE
+    lost: np.ndarray | bool = False
+    for power, is_idle in zip(smoothed, idle, strict=False):
+        if is_idle.any():
+            lost = lost | (is_idle & (power < share * power.max(axis=-1, keepdims=True)))
+    return lost
 
 
 def outputs(form: Form) -> int:
@@ -179,17 +202,21 @@ def coherence(
 
     out = np.empty((outputs(form), len(spec.scales), is_usable.size, spec.length), spec.real_dtype)
     out[:, :, ~is_usable] = np.nan
-    products_a_pair = form.count**2 * spec.length * min(len(stencil.scales), _SCALES_AT_ONCE)
-    pairs_at_once = max(_PRODUCTS_AT_ONCE // products_a_pair, 1)
+    scale_count = len(stencil.scales)
+    scales_at_once = min(scale_count, _SCALES_AT_ONCE)
+    if spec.length > _LONG_RECORD:
+        scales_at_once = min(scales_at_once, math.ceil(scale_count / _LEAST_RUNS))
+    pairs_at_once = max(_PRODUCTS_AT_ONCE // (form.count**2 * spec.length * scales_at_once), 1)
     batches = np.array_split(usable, math.ceil(usable.size / pairs_at_once)) if usable.size else []
     smoother = _Smoother(spec, window, stencil, form, min(pairs_at_once, usable.size))
     for pairs in batches:
         outside = np.any([side.outside(pairs) for side in sides], axis=0)  # of any record
-        coefs = _by_scale(sides, pairs, len(stencil.scales))
+        idle = [side.idle(pairs) for side in sides]
+        coefs = _by_scale(sides, pairs, scale_count, scales_at_once)
         for j, smoothed in enumerate(smoother.smoothed(coefs, outside, _rows_of_products(sides, outside))):
             values = _values(smoothed, form, spec.single_precision)
-            undefined = np.isnan(values[0])  # where the phase is too
-            is_whole = not (undefined.any() or outside.any())
+            undefined = outside | np.isnan(values[0]) | _lost(smoothed, idle, spec.single_precision)
+            is_whole = not undefined.any()
             for plane, value in zip(out, values, strict=True):
-                plane[j, pairs] = value if is_whole else np.where(undefined | outside, np.nan, value)
+                plane[j, pairs] = value if is_whole else np.where(undefined, np.nan, value)
     return out.reshape(outputs(form), len(spec.scales), *shape)

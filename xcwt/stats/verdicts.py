@@ -78,7 +78,8 @@ class PointwiseTest:
         records.warn_of_cleaning()
         check = CutCheck(self.max_missing, every=1)
         step_gains = self.null.step_gains(records, self.null.shape(records))
-        amplitudes = np.sqrt(plain).reshape(rows.size, -1, 1)
+        # A constant series has a threshold of 0, and nothing to test.
+        amplitudes = np.sqrt(np.where(plain > 0, plain, np.nan)).reshape(rows.size, -1, 1)
         flat = records.subset(slice(None))  # so that a group's subset is not flattened again
         out = np.zeros((rows.size, *records.missing.shape), bool)
         for series, by_scale, backwards in groups:
@@ -126,11 +127,10 @@ def _excess(parts: Sequence[np.ndarray], amplitudes: np.ndarray, left: np.ndarra
 
     The modulus is divided before it is squared, so only what is far from 1 can overflow or underflow.
     """
-    is_extreme = (amplitudes > _SINGLE_RANGE) | ((amplitudes > 0) & (amplitudes < 1 / _SINGLE_RANGE))
+    is_extreme = (amplitudes > _SINGLE_RANGE) | (amplitudes < 1 / _SINGLE_RANGE)
     is_single = not is_extreme.any() and all(part.real.dtype == np.float32 for part in parts)
     excess = np.empty(left.shape, np.float32 if is_single else float)
     edges = np.cumsum([len(part) for part in parts])
-    # A constant series has a threshold of 0: no power gives NaN, which fails, and any power passes.
     with np.errstate(all="ignore"):
         for part, moduli in zip(parts, np.split(excess, edges[:-1]), strict=True):
             np.abs(part.astype(np.promote_types(part.dtype, excess.dtype), copy=False), out=moduli)
