@@ -5,7 +5,7 @@ NEWEST_PYTHON ?= $(call find_python,3.13)
 find_python = $(or $(lastword $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python)),python$(1))
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test lint docs bench test-all clean
+.PHONY: demo test lint docs gallery bench test-all clean
 
 demo: .venv/demo.ok
 	.venv/bin/python examples/demo.py
@@ -20,6 +20,9 @@ lint: .venv/test.ok .venv/lint.ok
 
 docs: .venv/docs.ok
 	.venv/bin/mkdocs build --strict
+
+gallery: .venv/examples.ok
+	.venv/bin/python examples/gallery.py docs/gallery
 
 # libwwz pins an old NumPy and matplotlib, which it does not need.
 bench: .venv/bench.ok

@@ -3,6 +3,8 @@ site_description: Continuous wavelet analysis for xarray and Dask
 theme: readthedocs
 nav:
   - Getting started: index.md
+  - Gallery: gallery.md
+  - Figures: figures.md
   - Time axes and gaps: time-axes.md
   - Station tables: station-tables.md
   - Statistics: statistics.md
@@ -16,7 +18,7 @@ nav:
   - API: api.md
   - Algorithms: algorithms.md
   - File format: file-format.md
-  - Moving from other tools: migration.md
+  - Moving from 0.1 and other tools: migration.md
   - Comparison: comparison.md
   - Benchmarks: benchmarks.md
   - Architecture: architecture.md

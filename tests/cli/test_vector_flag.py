@@ -78,7 +78,6 @@ def test_a_table_and_a_ragged_file(source, tmp_path, monkeypatch):
         ("transform odd.nc o.nc --vector east east", "twice"),
         ("transform odd.nc o.nc --vector east knots", "one unit"),
         ("transform odd.nc o.nc --vector east staggered", "one grid"),
-        ("plot odd.nc o.png --vector east north --isel lat=1 --isel lon=1", "--sel sense=clockwise"),
     ],
 )
 def test_refusals(line, words, wind, capsys):

@@ -211,8 +211,6 @@ def test_refusals():
         ((2 * w).assign_attrs(w.attrs).cwt.significant, "as it was made"),
         (lambda: one.cwt.p_value(noise="power_law"), "both senses"),
         (lambda: w.cwt.p_value(xr.full_like(w.sense, 0.5, float)), "share one noise"),
-        (w.cwt.plot, r"sel\(sense='clockwise'\)"),
-        (w.cwt.plot.summary, r"sel\(sense='clockwise'\)"),
     ):
         with pytest.raises(ValueError, match=words):
             call()

@@ -12,12 +12,6 @@ from samples import field, nino3, noise, series, tone
 import xcwt
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def drawn(ax, kind):
     ax.figure.savefig(io.BytesIO(), dpi=30)
     return [artist for artist in ax.collections if isinstance(artist, kind)]

@@ -45,7 +45,7 @@ def names_along(coords: xr.Coordinates, dim: Hashable) -> dict[Hashable, pd.Inde
 def _is_text(coord: xr.Variable) -> bool:
     if coord.dtype.kind != "O":
         return coord.dtype.kind in "SUT"
-    return any(isinstance(value, str | bytes) for value in coord.values)
+    return any(isinstance(value, str | bytes) for value in coord.values.flat)
 
 
 def as_names(coord: xr.Variable) -> pd.Index:

@@ -22,7 +22,9 @@ from .time_axis import edges_of, set_time_axis, time_axis
 
 _MOST_NAMES = 30  # on an axis. Of more, only some are shown
 _LEVEL_CHARACTERS = 30  # names that are longer than this together are slanted
-_DEGREE_STEPS = (1, 1.5, 2, 3, 4.5, 6, 9, 10)  # between ticks, times a power of ten
+_DEGREE_STEPS = (10, 15, 20, 30, 60, 90, 180)  # between ticks. Under these, the steps are decimal
+_MOST_DEGREE_TICKS = 7
+_DEGREE_ROOM = (4, 2.5)  # in font sizes, for a label such as 120°W: across the page, and up it
 
 
 @dataclass(frozen=True)
@@ -137,14 +139,14 @@ def set_degrees(axis: Axis, hemispheres: str) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(text))
 
 
-class _DegreeLocator(ticker.MaxNLocator):
-    """Labels such as 120°W are longer than matplotlib expects."""
-
-    _SHARE_OF_ROOM = 0.6
-    _MOST_INTERVALS = 6
-
+class _DegreeLocator(ticker.Locator):
     def __call__(self) -> list[float]:
         assert isinstance(self.axis, Axis)
-        room = self._SHARE_OF_ROOM * self.axis.get_tick_space()  # type: ignore[attr-defined]
-        self.set_params(nbins=int(np.clip(room, 2, self._MOST_INTERVALS)), steps=_DEGREE_STEPS)
-        return list(super().__call__())
+        room = labels.length_in_fonts(self.axis) / _DEGREE_ROOM[self.axis is self.axis.axes.yaxis]
+        intervals = int(np.clip(room, 2, _MOST_DEGREE_TICKS))
+        low, high = sorted(self.axis.get_view_interval())
+        least = (high - low) / intervals
+        if least <= _DEGREE_STEPS[0] / 2:
+            return list(ticker.MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low, high))
+        step = next((step for step in _DEGREE_STEPS if step >= least), _DEGREE_STEPS[-1])
+        return list(ticker.MultipleLocator(step).tick_values(low, high))

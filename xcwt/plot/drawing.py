@@ -13,7 +13,7 @@ from . import labels
 from .grids import Names
 from .lines import Curves, Points
 from .maps import Map
-from .page import Drawing, Page
+from .page import DRAWN, Drawing, Page
 from .picture import Picture
 from .request import Request
 from .scalogram import Scalogram
@@ -37,7 +37,8 @@ def choose_axes(ax: Axes | None, selection: Selection, page: Page) -> Axes | Non
     if ax is not None or wants_own or selection.has_panels or not plt.get_fignums():
         return ax
     current = plt.gca()
-    # Figures of different kinds have different axes, so one drawn over another would spoil both.
+    if current.get_gid() == DRAWN:  # one figure over another would spoil both
+        return None
     is_free = selection.form is Form.SCALOGRAM or hasattr(current, "projection") or not current.has_data()
     return current if is_free else None
 

@@ -57,8 +57,8 @@ class Plot:
         variable : str, optional
             Such as "phase", "lag" or "gain"; by default the main one. Axes may be given in its place.
         ax : matplotlib.axes.Axes, optional
-            Where to draw, which for a map may be cartopy's. By default a scalogram goes on the current axes; so does
-            anything else, if they are empty.
+            Where to draw, which for a map may be cartopy's. By default the current axes if they are free, or else
+            a new figure.
         col, row : str, optional
             Dimensions to divide into panels, at most 64, on one colour scale.
         col_wrap : int, optional

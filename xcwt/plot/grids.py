@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 import xarray as xr
 
 from ..labelled import places
@@ -15,8 +16,9 @@ from .axes import Line, line_of
 
 Names = tuple[Hashable | None, Hashable | None]  # the coordinates that a user has chosen for x and y
 
-# Between neighbouring cells. Some models give a cell that they leave out a made-up place, far from its neighbours.
-_LONGEST_STEP = 20  # times the median step
+# Some models move a group of cells, or give those that they leave out a made-up place. A step between neighbours is
+# such a jump if it is this many times both the usual step and one beside it.
+_JUMP = 4
 
 
 class Positions(NamedTuple):
@@ -35,6 +37,7 @@ class Grid:
     corners: Positions | None  # None for points
     is_geographic: bool  # whether x and y are longitude and latitude
     lines: tuple[Line, Line] | None = None  # of x and y, if each is one dimension
+    adrift: np.ndarray | None = None  # the cells of a curvilinear grid whose corners mean nothing
 
     def arranged(self, variable: xr.Variable) -> np.ndarray:
         """Return a variable's values in the order of the cells."""
@@ -67,10 +70,15 @@ def grid_of(result: Result, names: Names, is_projected: bool) -> Grid:
     centres = Positions(*(coord.variable.set_dims(sizes).values.astype(float) for coord in (x, y)))
     if is_geographic:
         centres = centres._replace(x=places.unbroken(centres.x))
-    corners = None
-    if len(dims) == 2 and np.isfinite(centres).all():
-        corners = _corners_on_sphere(centres) if is_geographic else Positions(*map(_corners, centres))
-    return Grid(dims, centres, corners, is_geographic)
+    if len(dims) == 1:
+        return Grid(dims, centres, None, is_geographic)
+    placed = Positions(*np.nan_to_num(centres))
+    points = _unit_vectors(placed) if is_geographic else np.array(placed)
+    corners = np.array([_corners(component) for component in points])
+    on_plane = _in_degrees(corners, centres.x) if is_geographic else Positions(*corners)
+    is_broken = _beside_jumps(points) | ~np.isfinite(centres).all(axis=0)
+    adrift = scipy.ndimage.binary_dilation(is_broken, np.ones((3, 3)))  # a corner is shared by four cells
+    return Grid(dims, centres, on_plane, is_geographic, adrift=adrift)
 
 
 def _chosen(result: Result, names: Names, is_projected: bool) -> tuple[Hashable, Hashable]:
@@ -101,18 +109,30 @@ def _corners(centres: np.ndarray) -> np.ndarray:
     return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4
 
 
-def _corners_on_sphere(centres: Positions) -> Positions | None:
-    """Found from unit vectors, which know no seam and no pole. None if the grid is too broken to have corners."""
-    longitude, latitude = np.radians(centres)
-    vectors = np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
-    for axis in (1, 2):
-        steps = np.linalg.norm(np.diff(vectors, axis=axis), axis=0)
-        if steps.max() > _LONGEST_STEP * np.median(steps):
-            return None
-    x, y, z = map(_corners, vectors)
-    middle = (centres.x.min() + centres.x.max()) / 2
-    longitudes = places.east_of(middle - places.FULL_CIRCLE / 2, np.degrees(np.arctan2(y, x)))
-    return Positions(longitudes, np.degrees(np.arctan2(z, np.hypot(x, y))))
+def _unit_vectors(degrees: Positions) -> np.ndarray:
+    """They know no seam and no pole."""
+    longitude, latitude = np.radians(degrees)
+    return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+
+
+def _in_degrees(vectors: np.ndarray, longitudes: np.ndarray) -> Positions:
+    """Undo `_unit_vectors`, on the turn of the circle that holds these longitudes."""
+    x, y, z = vectors
+    middle = (np.nanmin(longitudes) + np.nanmax(longitudes)) / 2
+    east = places.east_of(middle - places.FULL_CIRCLE / 2, np.degrees(np.arctan2(y, x)))
+    return Positions(east, np.degrees(np.arctan2(z, np.hypot(x, y))))
+
+
+def _beside_jumps(points: np.ndarray) -> np.ndarray:
+    """True for the first cell of each two that lie far apart. `points` is (component, row, column)."""
+    found = np.zeros(points.shape[1:], bool)
+    for axis in (0, 1):
+        steps = np.linalg.norm(np.diff(points, axis=1 + axis), axis=0)
+        usual = np.median(steps[steps > 0]) if steps.any() else 0
+        beside = scipy.ndimage.minimum_filter1d(steps, 3, axis=axis)
+        is_jump = steps > _JUMP * np.maximum(beside, usual)
+        found |= np.insert(is_jump, is_jump.shape[axis], False, axis=axis)
+    return found
 
 
 def torn_cells(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -120,6 +140,6 @@ def torn_cells(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     assert grid.corners is not None
     x, y = (np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]], axis=-1) for c in grid.corners)
     half_turn = places.FULL_CIRCLE / 2
-    is_torn = np.ptp(x, axis=-1) > half_turn
+    is_torn = (np.ptp(x, axis=-1) > half_turn) & np.isfinite(grid.centres.x)
     round_centre = places.east_of(grid.centres.x[is_torn][:, None] - half_turn, x[is_torn])
     return is_torn, np.stack([round_centre, y[is_torn]], axis=-1)

@@ -7,10 +7,12 @@ import textwrap
 from collections.abc import Hashable
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
@@ -27,10 +29,11 @@ _NOT_IN_TITLE = ("scale", "frequency", "coi", ELAPSED)
 _BAND = re.compile(r".* (at (?:a period|periods) of [^,]*)")  # in a long name
 
 _POINTS_AN_INCH = 72
-_CHARACTER_WIDTH = 0.53  # on average, in font sizes
-_LEAST_CHARACTERS = 16  # in a line
+_CHARACTER_WIDTH = 0.55  # on average, in font sizes
+_LEAST_CHARACTERS = 10  # in a line
 _LINE_HEIGHT = 1.25
 _KEY_OFFSET = 4  # in points above the axes. The key lies between them and the title
+_NO_BREAK = "\u00a0"
 _KEY_GAP = "    "  # between its phrases
 
 
@@ -130,9 +133,11 @@ def size_in_points(ax: Axes) -> np.ndarray:
     return np.array(ax.bbox.size) * _POINTS_AN_INCH / ax.figure.dpi
 
 
-def size_in_fonts(ax: Axes) -> float:
-    """Return the width of some axes, in font sizes."""
-    return size_in_points(ax)[0] / font_size()
+def length_in_fonts(axis: Axis) -> float:
+    """Return the length of an axis, in the size of its ticks' font."""
+    width, height = size_in_points(axis.axes)
+    size = axis.get_tick_params().get("labelsize", matplotlib.rcParams["xtick.labelsize"])
+    return max((width if axis is axis.axes.xaxis else height) / font_size(size), 1)
 
 
 def _characters(points: float, font: str) -> int:
@@ -141,7 +146,14 @@ def _characters(points: float, font: str) -> int:
 
 def wrapped(text: str, ax: Axes) -> str:
     """Return a title in lines that fit over some axes."""
-    return textwrap.fill(text, _characters(size_in_points(ax)[0], "medium"))
+    return "\n".join(_lines(text, _characters(size_in_points(ax)[0], "medium")))
+
+
+def _lines(text: str, characters: int) -> list[str]:
+    """A name stays on the line of its value."""
+    joined = text.replace(" = ", f"{_NO_BREAK}={_NO_BREAK}")
+    lines = textwrap.wrap(joined, characters, break_long_words=False, break_on_hyphens=False)
+    return [line.replace(f"{_NO_BREAK}={_NO_BREAK}", " = ") for line in lines]
 
 
 def _key_lines(phrases: list[str], characters: int) -> list[str]:
@@ -168,7 +180,7 @@ def add_heading(ax: Axes, text: str, key: list[str]) -> None:
 def figure_heading(figure: Figure, text: str, key: list[str]) -> str:
     """Return the title and the key of a figure of panels."""
     characters = _characters(0.9 * figure.get_figwidth() * _POINTS_AN_INCH, "medium")
-    return "\n".join([*textwrap.wrap(text, characters), *_key_lines(key, characters)])
+    return "\n".join([*_lines(text, characters), *_key_lines(key, characters)])
 
 
 def add_legend(ax: Axes, **keywords: Any) -> None:

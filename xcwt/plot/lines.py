@@ -57,7 +57,10 @@ def draw_through_time(ax: Axes, times: np.ndarray, values: np.ndarray, style: di
 
 def _set_value_axis(ax: Axes, tested: Tested) -> None:
     scale = tested.quantity.scale
-    if scale is Scale.LOGARITHMIC and (tested.values > 0).any():  # a constant series has no power
+    is_through_time = tested.result.dim in tested.values.dims  # where power often comes near zero
+    if scale is Scale.LOGARITHMIC and (is_through_time or not (tested.values > 0).any()):
+        scale = Scale.SIZE
+    if scale is Scale.LOGARITHMIC:
         ax.set_yscale("log")
         ticks.set_powers(ax.yaxis)
     elif scale.limits:
@@ -123,6 +126,8 @@ class Curves:
         if tested.error is not None:
             error = along(tested.error)
             ax.fill_between(x, values - error, values + error, color=style["color"], **_FAINT)
+            lone = _alone(values)
+            ax.vlines(x[lone], (values - error)[lone], (values + error)[lone], style["color"], alpha=_FAINT["alpha"])
         if tested.threshold is not None:
             colour = {"color": style["color"]} if has_senses else {}
             ax.plot(x, along(tested.threshold), label=None if row else tested.level_name, **(THRESHOLD_STYLE | colour))

@@ -20,19 +20,23 @@ from .request import has_local_test
 from .verdicts import Tested
 
 _NO_DATA = "0.72"  # grey, as over land. What is hidden for failing its test is white
+_LIGHTNESS = (0.299, 0.587, 0.114)  # of red, green and blue (ITU-R BT.601)
+_DARK = 0.4  # on a darker colour a dot is white
 _WIDTH = 7  # in inches, as are the next two
 _HEIGHTS = (2.4, 6)
 _ROOM_FOR_TEXT = 1.1
 _MAP_SHARE = 0.78  # of the figure's width
 _FURTHEST_LATITUDE = 70  # a map's shape is true at its middle latitude, or at this one
 _MOST_ELONGATED = 8  # a narrower strip is stretched
+_MOST_VECTOR_POINTS = 10_000  # more would make a PDF slow to open
+_USUAL_SHAPE = 0.5  # height over width
 
 # In points.
 _LEAST_DOT_SPACING = 3  # on a finer grid one dot stands for several cells
-_DOT_SIZES = (0.8, 4)
-_DOT_SHARE = 0.3  # of the spacing
+_DOT_SIZES = (1.1, 3.5)
+_DOT_SHARE = 0.35  # of the spacing
 _STATION_SIZES = (1.5, 9)
-_STATION_SHARE = 0.6  # of the spacing that they would have if they were evenly spread
+_STATION_SHARE = 0.45  # of the spacing that they would have if they were evenly spread
 
 
 class Map:
@@ -55,7 +59,7 @@ class Map:
         untested = "Not tested, and edge effects are not marked" if has_local_test(tested.result) else ""
         self.key = [tested.quantity.sign, f"{mark}: {words}" if words else untested]
         self.tally = "" if self._found is None else f"({self._found.sum():,} of {self._has_data.sum():,})"
-        height = _MAP_SHARE * _WIDTH * (_shape(grid) or 0.5) + _ROOM_FOR_TEXT
+        height = _MAP_SHARE * _WIDTH * (_shape(grid) or _USUAL_SHAPE) + _ROOM_FOR_TEXT
         self.size = (_WIDTH, float(np.clip(height, *_HEIGHTS)))
 
     def draw(self, ax: Axes, style: dict[str, Any]) -> Collection:
@@ -83,28 +87,37 @@ class Map:
         if not self._has_data.all():
             grey = {"cmap": ListedColormap([_NO_DATA]), "rasterized": True, **where}
             self._fill(ax, np.where(self._has_data, np.nan, 0), grey)
+        colouring: dict[str, Any] = {"cmap": mesh.cmap, "norm": mesh.norm, "linewidths": 0, **where}
+        if self._grid.adrift is not None and (lone := self._grid.adrift & ~np.isnan(self._values)).any():
+            x, y = (centres[lone] for centres in self._grid.centres)
+            ax.scatter(x, y, self._spacing(ax) ** 2, self._values[lone], marker="s", **colouring)
         if self._found is not None:
-            self._draw_dots(ax, self._found, where)
+            self._draw_dots(ax, self._found, mesh, where)
         return mesh
 
     def _fill(self, ax: Axes, values: np.ndarray, style: dict[str, Any]) -> Collection:
         grid = self._grid
         assert grid.corners is not None
+        if grid.adrift is not None:
+            values = np.where(grid.adrift, np.nan, values)
         if grid.lines or not grid.is_geographic or "transform" in style:  # cartopy mends its own seam
             return ax.pcolormesh(*grid.corners, values, **style)
         is_torn, outlines = torn_cells(grid)
         mesh = ax.pcolormesh(*grid.corners, np.where(is_torn, np.nan, values), **style)
-        if is_torn.any():
+        has_value = ~np.isnan(values[is_torn])
+        if has_value.any():
             shared: dict[str, Any] = {
                 "cmap": mesh.cmap,
                 "norm": mesh.norm,
                 "alpha": mesh.get_alpha(),
                 "rasterized": True,
             }
-            ax.add_collection(PolyCollection(list(outlines), array=values[is_torn], linewidths=0, **shared))
+            ax.add_collection(
+                PolyCollection(list(outlines[has_value]), array=values[is_torn][has_value], linewidths=0, **shared)
+            )
         return mesh
 
-    def _draw_dots(self, ax: Axes, found: np.ndarray, where: dict[str, Any]) -> None:
+    def _draw_dots(self, ax: Axes, found: np.ndarray, mesh: Collection, where: dict[str, Any]) -> None:
         """A dot on each cell that passes; on a fine grid, on one such cell in each block that has any."""
         width, height = labels.size_in_points(ax)
         if shape := _shape(self._grid):
@@ -117,13 +130,17 @@ class Map:
         rows, columns = cells[firsts].T
         size = np.clip(_DOT_SHARE * (cell * block).min(), *_DOT_SIZES)
         x, y = (centres[rows, columns] for centres in self._grid.centres)
-        ax.scatter(x, y, size**2, color="k", edgecolors="w", linewidths=size / 6, **where)  # seen on any colour
+        lightness = mesh.to_rgba(self._values[rows, columns])[:, :3] @ _LIGHTNESS
+        ax.scatter(x, y, size**2, color=np.where(lightness < _DARK, "w", "k").tolist(), linewidths=0, **where)
+
+    def _spacing(self, ax: Axes) -> float:
+        """That of the cells or stations if they were evenly spread, in points."""
+        return math.sqrt(math.prod(labels.size_in_points(ax)) / self._values.size)
 
     def _draw_points(self, ax: Axes, style: dict[str, Any], where: dict[str, Any]) -> Collection:
         x, y, values, has_data = map(np.ravel, (*self._grid.centres, self._values, self._has_data))
-        spacing = math.sqrt(math.prod(labels.size_in_points(ax)) / x.size)
-        size = float(np.clip(_STATION_SHARE * spacing, *_STATION_SIZES))
-        style = {"s": size**2, "linewidths": 0, "zorder": 2, **style, "rasterized": x.size > 10_000}
+        size = float(np.clip(_STATION_SHARE * self._spacing(ax), *_STATION_SIZES))
+        style = {"s": size**2, "linewidths": 0, "zorder": 2, **style, "rasterized": x.size > _MOST_VECTOR_POINTS}
         points = ax.scatter(x, y, c=values, **style)
         is_hidden = has_data & np.isnan(values)
         small = {"s": size**2 / 4, "linewidths": 0.5, "edgecolors": _NO_DATA, **where}
@@ -131,10 +148,9 @@ class Map:
         ax.scatter(x[~has_data], y[~has_data], facecolors=_NO_DATA, **small)
         if self._found is not None:
             found = self._found.ravel()
-            is_network = len(self._grid.dims) == 1
-            rings: dict[str, Any] = {"s": size**2, "facecolors": "none", "edgecolors": "k", "linewidths": size / 7}
-            dots: dict[str, Any] = {"s": (_DOT_SHARE * size) ** 2, "color": "k", "linewidths": 0}
-            ax.scatter(x[found], y[found], zorder=3, **(rings if is_network else dots), **where)
+            ax.scatter(
+                x[found], y[found], size**2, facecolors="none", edgecolors="k", linewidths=size / 7, zorder=3, **where
+            )
         return points
 
     def _set_axes(self, ax: Axes) -> None:
@@ -145,6 +161,9 @@ class Map:
         elif grid.is_geographic:
             set_degrees(ax.xaxis, "WE")
             set_degrees(ax.yaxis, "SN")
+            if grid.corners is not None:
+                ax.set(xlim=_extent(grid.corners.x), ylim=_extent(grid.corners.y))
+            ax.set_ylim(np.clip(ax.get_ylim(), -places.POLE, places.POLE).tolist())
         else:
             ax.set_xlabel(str(self._names[0]), **PLAIN)
             ax.set_ylabel(str(self._names[1]), **PLAIN)

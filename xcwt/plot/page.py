@@ -19,9 +19,12 @@ from .labels import PLAIN
 
 Size = tuple[float, float]  # in inches
 
+DRAWN = "xcwt"  # the gid of axes that hold one of our figures
+
 _PANEL_WIDTH = 3.6  # in inches, where there are several across
 _WIDEST = 14  # in inches, as is the next
 _ROOM_FOR_TITLE = 0.7
+_STACKED_HEIGHT = 0.75  # of a panel in a column, over that of one alone
 # Text shrinks with the figure, but no further than journals allow.
 _FULL_SIZE_FROM = 7  # inches across
 _LEAST_FONT = 7  # points
@@ -87,9 +90,8 @@ class Page:
         """Make a figure whose text suits its size. It is closed again if drawing fails."""
         figure = self.make_figure(figsize=self.figsize or size, layout=layout)
         usual = matplotlib.rcParams["font.size"]
-        font = min(usual, max(_LEAST_FONT, usual * figure.get_figwidth() / _FULL_SIZE_FROM))
-        if self.figsize is None:
-            font = usual
+        shrunk = max(_LEAST_FONT, usual * figure.get_figwidth() / _FULL_SIZE_FROM)
+        font = usual if self.figsize is None else min(usual, shrunk)
         try:
             with matplotlib.rc_context({"font.size": font}):
                 yield figure
@@ -112,20 +114,24 @@ class Page:
             with self.new_figure(drawing.size) as figure:
                 return self.draw_one(drawing, title, figure.add_subplot(**self.subplot_kws))
         artist = drawing.draw(ax, self.style_for([drawing]))
+        ax.set_gid(DRAWN)
         labels.add_heading(ax, title, [*drawing.key, drawing.tally])
         if self.add_colorbar and drawing.colours is not None:
             colours.add_bar(ax.figure, artist, [drawing.colours], {"ax": ax, "pad": 0.02, **self.cbar_kwargs})
         return artist
 
-    def draw_panels(self, drawings: Sequence[Drawing], titles: Sequence[str], title: str, shape: Size) -> Panels:
+    def draw_panels(
+        self, drawings: Sequence[Drawing], titles: Sequence[str], title: str, shape: tuple[int, int]
+    ) -> Panels:
         """Draw in a new figure, row by row."""
         style = self.style_for(drawings)
-        rows, columns = map(int, shape)
+        rows, columns = shape
         with self.new_figure(_size_of_panels(drawings[0].size, rows, columns)) as figure:
             is_plain = "projection" not in self.subplot_kws
             sharing: dict[str, Any] = {"sharex": is_plain, "sharey": is_plain, "subplot_kw": self.subplot_kws}
             axs = figure.subplots(rows, columns, squeeze=False, **sharing)
             for place, ax in enumerate(axs.flat):
+                ax.set_gid(DRAWN)
                 if place >= len(drawings):
                     ax.set_visible(False)
                     continue
@@ -150,7 +156,7 @@ def _coloured(drawings: Sequence[Drawing]) -> list[Colours]:
 def _size_of_panels(alone: Size, rows: int, columns: int) -> Size:
     width, height = alone
     if columns == 1:
-        return width, _ROOM_FOR_TITLE + rows * (height - _ROOM_FOR_TITLE) * (1 if rows == 1 else 0.75)
+        return width, _ROOM_FOR_TITLE + rows * (height - _ROOM_FOR_TITLE) * (1 if rows == 1 else _STACKED_HEIGHT)
     across = min(max(columns * _PANEL_WIDTH, width), _WIDEST)
     each = across / columns * height / width + _ROOM_FOR_TITLE / 2
     return across, _ROOM_FOR_TITLE + rows * each

@@ -88,6 +88,7 @@ def _draw_veil(ax: Axes, picture: Picture, time_edges: np.ndarray, edges: np.nda
     times = np.concatenate([time_edges[:1], picture.columns.centres, time_edges[-1:]])
     periods = np.concatenate([edges[:1], picture.periods, edges[-1:]])
     distance = np.pad(picture.veil.distance, 1, "edge")
+    distance[-1] += np.maximum(distance[-2] - distance[-3], 0) / 2  # the cone goes on closing, for half a cell
     above_zero = [0, 2 * distance.max()]
     over_lines = 3  # matplotlib puts contour lines at zorder 2, and arrows at 1
     ax.contourf(times, periods, distance, above_zero, colors="w", alpha=0.6, zorder=over_lines)

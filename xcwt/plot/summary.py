@@ -25,7 +25,7 @@ from ..labelled.result import Result
 from . import colours, labels, ticks
 from .labels import PLAIN, with_unit
 from .lines import PAIR_COLOURS, THRESHOLD_STYLE, draw_joined, draw_through_time
-from .page import Page
+from .page import DRAWN, Page
 from .peaks import default_band
 from .picture import Picture
 from .request import Request
@@ -37,7 +37,7 @@ Band = tuple[float | str | None, float | str | None]  # the shortest and the lon
 
 SIZE = (10, 7.5)  # in inches
 # The scalograms get most of the room.
-_WIDTH_RATIOS = (4, 1)
+_WIDTH_RATIOS = (3.5, 1)
 _SCALOGRAM_HEIGHT = 2.3  # over that of the series
 _COLORBAR_BOX = (0, 0.85, 1, 0.1)  # left, bottom, width and height, as fractions of the corner panel
 _MOST_POWER_RATIO = 1e8  # across the spectrum's axis. Less power is the rounding round a pure tone
@@ -92,13 +92,13 @@ class Summary:
         scalograms = [Scalogram(row.picture) for row in self.rows]
         style = page.style_for(scalograms)
         spectrum_ax = None
-        for place, (row, scalogram) in enumerate(zip(self.rows, scalograms, strict=True), start=1):
-            ax = figure.add_subplot(grid[place, 0], sharex=series_ax)
-            spectrum_ax = figure.add_subplot(grid[place, 1], sharey=ax, sharex=spectrum_ax)
+        for number, (row, scalogram) in enumerate(zip(self.rows, scalograms, strict=True), start=1):
+            ax = figure.add_subplot(grid[number, 0], sharex=series_ax)
+            spectrum_ax = figure.add_subplot(grid[number, 1], sharey=ax, sharex=spectrum_ax)
             mesh = scalogram.draw(ax, style)
             self._draw_spectrum(spectrum_ax, row)
             titles[ax] = f"Wavelet power, {row.sense}" if row.sense else "Wavelet power"
-            titles[spectrum_ax] = "Global"
+            titles[spectrum_ax] = "Global spectrum"
             # Of panels that share an axis, only the outermost labels it.
             ax.set_xlabel("")
             _hide_times(ax)
@@ -108,13 +108,16 @@ class Summary:
         band_ax = figure.add_subplot(grid[-1, 0], sharex=series_ax)
         self._draw_band(band_ax)
         titles[band_ax] = f"Variance {labels.band_text(self.rows[0].band['power'].variable)}"
+        titles[band_ax] += f" (dashed: {self.level_name})"
         for letter, (ax, title) in zip(string.ascii_lowercase, titles.items(), strict=False):
             ax.set_title(labels.wrapped(f"({letter}) {title}", ax), loc="left", fontsize="medium", **PLAIN)
 
         corner = figure.add_subplot(grid[-1, 1])
         corner.set_axis_off()
+        corner.set_gid(DRAWN)  # they are left as the current axes
         coloured = [scalogram.colours for scalogram in scalograms]
-        colours.add_bar(figure, mesh, coloured, {"cax": corner.inset_axes(_COLORBAR_BOX), "orientation": "horizontal"})
+        place = {"cax": corner.inset_axes(_COLORBAR_BOX), "orientation": "horizontal"}
+        colours.add_bar(figure, mesh, coloured, {**place, "label": labels.wrapped(coloured[0].label, corner)})
 
     def _draw_series(self, ax: Axes) -> None:
         source = self.whole.recipe.sources[0]
@@ -140,11 +143,13 @@ class Summary:
         if (power > 0).any():  # a constant series has none
             ax.set_xscale("log")
             ticks.set_powers(ax.xaxis)
-            if row is self.rows[-1]:
-                low, high = ax.get_xlim()
-                ax.set_xlim(max(low, high / _MOST_POWER_RATIO), high)
         if row is not self.rows[-1]:
             ax.tick_params(labelbottom=False)
+            return
+        if ax.get_xscale() == "log":
+            low, high = ax.get_xlim()
+            ax.set_xlim(max(low, high / _MOST_POWER_RATIO), high)
+        ax.set_xlabel(labels.wrapped(row.picture.quantity.label, ax), **PLAIN)
 
     def _draw_band(self, ax: Axes) -> None:
         time = self.rows[0].picture.time
@@ -153,9 +158,7 @@ class Summary:
             draw_through_time(
                 ax, time.times, variance.where(~self.whole.missing).values, {"color": colour, "label": row.sense}
             )
-            style: dict[str, Any] = THRESHOLD_STYLE | {"label": self.level_name if row is self.rows[-1] else None}
-            if row.sense:
-                style["color"] = colour
+            style: dict[str, Any] = {**THRESHOLD_STYLE, "color": colour} if row.sense else THRESHOLD_STYLE
             if threshold.ndim:
                 ax.plot(time.times, threshold, **style)
             else:

@@ -15,13 +15,13 @@ from ..labelled.kinds import ELAPSED, SAMPLE_ELAPSED, TABLE
 from ..labelled.result import Result
 from ..timeaxis import dimension, units
 from ..timeaxis.axis import dates_in, holds_ages
-from .labels import PLAIN, size_in_fonts, with_unit
+from .labels import PLAIN, length_in_fonts, with_unit
 
 _MAX_COLUMNS = 2400  # about the pixels across a printed page
 _MOST_YEARS_IN_DAYS = 3  # a longer record has enough whole years for its ticks
 _DATE_ROOM = 4  # in font sizes, for a date's label and the space beside it
-_DATE_TICKS = (5, 12)  # the range of the most ticks. Matplotlib finds no spacing for under 2.5 times the fewest
-_FEWEST_DATE_TICKS = 2
+_DATE_TICKS = (6, 12)  # the range of the most ticks
+_MOST_OVER_FEWEST = 3  # with a smaller ratio, matplotlib may find no spacing, and warns
 _EPOCH_YEAR = 1970  # from which `Dates.epoch` counts
 
 
@@ -55,8 +55,8 @@ def set_time_axis(ax: Axes, time: TimeAxis, edges: np.ndarray, direction: str = 
     axis = ax.xaxis if direction == "x" else ax.yaxis
     axis.set_label_text(time.label, **PLAIN)
     if time.times.dtype.kind == "M":
-        most = int(np.clip(size_in_fonts(ax) / _DATE_ROOM, *_DATE_TICKS))
-        locator = dates.AutoDateLocator(minticks=_FEWEST_DATE_TICKS if most < 10 else 4, maxticks=most)
+        most = int(np.clip(length_in_fonts(axis) / _DATE_ROOM, *_DATE_TICKS))
+        locator = dates.AutoDateLocator(minticks=most // _MOST_OVER_FEWEST, maxticks=most)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
