@@ -144,9 +144,9 @@ def _characters(points: float, font: str) -> int:
     return max(int(points / (_CHARACTER_WIDTH * font_size(font))), _LEAST_CHARACTERS)
 
 
-def wrapped(text: str, ax: Axes) -> str:
-    """Return a title in lines that fit over some axes."""
-    return "\n".join(_lines(text, _characters(size_in_points(ax)[0], "medium")))
+def wrapped(text: str, ax: Axes, slack: float = 1.0) -> str:
+    """Return a title in lines that fit over some axes, or over `slack` times their width."""
+    return "\n".join(_lines(text, _characters(slack * size_in_points(ax)[0], "medium")))
 
 
 def _lines(text: str, characters: int) -> list[str]:

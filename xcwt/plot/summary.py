@@ -40,6 +40,7 @@ SIZE = (10, 7.5)  # in inches
 _WIDTH_RATIOS = (3.5, 1)
 _SCALOGRAM_HEIGHT = 2.3  # over that of the series
 _COLORBAR_BOX = (0, 0.85, 1, 0.1)  # left, bottom, width and height, as fractions of the corner panel
+_TITLE_SLACK = 1.2  # the layout widens the panels by about this much, after their titles are set
 _MOST_POWER_RATIO = 1e8  # across the spectrum's axis. Less power is the rounding round a pure tone
 _SAMPLE_STYLE: dict[str, Any] = {"color": "k", "linewidth": 0.4, "marker": ".", "markersize": 1.5}
 
@@ -110,7 +111,8 @@ class Summary:
         titles[band_ax] = f"Variance {labels.band_text(self.rows[0].band['power'].variable)}"
         titles[band_ax] += f" (dashed: {self.level_name})"
         for letter, (ax, title) in zip(string.ascii_lowercase, titles.items(), strict=False):
-            ax.set_title(labels.wrapped(f"({letter}) {title}", ax), loc="left", fontsize="medium", **PLAIN)
+            text = labels.wrapped(f"({letter}) {title}", ax, _TITLE_SLACK)
+            ax.set_title(text, loc="left", fontsize="medium", **PLAIN)
 
         corner = figure.add_subplot(grid[-1, 1])
         corner.set_axis_off()
