@@ -63,12 +63,12 @@ def single_peers(x, count, voices):
 
 
 def first_call(name, dtype):
-    """In a fresh process, after the imports: this includes designing the filters.
+    """The best of three fresh processes, after the imports: this includes designing the filters.
 
     Memory of the output's size is touched and freed just before, as it is before a warm call. On a virtual machine
     the first touch of a page can cost more than the whole transform, whatever the method.
     """
-    return float(subprocess.check_output([sys.executable, __file__, name, dtype]))
+    return min(float(subprocess.check_output([sys.executable, __file__, name, dtype])) for _ in range(3))
 
 
 def rows(dtype, peers, names):

@@ -202,3 +202,14 @@ def test_users_text_is_not_markup_in_any_figure():
     for drawn in (spectrum.cwt.plot(), spectrum.cwt.plot(col=text + "k"), pooled.cwt.plot("lag")):
         drawn.figure.draw_without_rendering()
     assert text in drawn.axes.texts[0].get_text()
+
+
+def test_a_summary_of_some_periods_says_that_its_series_is_filtered():
+    w = series(noise(100)).cwt(voices=4)
+    assert w.sel(period=slice(4, 16)).cwt.plot.summary().axes[0].get_title("left") == "(a) x, these periods only"
+
+
+def test_the_published_threshold_can_be_drawn():
+    w = red(0.7, 100, 1)[0].cwt(voices=4)
+    side = w.cwt.plot.summary(formulas="torrence_compo").axes[2]
+    np.testing.assert_allclose(side.lines[1].get_xdata(), w.cwt.global_spectrum(formulas="torrence_compo").threshold)

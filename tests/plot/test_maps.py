@@ -215,10 +215,17 @@ def test_the_command_draws_every_saved_result(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     w = field(60).cwt(voices=4)
     on_grid().cwt.to_netcdf("m.nc")
+    field(60).to_netcdf("in.nc")
     w.cwt.global_spectrum().cwt.to_netcdf("s.nc")
     w.cwt.band_power((0.5, 1)).cwt.to_netcdf("b.nc")
     for number, line in enumerate(
-        ["m.nc --var lag --fdr none", "s.nc --sel period=0.5", "s.nc --col lat --isel lon=0", "b.nc --sel time=1991-01"]
+        [
+            "in.nc --sel lat=0 --sel lon=0 --sel period=1",
+            "m.nc --var lag --fdr none",
+            "s.nc --sel period=0.5",
+            "s.nc --col lat --isel lon=0",
+            "b.nc --sel time=1991-01",
+        ]
     ):
         source, *flags = line.split()
         main(["plot", source, f"{number}.png", *flags, "--dpi", "30", "--size", "4", "3"])
@@ -237,3 +244,58 @@ def test_real_grids(data_dir):
     ax = sea.cwt.plot().axes
     shown = np.concatenate([each.get_array().compressed() for each in ax.collections if each.get_array() is not None])
     assert set(sea.power.values[sea.power.notnull().values]) <= set(shown)
+
+
+def test_rows_that_were_dropped_are_not_painted_over():
+    m = following(("lat", "lon"), (6, 2), lat=[75, 60, 45, -45, -60, -75], lon=[0, 10])
+    mesh = m.cwt.plot()
+    assert np.isnan([shown_at(mesh, 0, y) for y in (-37, 1, 37)]).all()
+    np.testing.assert_array_equal([shown_at(mesh, 0, y) for y in (38, -38)], m.coherence.sel(lon=0, lat=[45, -45]))
+    assert marks(mesh.axes) == places_of(passing(m))
+
+
+def test_the_numbers_of_stations_are_names():
+    m = following(("station",), (5,), station=[10, 11, 3772, 72503, 94008])
+    assert [label.get_text() for label in m.cwt.plot().axes.get_xticklabels()] == list(map(str, m.station.values))
+
+
+def test_a_mean_of_tests_is_not_drawn_as_one():
+    with pytest.warns(UserWarning, match="no test"):
+        ax = on_grid().mean("lon", keep_attrs=True).cwt.plot().axes
+    assert not ax.texts
+
+
+def test_joined_bands_do_not_take_the_first_ones_title():
+    w = field(60).cwt(voices=4)
+    joined = xr.concat([w.cwt.band_mean(band) for band in ((0.25, 0.5), (0.5, 1))], "which")
+    assert "periods" not in joined.cwt.plot(col="which").fig.get_suptitle()
+
+
+def test_no_variance_has_the_lowest_colour():
+    da = field(60)
+    da[:, 1, 1] = 3
+    mesh = da.cwt(periods=[0.5]).cwt.global_spectrum().cwt.plot()
+    np.testing.assert_array_equal(mesh.to_rgba(mesh.get_array())[1, 1], mesh.cmap(0.0))
+
+
+def test_a_station_without_a_place_is_not_lost_in_silence():
+    m = network()
+    with pytest.warns(UserWarning, match="1 of the series"):
+        m.assign_coords(lon=m.lon.where(m.station != "a")).cwt.plot()
+
+
+@pytest.mark.parametrize("middle", [0, 100])
+def test_a_global_curvilinear_grid_on_a_projection(middle):
+    m, projection = curvilinear(0, 30), ccrs.Robinson(middle)
+    ax = plt.figure(figsize=(4, 2), dpi=80).add_subplot(projection=projection)
+    m.cwt.plot(ax=ax, fdr=None, add_colorbar=False)
+    ax.set_global()
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3]
+
+    def is_blank(lon, lat):
+        x, y = ax.transData.transform(projection.transform_point(lon, lat, ccrs.PlateCarree()))
+        return pixels[int(y), int(x)].min() > 250
+
+    assert is_blank(middle, -50) and is_blank(middle, 70)
+    assert not any(is_blank(middle + east, 15) for east in (-176, -90, 0, 90, 176))

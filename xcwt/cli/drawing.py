@@ -55,7 +55,7 @@ def _flags_for_an_input(forward: ForwardOptions) -> list[str]:
 def draw(ds: xr.Dataset, variable: str | None, options: FigureOptions) -> Figure:
     """Return the figure of a result. It is not pyplot's, and so needs no display."""
     result = Result(ds, "plot --summary", ("transform",)) if options.summary else Result(ds, "plot()", KINDS)
-    noise = NoiseOptions(options.lag1, noise=options.noise)
+    noise = NoiseOptions(options.lag1, options.formulas, options.noise)
     request = Request.of(
         result, variable, options.level, noise, options.rectify, options.max_missing, options.test, options.rate
     )

@@ -141,6 +141,7 @@ class FigureOptions:
     lag1: float | None
     max_missing: float
     dpi: int
+    formulas: str
     noise: str
     test: str
     rectify: bool
@@ -249,6 +250,8 @@ level = single("--level", type=float, default=DEFAULT_LEVEL, help="The confidenc
 overwrite = click.option("--overwrite", is_flag=True, help="Replace OUT, once the new one is whole.")
 
 _lag1 = single("--lag1", type=float, help="The red noise's lag-1 correlation.  [default: each series' own]")
+_formulas = single("--formulas", default="auto", metavar="auto|torrence_compo|exact", help="For the threshold.")
+_noise = single("--noise", default="red", metavar="red|power_law", help="What each series is tested against.")
 _period_list = single("--periods", metavar="P,P,...", help="These periods, instead of the ladder.")
 _forward = _stack(
     single("--dim", metavar="NAME", help="The time dimension, if it is not found."),
@@ -316,8 +319,8 @@ red_noise = _group(
     RedNoiseOptions,
     level,
     _lag1,
-    single("--formulas", default="auto", metavar="auto|torrence_compo|exact", help="For the threshold."),
-    single("--noise", default="red", metavar="red|power_law", help="What each series is tested against."),
+    _formulas,
+    _noise,
 )
 pool = click.option("--pool", multiple=True, metavar="DIM", help="Average power over independent members. Repeatable.")
 fdr = single("--fdr", type=float, metavar="Q", help="Add the variable 'significant', at this false discovery rate.")
@@ -352,7 +355,8 @@ figure = _group(
     single("--level", type=float, help=f"The confidence level.  [default: {DEFAULT_LEVEL}]"),
     _lag1,
     single("--max-missing", type=float, default=0.1, help="Veil what gaps take this share of the power from."),
-    single("--noise", default="red", metavar="red|power_law", help="What a transform is tested against."),
+    _formulas,
+    _noise,
     single("--test", default="pointwise", metavar="pointwise|patch", help="The test behind a scalogram's contour."),
     click.option("--rectify", is_flag=True, help="Show a transform's rectified power."),
     single("--fdr", default="0.05", metavar="Q|none", help="Mark what passes this false discovery rate on a map."),

@@ -81,9 +81,11 @@ def with_components(w: xr.Dataset, components: Components | None) -> xr.Dataset:
 
 
 def split_selection(selection: SelectionOptions, da: xr.DataArray) -> tuple[SelectionOptions, SelectionOptions]:
-    """Return the selections to make on an input, and those that must wait for its transform: a vector's sense."""
+    """Return the selections to make on an input, and those that must wait for its transform: a period, or a sense."""
     # An input's own dimension of that name has the suffix by then.
-    later = (f"{SENSE}=", f"{SENSE}_input=") if da.dtype.kind == "c" else ()
+    later: tuple[str, ...] = (f"{SENSE}=", f"{SENSE}_input=") if da.dtype.kind == "c" else ()
+    if "period" not in da.dims:
+        later += ("period=",)
 
     def chosen(is_later: bool) -> SelectionOptions:
         labels = tuple(text for text in selection.labels if text.startswith(later) == is_later)

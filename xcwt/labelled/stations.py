@@ -23,8 +23,13 @@ def identifies_stations(name: Hashable, variable: xr.Variable) -> bool:
     return _is_name(name, variable) or str(name).lower() in _PLACES
 
 
+def is_identifier(name: Hashable) -> bool:
+    """Return whether numbers of this name are those of stations."""
+    return _IDENTIFIER.fullmatch(str(name)) is not None
+
+
 def _is_name(name: Hashable, coord: xr.Variable) -> bool:
-    is_number = coord.dtype.kind in "iuf" and name not in coord.dims and _IDENTIFIER.fullmatch(str(name)) is not None
+    is_number = coord.dtype.kind in "iuf" and name not in coord.dims and is_identifier(name)
     return "cf_role" in coord.attrs or is_number or _is_text(coord)
 
 

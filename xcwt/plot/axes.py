@@ -20,6 +20,8 @@ from . import labels, ticks
 from .labels import PLAIN
 from .time_axis import edges_of, set_time_axis, time_axis
 
+HOLE = -1
+_HOLE_RATIO = 1.9  # one row that is lacking from an even grid makes a step twice as long
 _MOST_NAMES = 30  # on an axis. Of more, only some are shown
 _LEVEL_CHARACTERS = 30  # names that are longer than this together are slanted
 _DEGREE_STEPS = (10, 15, 20, 30, 60, 90, 180)  # between ticks. Under these, the steps are decimal
@@ -35,6 +37,25 @@ class Line:
     centres: np.ndarray
     edges: np.ndarray
     set_up: Callable[[Axes, str], None]  # gives the axis "x" or "y" its scale, limits, ticks and label
+    may_have_holes: bool = False
+
+    def with_holes(self) -> Line:
+        """Return the line with a cell, whose row is `HOLE`, in each step that is far longer than those beside it."""
+        steps = np.diff(self.centres)
+        if not self.may_have_holes or steps.size < 2:
+            return self
+        before, after = np.append(steps[1], steps[:-1]), np.append(steps[1:], steps[-2])
+        holes = np.flatnonzero(steps > _HOLE_RATIO * np.maximum(before, after))
+        starts = self.centres[holes] + before[holes] / 2
+        stops = self.centres[holes + 1] - after[holes] / 2
+        edges = self.edges.copy()
+        edges[holes + 1] = stops
+        return Line(
+            np.insert(self.order, holes + 1, HOLE),
+            np.insert(self.centres, holes + 1, (starts + stops) / 2),
+            np.insert(edges, holes + 1, starts),
+            self.set_up,
+        )
 
 
 def line_of(result: Result, dim: Hashable, name: Hashable | None = None) -> Line:
@@ -51,10 +72,18 @@ def line_of(result: Result, dim: Hashable, name: Hashable | None = None) -> Line
     coord = result.ds[dim if name is None else name]
     namings = list(stations.names_along(result.ds.coords, dim).values()) if name is None else []
     is_number = coord.dtype.kind in "iuf" and np.isfinite(coord.values).all() and _is_unique(coord.values)
-    if is_number and not namings:
+    if is_number and not namings and not _are_labels(coord):
         return _of_numbers(coord)
     names = list(namings[0]) if namings else [labels.value_text(one) for one in coord]
     return line_of_names(names, str(coord.name))
+
+
+def _are_labels(coord: xr.DataArray) -> bool:
+    """Whether numbers only tell series apart, as those of stations do."""
+    if places.is_longitude(coord) or places.is_latitude(coord) or "units" in coord.attrs:
+        return False
+    steps = np.diff(coord.values.astype(float))
+    return stations.is_identifier(coord.name) or not ((steps > 0).all() or (steps < 0).all())
 
 
 def _is_unique(values: np.ndarray) -> bool:
@@ -83,7 +112,7 @@ def _of_numbers(coord: xr.DataArray) -> Line:
         if coord.dtype.kind != "f":
             axis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
 
-    return Line(order, values[order], edges, set_up)
+    return Line(order, values[order], edges, set_up, may_have_holes=True)
 
 
 def _points_down(coord: xr.DataArray) -> bool:
@@ -148,5 +177,7 @@ class _DegreeLocator(ticker.Locator):
         least = (high - low) / intervals
         if least <= _DEGREE_STEPS[0] / 2:
             return list(ticker.MaxNLocator(intervals, steps=[1, 2, 5, 10]).tick_values(low, high))
-        step = next((step for step in _DEGREE_STEPS if step >= least), _DEGREE_STEPS[-1])
+        # A single tick would not show the scale.
+        steps = [step for step in _DEGREE_STEPS if high // step > math.ceil(low / step)] or [_DEGREE_STEPS[0] // 2]
+        step = next((step for step in steps if step >= least), steps[-1])
         return list(ticker.MultipleLocator(step).tick_values(low, high))

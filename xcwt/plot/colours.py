@@ -81,6 +81,13 @@ def style(panels: Sequence[Colours], given: dict[str, Any]) -> dict[str, Any]:
     return {**keywords, "norm": mappable.norm}
 
 
+def drawable(values: np.ndarray, keywords: dict[str, Any]) -> np.ndarray:
+    """Return values for the keywords of `style`. A logarithmic scale would leave zeros blank, like missing values."""
+    if not isinstance(keywords["norm"], LogNorm) or not (values == 0).any():
+        return values
+    return np.where(values == 0, np.finfo(values.dtype).tiny, values)
+
+
 def _values_to_fit(panels: Sequence[Colours]) -> np.ndarray:
     def usable(panel: Colours) -> np.ndarray:
         return np.isfinite(panel.values) & ((panel.values > 0) | (panel.scale is not Scale.LOGARITHMIC))

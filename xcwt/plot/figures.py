@@ -38,6 +38,7 @@ class Plot:
         test: str = "pointwise",
         level: float | None = None,
         lag1: float | None = None,
+        formulas: str = "auto",
         noise: str = "red",
         rectify: bool = False,
         max_missing: float = 0.1,
@@ -69,7 +70,7 @@ class Plot:
             The false discovery rate of each map. None marks nothing, and shows phase and lag everywhere.
         test : {"pointwise", "patch"}
             The test behind a scalogram's contour.
-        level, lag1, noise : optional
+        level, lag1, formulas, noise : optional
             For a transform's test, as for ``w.cwt.significant``. Other results have their thresholds already.
         rectify : bool
             Show a transform's rectified power, as ``w.cwt.power(rectify=True)`` gives it.
@@ -102,7 +103,9 @@ class Plot:
                 raise ValueError("the axes are given twice; give a variable's name first, and then ax=")
             variable, ax = None, variable
         result = Result(self._ds, "plot()", KINDS)
-        request = Request.of(result, variable, level, NoiseOptions(lag1, noise=noise), rectify, max_missing, test, fdr)
+        request = Request.of(
+            result, variable, level, NoiseOptions(lag1, formulas, noise), rectify, max_missing, test, fdr
+        )
         selection = Selection.of(result, row, col, col_wrap, wants_map=x is not None and y is not None)
         page = Page(figsize, subplot_kws or {}, add_colorbar, cbar_kwargs or {}, kwargs)
         return drawing.draw(selection, request, page, drawing.choose_axes(ax, selection, page), (x, y))
@@ -114,6 +117,7 @@ class Plot:
         test: str = "pointwise",
         level: float = 0.95,
         lag1: float | None = None,
+        formulas: str = "auto",
         noise: str = "red",
         rectify: bool = False,
         max_missing: float = 0.1,
@@ -129,7 +133,7 @@ class Plot:
             The band. By default, an octave each side of the global spectrum's significant peak with the most variance.
         test : {"pointwise", "patch"}
             The test behind the scalogram's contour.
-        level, lag1, noise : optional
+        level, lag1, formulas, noise : optional
             As for ``w.cwt.significance``.
         rectify : bool
             Show rectified power, in the scalogram and the spectrum.
@@ -151,5 +155,5 @@ class Plot:
         from .page import Page
 
         result = Result(self._ds, "plot()")
-        request = Request.of(result, None, level, NoiseOptions(lag1, noise=noise), rectify, max_missing, test)
+        request = Request.of(result, None, level, NoiseOptions(lag1, formulas, noise), rectify, max_missing, test)
         return drawing.draw_summary(result, periods, request, Page(figsize, style=kwargs), fig)

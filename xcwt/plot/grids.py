@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 import xarray as xr
 
+from ..core import checks
 from ..labelled import places
 from ..labelled.result import Result
-from .axes import Line, line_of
+from .axes import HOLE, Line, line_of
 
 Names = tuple[Hashable | None, Hashable | None]  # the coordinates that a user has chosen for x and y
 
@@ -42,7 +43,11 @@ class Grid:
     def arranged(self, variable: xr.Variable) -> np.ndarray:
         """Return a variable's values in the order of the cells."""
         values = variable.transpose(*self.dims).values
-        return values if self.lines is None else values[np.ix_(self.lines[1].order, self.lines[0].order)]
+        if self.lines is None:
+            return values
+        rows, columns = np.ix_(self.lines[1].order, self.lines[0].order)
+        nothing = False if values.dtype == bool else np.nan
+        return np.where((rows == HOLE) | (columns == HOLE), nothing, values[rows, columns])
 
 
 def geographic_names(ds: xr.Dataset, dims: set[Hashable]) -> tuple[Hashable, Hashable] | None:
@@ -62,12 +67,14 @@ def grid_of(result: Result, names: Names, is_projected: bool) -> Grid:
     x, y = result.ds[x_name], result.ds[y_name]
     is_geographic = places.is_longitude(x) and places.is_latitude(y)
     if x.ndim == y.ndim == 1 and x.dims != y.dims:
-        across, up = (line_of(result, c.dims[0], None if c.name in dims else c.name) for c in (x, y))
+        across, up = (line_of(result, c.dims[0], None if c.name in dims else c.name).with_holes() for c in (x, y))
         centres = Positions(*np.meshgrid(across.centres, up.centres))
         return Grid((*y.dims, *x.dims), centres, Positions(across.edges, up.edges), is_geographic, (across, up))
 
     sizes = result.main.sizes
     centres = Positions(*(coord.variable.set_dims(sizes).values.astype(float) for coord in (x, y)))
+    if unplaced := int((~np.isfinite(centres).all(axis=0) & result.main.notnull().values).sum()):
+        checks.warn(f"{unplaced} of the series have no {x_name} or {y_name}, and are not drawn; give them their places")
     if is_geographic:
         centres = centres._replace(x=places.unbroken(centres.x))
     if len(dims) == 1:
@@ -133,6 +140,13 @@ def _beside_jumps(points: np.ndarray) -> np.ndarray:
         is_jump = steps > _JUMP * np.maximum(beside, usual)
         found |= np.insert(is_jump, is_jump.shape[axis], False, axis=axis)
     return found
+
+
+def cut_at(grid: Grid, west: float) -> Grid:
+    """Return a curvilinear grid on the turn of the circle that starts at `west`."""
+    assert grid.corners is not None
+    centres, corners = (points._replace(x=places.east_of(west, points.x)) for points in (grid.centres, grid.corners))
+    return replace(grid, centres=centres, corners=corners)
 
 
 def torn_cells(grid: Grid) -> tuple[np.ndarray, np.ndarray]:

@@ -56,7 +56,10 @@ def title(result: Result) -> str:
     selected = [name for name, coord in scalars.items() if name in dims or "cf_role" in coord.attrs]
     others = sorted((name for name in scalars if name not in selected), key=lambda name: _rank(scalars[name]))
     shown = selected + others[: max(_TITLE_COORDINATES - len(selected), 0)]
-    subject = " ".join(filter(None, [_names(result.recipe), band_text(result.main)]))
+    # Results that were joined along a new dimension may be of different bands, and have the first one's long names.
+    new_dims = set(result.main.dims) - dims - {"scale", result.dim}
+    is_joined = any(not isinstance(result.ds.indexes.get(dim), pd.MultiIndex) for dim in new_dims) or "band" in scalars
+    subject = " ".join(filter(None, [_names(result.recipe), "" if is_joined else band_text(result.main)]))
     return ", ".join(filter(None, [subject, *(f"{name} = {value_text(scalars[name])}" for name in shown)]))
 
 
@@ -82,6 +85,8 @@ def band_text(variable: xr.Variable) -> str:
 def _names(recipe: Recipe) -> str:
     """Those of the inputs that have one. Of more than two inputs, each needs a name to show its part."""
     labels = [source.label if source.name or "long_name" in source.attrs else "" for source in recipe.sources]
+    if len(set(labels)) < len(labels):  # an index that was cut from a field has its long name
+        labels = [str(source.name or label) for source, label in zip(recipe.sources, labels, strict=True)]
     if not any(labels) or (len(labels) <= 2 and recipe.kind != "multiple_coherence"):
         return " and ".join(filter(None, labels))
     first, second, *further = (label or "unnamed" for label in labels)

@@ -89,7 +89,7 @@ class Curves:
         self._line = line_of(tested.result, dim)
         self._hides = hides and tested.quantity.needs_relation and tested.above is not None
         shown = f"Shown where above the {tested.level_name}" if self._hides else ""
-        self.key = [tested.quantity.sign, shown]
+        self.key = [tested.quantity.sign, shown, tested.caveat]
 
     def draw(self, ax: Axes, style: dict[str, Any]) -> Artist:
         """Draw the curves, and return the first. `style` is for `Axes.plot`."""
@@ -117,7 +117,9 @@ class Curves:
         if self._hides and tested.above is not None:
             values = np.where(along(tested.above), values, np.nan)
         curve: Artist
-        if tested.quantity.scale.is_angle:  # a line would cross the figure wherever the angle wraps round
+        if (
+            tested.quantity.scale.is_angle or tested.quantity.needs_relation
+        ):  # a line would cross wherever it wraps round
             (curve,) = ax.plot(x, values, **{"marker": ".", "markersize": 2 * _DOT_SIZE, "linestyle": "", **style})
         elif self._dim == "scale":
             curve = draw_joined(ax, x, values, {"linewidth": 1.2, **style})
@@ -129,8 +131,10 @@ class Curves:
             lone = _alone(values)
             ax.vlines(x[lone], (values - error)[lone], (values + error)[lone], style["color"], alpha=_FAINT["alpha"])
         if tested.threshold is not None:
-            colour = {"color": style["color"]} if has_senses else {}
-            ax.plot(x, along(tested.threshold), label=None if row else tested.level_name, **(THRESHOLD_STYLE | colour))
+            dashes = {**THRESHOLD_STYLE, "label": None if row else tested.level_name}
+            if has_senses or style["color"] != "k":  # there may be several on these axes
+                dashes["color"] = style["color"]
+            draw_joined(ax, x, along(tested.threshold), dashes)
         return curve
 
 
@@ -147,7 +151,8 @@ class Points:
         self._line: Line = line_of(tested.result, dims[0]) if dims else line_of_names([""], "")
         self._finds, words = tested.finds(fdr)
         mark = "Shown" if tested.quantity.needs_relation else "Filled"
-        self.key = [tested.quantity.sign, f"{mark}: {words}" if words else ""]
+        dashes = "" if tested.threshold is None else f"Dashes: {tested.level_name}"
+        self.key = [tested.quantity.sign, f"{mark}: {words}" if words else "", dashes, tested.caveat]
 
     def draw(self, ax: Axes, style: dict[str, Any]) -> Artist:
         """Draw a point for each value, and return them. `style` is for `Axes.plot`."""
@@ -167,9 +172,13 @@ class Points:
         style["label"] = None
         ax.plot(x[found], values[found], **style)
         if tested.threshold is not None:
-            dashes = {"color": THRESHOLD_STYLE["color"], "marker": "_", "markersize": 9, "linestyle": ""}
-            ax.plot(x, along(tested.threshold), label=tested.level_name, **dashes)
+            dashes: dict[str, Any] = {
+                "color": THRESHOLD_STYLE["color"],
+                "marker": "_",
+                "markersize": 9,
+                "linestyle": "",
+            }
+            ax.plot(x, along(tested.threshold), **dashes)
         self._line.set_up(ax, "x")
         _set_value_axis(ax, tested)
-        labels.add_legend(ax)
         return points

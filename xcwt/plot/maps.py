@@ -13,15 +13,15 @@ from matplotlib.colors import ListedColormap
 from ..labelled import places
 from . import labels
 from .axes import set_degrees
-from .colours import Colours
-from .grids import Grid, Names, grid_of, torn_cells
+from .colours import Colours, drawable
+from .grids import Grid, Names, cut_at, grid_of, torn_cells
 from .labels import PLAIN
-from .request import has_local_test
 from .verdicts import Tested
 
 _NO_DATA = "0.72"  # grey, as over land. What is hidden for failing its test is white
 _LIGHTNESS = (0.299, 0.587, 0.114)  # of red, green and blue (ITU-R BT.601)
 _DARK = 0.4  # on a darker colour a dot is white
+_OFF_SEAM = 1e-4  # in degrees: a corner on the seam itself might be put on either side
 _WIDTH = 7  # in inches, as are the next two
 _HEIGHTS = (2.4, 6)
 _ROOM_FOR_TEXT = 1.1
@@ -35,6 +35,7 @@ _USUAL_SHAPE = 0.5  # height over width
 _LEAST_DOT_SPACING = 3  # on a finer grid one dot stands for several cells
 _DOT_SIZES = (1.1, 3.5)
 _DOT_SHARE = 0.35  # of the spacing
+_FAINT_DOT = 0.6  # of that size, where only what passes is coloured, and a dot would hide it
 _STATION_SIZES = (1.5, 9)
 _STATION_SHARE = 0.45  # of the spacing that they would have if they were evenly spread
 
@@ -51,13 +52,12 @@ class Map:
         self._found = None if finds is None else grid.arranged(finds)
         values = grid.arranged(tested.values).astype(float)
         self._has_data = grid.arranged(tested.result.main.notnull())
-        hides = self._found is not None and tested.quantity.needs_relation
+        self._hides = hides = self._found is not None and tested.quantity.needs_relation
         self._values = np.where(self._found, values, np.nan) if self._found is not None and hides else values
 
         self.colours = Colours(tested.quantity.scale, tested.quantity.label, self._values)
         mark = "Shown" if hides else "Rings" if len(grid.dims) == 1 else "Dots"
-        untested = "Not tested, and edge effects are not marked" if has_local_test(tested.result) else ""
-        self.key = [tested.quantity.sign, f"{mark}: {words}" if words else untested]
+        self.key = [tested.quantity.sign, f"{mark}: {words}" if words else "", tested.caveat]
         self.tally = "" if self._found is None else f"({self._found.sum():,} of {self._has_data.sum():,})"
         height = _MAP_SHARE * _WIDTH * (_shape(grid) or _USUAL_SHAPE) + _ROOM_FOR_TEXT
         self.size = (_WIDTH, float(np.clip(height, *_HEIGHTS)))
@@ -83,14 +83,14 @@ class Map:
         return cartopy.crs.PlateCarree()
 
     def _draw_cells(self, ax: Axes, style: dict[str, Any], where: dict[str, Any]) -> Collection:
-        mesh = self._fill(ax, self._values, style)
+        mesh = self._fill(ax, drawable(self._values, style), style)
         if not self._has_data.all():
             grey = {"cmap": ListedColormap([_NO_DATA]), "rasterized": True, **where}
             self._fill(ax, np.where(self._has_data, np.nan, 0), grey)
         colouring: dict[str, Any] = {"cmap": mesh.cmap, "norm": mesh.norm, "linewidths": 0, **where}
         if self._grid.adrift is not None and (lone := self._grid.adrift & ~np.isnan(self._values)).any():
             x, y = (centres[lone] for centres in self._grid.centres)
-            ax.scatter(x, y, self._spacing(ax) ** 2, self._values[lone], marker="s", **colouring)
+            ax.scatter(x, y, self._spacing(ax) ** 2, drawable(self._values, style)[lone], marker="s", **colouring)
         if self._found is not None:
             self._draw_dots(ax, self._found, mesh, where)
         return mesh
@@ -100,21 +100,27 @@ class Map:
         assert grid.corners is not None
         if grid.adrift is not None:
             values = np.where(grid.adrift, np.nan, values)
-        if grid.lines or not grid.is_geographic or "transform" in style:  # cartopy mends its own seam
+        if grid.lines or not grid.is_geographic:
             return ax.pcolormesh(*grid.corners, values, **style)
+        # Cartopy would mend the cells on its seam too, but may turn one inside out, and flood the map with it.
+        west = _west_of(ax.projection) if hasattr(ax, "projection") else None
+        grid = grid if west is None else cut_at(grid, west)
+        assert grid.corners is not None
         is_torn, outlines = torn_cells(grid)
         mesh = ax.pcolormesh(*grid.corners, np.where(is_torn, np.nan, values), **style)
         has_value = ~np.isnan(values[is_torn])
-        if has_value.any():
+        outlines, torn_values = outlines[has_value], values[is_torn][has_value]
+        if west is not None and has_value.any():
+            outlines, cells = _projected_halves(outlines, west, ax)
+            torn_values = torn_values[cells]
+        if torn_values.size:
             shared: dict[str, Any] = {
                 "cmap": mesh.cmap,
                 "norm": mesh.norm,
                 "alpha": mesh.get_alpha(),
                 "rasterized": True,
             }
-            ax.add_collection(
-                PolyCollection(list(outlines[has_value]), array=values[is_torn][has_value], linewidths=0, **shared)
-            )
+            ax.add_collection(PolyCollection(list(outlines), array=torn_values, linewidths=0, **shared), autolim=False)
         return mesh
 
     def _draw_dots(self, ax: Axes, found: np.ndarray, mesh: Collection, where: dict[str, Any]) -> None:
@@ -129,6 +135,8 @@ class Map:
         _, firsts = np.unique(cells // block, axis=0, return_index=True)
         rows, columns = cells[firsts].T
         size = np.clip(_DOT_SHARE * (cell * block).min(), *_DOT_SIZES)
+        if self._hides:
+            size *= _FAINT_DOT
         x, y = (centres[rows, columns] for centres in self._grid.centres)
         lightness = mesh.to_rgba(self._values[rows, columns])[:, :3] @ _LIGHTNESS
         ax.scatter(x, y, size**2, color=np.where(lightness < _DARK, "w", "k").tolist(), linewidths=0, **where)
@@ -141,7 +149,7 @@ class Map:
         x, y, values, has_data = map(np.ravel, (*self._grid.centres, self._values, self._has_data))
         size = float(np.clip(_STATION_SHARE * self._spacing(ax), *_STATION_SIZES))
         style = {"s": size**2, "linewidths": 0, "zorder": 2, **style, "rasterized": x.size > _MOST_VECTOR_POINTS}
-        points = ax.scatter(x, y, c=values, **style)
+        points = ax.scatter(x, y, c=drawable(values, style), **style)
         is_hidden = has_data & np.isnan(values)
         small = {"s": size**2 / 4, "linewidths": 0.5, "edgecolors": _NO_DATA, **where}
         ax.scatter(x[is_hidden], y[is_hidden], facecolors="none", **small)
@@ -169,6 +177,24 @@ class Map:
             ax.set_ylabel(str(self._names[1]), **PLAIN)
         if _shape(grid):
             ax.set_aspect(_stretch(grid))
+
+
+def _west_of(projection: Any) -> float:
+    """The longitude of a cartopy projection's seam."""
+    parameters = projection.proj4_params
+    return parameters.get("lon_0", 0) + parameters.get("pm", 0) - places.FULL_CIRCLE / 2
+
+
+def _projected_halves(outlines: np.ndarray, west: float, ax: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of torn cells on each side of the seam, in the axes' own coordinates; and the cell of each."""
+    import cartopy.crs
+
+    turns = places.FULL_CIRCLE * np.array([-1, 0, 1])[:, None, None]
+    longitudes = np.clip(outlines[..., 0] + turns, west + _OFF_SEAM, west + places.FULL_CIRCLE - _OFF_SEAM)
+    turn, cells = np.nonzero(np.ptp(longitudes, axis=-1) > 0)
+    points = ax.projection.transform_points(cartopy.crs.PlateCarree(), longitudes[turn, cells], outlines[cells, :, 1])
+    is_seen = np.isfinite(points).all(axis=(1, 2))  # a globe has a far side
+    return points[is_seen, :, :2], cells[is_seen]
 
 
 def _is_plate_carree(transform: Any) -> bool:

@@ -53,11 +53,15 @@ class Request:
         if by_patch and kind not in _DRAWN:
             raise ValueError(f"test='patch' is for a transform or a coherence, not a {kind} result; leave it out")
         # The threshold of any other result was fixed when it was computed.
-        changes_test = (level is not None and not by_patch) or noise.lag1 is not None or noise.noise != "red"
+        changes_test = (
+            (level is not None and not by_patch)
+            or noise.lag1 is not None
+            or (noise.formulas, noise.noise) != ("auto", "red")
+        )
         if kind != "transform" and (changes_test or rectify):
             maker = _MAKERS.get(kind, f"xcwt.{kind}")
             remedy = "leave them out" if kind == "ellipse" else f"pass level= to {maker} itself"
-            raise ValueError(f"level, lag1 and rectify are for transforms, as is noise; {remedy}")
+            raise ValueError(f"level, lag1 and rectify are for transforms, as are formulas and noise; {remedy}")
         rate = None if fdr is None else checks.number("fdr", fdr, 0, 1)
         return cls(name, level, noise, bool(rectify), check_max_missing(max_missing, for_test=False), by_patch, rate)
 

@@ -10,6 +10,7 @@ from matplotlib.collections import QuadMesh
 
 from . import labels
 from .axes import period_edges, set_period_axis
+from .colours import drawable
 from .picture import Picture
 from .time_axis import set_time_axis
 
@@ -44,7 +45,7 @@ class Scalogram:
         picture = self._picture
         time_edges = picture.columns.edges()
         edges = period_edges(picture.periods)
-        mesh = ax.pcolormesh(time_edges, edges, picture.values, **style)
+        mesh = ax.pcolormesh(time_edges, edges, drawable(picture.values, style), **style)
         crosses_threshold = (picture.excess > 1).any() and (picture.excess < 1).any()
         if crosses_threshold:
             ax.contour(picture.columns.centres, picture.periods, picture.excess, [1], colors="k", linewidths=0.8)

@@ -89,6 +89,8 @@ class Summary:
         series_ax = figure.add_subplot(grid[0, 0])
         self._draw_series(series_ax)
         titles = {series_ax: labels.title(self.whole) or "Series"}
+        if not (self.whole.has_all_scales or self.whole.is_uneven):  # the series is the inverse of what is left
+            titles[series_ax] += ", these periods only"
 
         scalograms = [Scalogram(row.picture) for row in self.rows]
         style = page.style_for(scalograms)

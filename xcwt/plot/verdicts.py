@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import xarray as xr
 
+from ..core import checks
 from ..labelled import discoveries, pointwise, statistics
 from ..labelled.kinds import TABLE
 from ..labelled.result import Result
@@ -15,6 +18,8 @@ from .quantities import Quantity, values_of
 from .request import Request, has_local_test
 
 _ANY_PERIOD = " at any period"
+_MOST_MISFIT = 1e-3  # of a p-value: well over what single precision, or a level given to six digits, can cause
+_NEARLY_ONE = 0.999  # above this, the distance from 1 may be lost in rounding
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,14 @@ class Tested:
             level_name=level_name,
         )
 
+    @property
+    def caveat(self) -> str:
+        """What a reader might take to be shown, and is not."""
+        if self.result.recipe.kind == "band":
+            return "Gaps and edge effects are not marked"
+        is_cut_from_cube = has_local_test(self.result) or self.result.recipe.kind == "ellipse"
+        return "Not tested, and edge effects are not marked" if is_cut_from_cube and self.above is None else ""
+
     def finds(self, fdr: float | None) -> tuple[xr.Variable | None, str]:
         """Return what passes when all the values are looked at together, and the words for that."""
         if fdr is None or self.above is None:
@@ -68,6 +81,12 @@ def _test(result: Result, request: Request) -> tuple[xr.Variable | None, xr.Vari
         if not result.has("threshold"):
             return None, None, ""
         threshold = result.variable("threshold")
+        if _is_mean_of_tests(result):
+            checks.warn(
+                "this result is a mean of several, or was changed in some other way, so its p-values and thresholds "
+                "are no test, and the figure shows none; average the series first, or draw the whole result"
+            )
+            return None, None, ""
         return threshold, result.main > threshold, level_name(threshold)
     if request.by_patch:
         raise ValueError("test='patch' needs all the scales and times of a scalogram; leave it out, or select less")
@@ -80,6 +99,24 @@ def _test(result: Result, request: Request) -> tuple[xr.Variable | None, xr.Vari
     if request.rectify:
         threshold = threshold / statistics.rectifier(result).divisor
     return threshold, above, request.noise.level_name(request.level or pointwise.DEFAULT_LEVEL)
+
+
+def _is_mean_of_tests(result: Result) -> bool:
+    """In a pooled coherence, ln(p) / ln(1 - coherence) = ln(1 - level) / ln(1 - threshold). A mean breaks that."""
+    percent, is_named, _ = level_name(result.variable("threshold")).partition("% threshold")
+    has_lost_dim = any(dim not in result.ds.variables for dim in _series_dims(result) if dim not in result.ds.dims)
+    if not (has_lost_dim and is_named and result.has("coherence") and result.has("p_value")):
+        return False
+    variables = (result.variable(name).set_dims(result.main.sizes) for name in ("coherence", "threshold", "p_value"))
+    coherence, threshold, p_value = (variable.values for variable in variables)
+    with np.errstate(all="ignore"):
+        expected = (1 - float(percent) / 100) ** (np.log1p(-coherence) / np.log1p(-threshold))
+    is_precise = np.maximum(coherence, threshold) < _NEARLY_ONE
+    return bool((is_precise & (np.abs(expected - p_value) > _MOST_MISFIT)).any())
+
+
+def _series_dims(result: Result) -> set[Hashable]:
+    return {dim for source in result.recipe.sources for dim in source.dims} - {result.recipe.dim}
 
 
 def level_name(threshold: xr.Variable) -> str:
