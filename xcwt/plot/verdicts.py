@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 import xarray as xr
 
 from ..core import checks
@@ -18,8 +18,8 @@ from .quantities import Quantity, values_of
 from .request import Request, has_local_test
 
 _ANY_PERIOD = " at any period"
-_MOST_MISFIT = 1e-3  # of a p-value: well over what single precision, or a level given to six digits, can cause
-_NEARLY_ONE = 0.999  # above this, the distance from 1 may be lost in rounding
+_PERCENT = re.compile(r"([\d.]+)%")
+_CLEARLY = 1.01  # a ratio that rounding cannot cause
 
 
 @dataclass(frozen=True)
@@ -102,17 +102,16 @@ def _test(result: Result, request: Request) -> tuple[xr.Variable | None, xr.Vari
 
 
 def _is_mean_of_tests(result: Result) -> bool:
-    """In a pooled coherence, ln(p) / ln(1 - coherence) = ln(1 - level) / ln(1 - threshold). A mean breaks that."""
-    percent, is_named, _ = level_name(result.variable("threshold")).partition("% threshold")
+    """Whether a dimension has gone, and the p-values no longer agree with the thresholds, as they always do at first."""
+    level = _PERCENT.match(level_name(result.variable("threshold")))
     has_lost_dim = any(dim not in result.ds.variables for dim in _series_dims(result) if dim not in result.ds.dims)
-    if not (has_lost_dim and is_named and result.has("coherence") and result.has("p_value")):
+    if not (level and has_lost_dim and result.has("p_value")):
         return False
-    variables = (result.variable(name).set_dims(result.main.sizes) for name in ("coherence", "threshold", "p_value"))
-    coherence, threshold, p_value = (variable.values for variable in variables)
-    with np.errstate(all="ignore"):
-        expected = (1 - float(percent) / 100) ** (np.log1p(-coherence) / np.log1p(-threshold))
-    is_precise = np.maximum(coherence, threshold) < _NEARLY_ONE
-    return bool((is_precise & (np.abs(expected - p_value) > _MOST_MISFIT)).any())
+    chance = 1 - float(level[1]) / 100
+    threshold, p_value = result.variable("threshold"), result.variable("p_value")
+    falsely_above = (result.main > threshold * _CLEARLY) & (p_value > chance * _CLEARLY)
+    falsely_below = (result.main * _CLEARLY < threshold) & (p_value * _CLEARLY < chance)
+    return bool((falsely_above | falsely_below).any())
 
 
 def _series_dims(result: Result) -> set[Hashable]:
