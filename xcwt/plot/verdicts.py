@@ -102,7 +102,7 @@ def _test(result: Result, request: Request) -> tuple[xr.Variable | None, xr.Vari
 
 
 def _is_mean_of_tests(result: Result) -> bool:
-    """Whether a dimension has gone, and the p-values no longer agree with the thresholds, as they always do at first."""
+    """Whether a dimension has gone, and the p-values no longer agree with the thresholds."""
     level = _PERCENT.match(level_name(result.variable("threshold")))
     has_lost_dim = any(dim not in result.ds.variables for dim in _series_dims(result) if dim not in result.ds.dims)
     if not (level and has_lost_dim and result.has("p_value")):
