@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -140,20 +140,3 @@ def _beside_jumps(points: np.ndarray) -> np.ndarray:
         is_jump = steps > _JUMP * np.maximum(beside, usual)
         found |= np.insert(is_jump, is_jump.shape[axis], False, axis=axis)
     return found
-
-
-def cut_at(grid: Grid, west: float) -> Grid:
-    """Return a curvilinear grid on the turn of the circle that starts at `west`."""
-    assert grid.corners is not None
-    centres, corners = (points._replace(x=places.east_of(west, points.x)) for points in (grid.centres, grid.corners))
-    return replace(grid, centres=centres, corners=corners)
-
-
-def torn_cells(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Return which cells of a curvilinear grid the seam cuts, and their outlines, (cell, corner, x or y), mended."""
-    assert grid.corners is not None
-    x, y = (np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]], axis=-1) for c in grid.corners)
-    half_turn = places.FULL_CIRCLE / 2
-    is_torn = (np.ptp(x, axis=-1) > half_turn) & np.isfinite(grid.centres.x)
-    round_centre = places.east_of(grid.centres.x[is_torn][:, None] - half_turn, x[is_torn])
-    return is_torn, np.stack([round_centre, y[is_torn]], axis=-1)

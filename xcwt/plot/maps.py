@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, PolyCollection
+from matplotlib.collections import Collection
 from matplotlib.colors import ListedColormap
 
 from ..labelled import places
-from . import labels
+from . import cells, labels
 from .axes import set_degrees
 from .colours import Colours, drawable
-from .grids import Grid, Names, cut_at, grid_of, torn_cells
+from .grids import Grid, Names, grid_of
 from .labels import PLAIN
 from .verdicts import Tested
 
 _NO_DATA = "0.72"  # grey, as over land. What is hidden for failing its test is white
 _LIGHTNESS = (0.299, 0.587, 0.114)  # of red, green and blue (ITU-R BT.601)
 _DARK = 0.4  # on a darker colour a dot is white
-_OFF_SEAM = 1e-4  # in degrees: a corner on the seam itself might be put on either side
 _WIDTH = 7  # in inches, as are the next two
 _HEIGHTS = (2.4, 6)
 _ROOM_FOR_TEXT = 1.1
@@ -83,44 +82,16 @@ class Map:
         return cartopy.crs.PlateCarree()
 
     def _draw_cells(self, ax: Axes, style: dict[str, Any], where: dict[str, Any]) -> Collection:
-        mesh = self._fill(ax, drawable(self._values, style), style)
+        mesh = cells.fill(ax, self._grid, drawable(self._values, style), style)
         if not self._has_data.all():
             grey = {"cmap": ListedColormap([_NO_DATA]), "rasterized": True, **where}
-            self._fill(ax, np.where(self._has_data, np.nan, 0), grey)
+            cells.fill(ax, self._grid, np.where(self._has_data, np.nan, 0), grey)
         colouring: dict[str, Any] = {"cmap": mesh.cmap, "norm": mesh.norm, "linewidths": 0, **where}
         if self._grid.adrift is not None and (lone := self._grid.adrift & ~np.isnan(self._values)).any():
             x, y = (centres[lone] for centres in self._grid.centres)
             ax.scatter(x, y, self._spacing(ax) ** 2, drawable(self._values, style)[lone], marker="s", **colouring)
         if self._found is not None:
             self._draw_dots(ax, self._found, mesh, where)
-        return mesh
-
-    def _fill(self, ax: Axes, values: np.ndarray, style: dict[str, Any]) -> Collection:
-        grid = self._grid
-        assert grid.corners is not None
-        if grid.adrift is not None:
-            values = np.where(grid.adrift, np.nan, values)
-        if grid.lines or not grid.is_geographic:
-            return ax.pcolormesh(*grid.corners, values, **style)
-        # Cartopy would mend the cells on its seam too, but may turn one inside out, and flood the map with it.
-        west = _west_of(ax.projection) if hasattr(ax, "projection") else None
-        grid = grid if west is None else cut_at(grid, west)
-        assert grid.corners is not None
-        is_torn, outlines = torn_cells(grid)
-        mesh = ax.pcolormesh(*grid.corners, np.where(is_torn, np.nan, values), **style)
-        has_value = ~np.isnan(values[is_torn])
-        outlines, torn_values = outlines[has_value], values[is_torn][has_value]
-        if west is not None and has_value.any():
-            outlines, cells = _projected_halves(outlines, west, ax)
-            torn_values = torn_values[cells]
-        if torn_values.size:
-            shared: dict[str, Any] = {
-                "cmap": mesh.cmap,
-                "norm": mesh.norm,
-                "alpha": mesh.get_alpha(),
-                "rasterized": True,
-            }
-            ax.add_collection(PolyCollection(list(outlines), array=torn_values, linewidths=0, **shared), autolim=False)
         return mesh
 
     def _draw_dots(self, ax: Axes, found: np.ndarray, mesh: Collection, where: dict[str, Any]) -> None:
@@ -131,9 +102,9 @@ class Map:
             height = width * shape
         cell = np.array([height, width]) / found.shape
         block = np.ceil(_LEAST_DOT_SPACING / cell).astype(int)
-        cells = np.argwhere(found)
-        _, firsts = np.unique(cells // block, axis=0, return_index=True)
-        rows, columns = cells[firsts].T
+        passing = np.argwhere(found)
+        _, firsts = np.unique(passing // block, axis=0, return_index=True)
+        rows, columns = passing[firsts].T
         size = np.clip(_DOT_SHARE * (cell * block).min(), *_DOT_SIZES)
         if self._hides:
             size *= _FAINT_DOT
@@ -177,24 +148,6 @@ class Map:
             ax.set_ylabel(str(self._names[1]), **PLAIN)
         if _shape(grid):
             ax.set_aspect(_stretch(grid))
-
-
-def _west_of(projection: Any) -> float:
-    """The longitude of a cartopy projection's seam."""
-    parameters = projection.proj4_params
-    return parameters.get("lon_0", 0) + parameters.get("pm", 0) - places.FULL_CIRCLE / 2
-
-
-def _projected_halves(outlines: np.ndarray, west: float, ax: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The parts of torn cells on each side of the seam, in the axes' own coordinates; and the cell of each."""
-    import cartopy.crs
-
-    turns = places.FULL_CIRCLE * np.array([-1, 0, 1])[:, None, None]
-    longitudes = np.clip(outlines[..., 0] + turns, west + _OFF_SEAM, west + places.FULL_CIRCLE - _OFF_SEAM)
-    turn, cells = np.nonzero(np.ptp(longitudes, axis=-1) > 0)
-    points = ax.projection.transform_points(cartopy.crs.PlateCarree(), longitudes[turn, cells], outlines[cells, :, 1])
-    is_seen = np.isfinite(points).all(axis=(1, 2))  # a globe has a far side
-    return points[is_seen, :, :2], cells[is_seen]
 
 
 def _is_plate_carree(transform: Any) -> bool:
