@@ -1,22 +1,14 @@
 """The coherence of one pair of 1,800 months, beside pycwt's on the same scales, in CPU time."""
 
-import time
 import warnings
 from contextlib import redirect_stdout
 
 import pycwt
-from common import import_the_rest, table
+from common import cpu_seconds, import_the_rest, table
 from whole_jobs import MONTHS, red
 
 import xcwt
 import xcwt.labelled.coherence
-
-
-def cpu_seconds(function):
-    start = time.process_time()
-    with redirect_stdout(None):
-        function()
-    return time.process_time() - start
 
 
 def rows():
@@ -26,7 +18,8 @@ def rows():
     count = a.cwt().sizes["scale"]
 
     def theirs(**options):
-        return cpu_seconds(lambda: pycwt.wct(a.values, b.values, 1 / 12, J=count - 1, **options))
+        with redirect_stdout(None):
+            return cpu_seconds(lambda: pycwt.wct(a.values, b.values, 1 / 12, J=count - 1, **options))
 
     untested = min(theirs(sig=False) for _ in range(5))
     yield "a later call; pycwt without a threshold", again, untested, untested / again

@@ -15,6 +15,12 @@ def seconds(function):
     return time.perf_counter() - start
 
 
+def cpu_seconds(function):
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
 def race(functions, rounds=7, budget=6.0):
     """The best time of each function.
 

@@ -1,7 +1,6 @@
 """Whole jobs, on Dask's threads with BLAS left as a user has it."""
 
 import tempfile
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pycwt
 import xarray as xr
-from common import race, seconds, table
+from common import cpu_seconds, race, seconds, table
 
 import xcwt
 from xcwt.core.threads import serial_blas
@@ -48,12 +47,6 @@ def theirs(source, folder, count):
         dask_gufunc_kwargs={"output_sizes": {"scale": count}},
     )
     xr.Dataset({"band": band, "spectrum": spectrum}).compute().to_netcdf(folder / "pycwt.nc")
-
-
-def cpu_seconds(function):
-    start = time.process_time()
-    function()
-    return time.process_time() - start
 
 
 def coherence_rows(da):

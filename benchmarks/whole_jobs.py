@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 import scipy.signal
 import xarray as xr
-from common import import_the_rest, table
+from common import cpu_seconds, import_the_rest, table
 
 ROOT = Path(__file__).resolve().parents[1]
 MONTHS = pd.date_range("1870", periods=1800, freq="MS")
@@ -93,24 +92,21 @@ def prepared(name):
     return globals()[name](xcwt)
 
 
-def cpu_seconds(job, tree):
+def in_fresh_process(job, tree):
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     return float(subprocess.check_output([sys.executable, __file__, "--job", job.__name__], env=environment))
 
 
 def rows(trees):
     for title, job in JOBS.items():
-        rounds = [[cpu_seconds(job, tree) for tree in trees] for _ in range(ROUNDS)]
+        rounds = [[in_fresh_process(job, tree) for tree in trees] for _ in range(ROUNDS)]
         now, *before = np.min(rounds, axis=0).tolist()
         yield title, now, *before, *(then / now for then in before)
 
 
 def main(arguments):
     if arguments[:1] == ["--job"]:
-        job = prepared(arguments[1])
-        start = time.process_time()
-        job()
-        print(time.process_time() - start)
+        print(cpu_seconds(prepared(arguments[1])))
     elif not arguments:
         table("Whole jobs, CPU seconds", ("job", "xcwt"), rows([ROOT]))
     else:

@@ -82,19 +82,14 @@ class Bank:
             yield self.circle.irfft(spectrum * response)
 
     def _half_responses(self) -> list[np.ndarray]:
-        """The residual filters' responses at the bins of a real FFT, in the precision of the transform."""
-        pair = masuda.pair(self.spec, self.circle) if self.spec.synthesis == "double" else self._complement()
+        """`residual_responses` in the precision of the transform."""
         complex_dtype = np.result_type(self.spec.real_dtype, np.complex64)
-        return [response[: self.circle.real_bins].astype(complex_dtype, copy=False) for response in pair]
+        return [response.astype(complex_dtype, copy=False) for response in self.residual_responses()]
 
-    def residual_responses(self) -> np.ndarray:
-        """The responses of the low-pass and the high-pass residual filter at every bin of the circle."""
-        if self.spec.synthesis == "double":
-            return np.stack(masuda.pair(self.spec, self.circle))
-        halves = np.stack(self._complement())
-        # Bin -k of a real kernel is the conjugate of bin k.
-        negative_bins = self.circle.size - self.circle.real_bins
-        return np.concatenate([halves, halves[:, negative_bins:0:-1].conj()], axis=1)
+    def residual_responses(self) -> list[np.ndarray]:
+        """The responses of the low-pass and the high-pass residual filter at the bins of a real FFT."""
+        pair = masuda.pair(self.spec, self.circle) if self.spec.synthesis == "double" else self._complement()
+        return [response[: self.circle.real_bins] for response in pair]
 
     def scale_responses(self) -> np.ndarray:
         """The response of each scale, as the engine computes it, at every bin of the circle."""

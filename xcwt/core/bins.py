@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +12,8 @@ import scipy.fft
 
 from .mother import Mother
 from .quadrature import Response
+
+BINS_AT_ONCE = 2**16  # in the spectra of a batch of scales: 1 MB of complex numbers, to stay in cache
 
 
 class Extent(NamedTuple):
@@ -125,6 +128,12 @@ class Bins:
         spectrum[..., self.below :: -1] += halves[..., : self.below + 1].conj()
         if self.has_nyquist:  # which is its own opposite
             spectrum[..., -1] += halves[..., -1].conj()
+
+
+def scale_batches(scale_count: int, points_a_scale: int) -> Iterator[slice]:
+    """Yield the runs of scales that are computed together."""
+    most = max(BINS_AT_ONCE // points_a_scale, 1)
+    return (slice(first, first + most) for first in range(0, scale_count, most))
 
 
 def scale_responses(mother: Mother, scales: np.ndarray, gains: np.ndarray, omega: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import masuda
 from .bank import Bank, lowpass_share
 from .bins import Bins
 from .circle import Series
@@ -30,14 +29,11 @@ class BriefBank(Bank):
     def residuals(self, x: Series) -> Iterator[np.ndarray]:
         """Yield the low-pass and then the high-pass residual of detrended series."""
         spectrum = x.spectrum(np.dtype(float))
-        for response in self.engine.design("residuals", self.rfft_residual_responses):
+        for response in self.engine.design("residuals", self.residual_responses):
             yield self.circle.irfft(spectrum * response)
 
-    def rfft_residual_responses(self) -> np.ndarray:
-        """The responses of the low-pass and the high-pass residual filter at the bins of a real FFT."""
+    def _complement(self) -> tuple[np.ndarray, np.ndarray]:
         spec = self.spec
-        if spec.synthesis == "double":
-            return np.stack(masuda.pair(spec, self.circle))[:, : self.circle.real_bins]
         left_over = 1 - self.engine.real_response(spec.single_weights)
         low = left_over * lowpass_share(spec, Bins.all(self.circle.size, real=True).omega)
-        return np.stack([low, left_over - low])
+        return low, left_over - low

@@ -5,18 +5,16 @@ On an endless record that is one filter. Each band takes the cheapest exact way 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import scipy.fft
 
-from .bins import Bins
+from .bins import Bins, scale_batches
 from .circle import Circle
 from .responses import Band
-
-BINS_AT_ONCE = 2**16  # in the spectra of a batch of scales: 1 MB of complex numbers
 
 # Kernels that end by this lag have their spill beyond each end in a matrix of this order, which takes 2 MB.
 _SHORT_LAGS = 512
@@ -122,7 +120,7 @@ class _Masked:
     def __call__(self, spectrum: np.ndarray, total: np.ndarray) -> None:
         picked = self._bins.pick(spectrum)
         summed = np.zeros_like(picked)
-        for some in _batches(len(self._responses), len(spectrum) * self._grid.size):
+        for some in scale_batches(len(self._responses), len(spectrum) * self._grid.size):
             responses = self._responses[some, None]
             coef = self._grid.inverse(responses * picked)
             coef *= self._mask
@@ -130,11 +128,6 @@ class _Masked:
             spectra *= self._weights[some, None, None] * responses.conj()
             summed += spectra.sum(axis=0)
         self._bins.add_real_part(summed, total)
-
-
-def _batches(scale_count: int, points_a_scale: int) -> Iterator[slice]:
-    most = max(BINS_AT_ONCE // points_a_scale, 1)
-    return (slice(first, first + most) for first in range(0, scale_count, most))
 
 
 def _is_symmetric(band: Band) -> bool:

@@ -13,8 +13,8 @@ import scipy.fft
 
 from . import trends
 from .bank import Bank
-from .brief_bank import BriefBank
-from .gram import BINS_AT_ONCE, Gram, passed
+from .bins import BINS_AT_ONCE
+from .gram import Gram, passed
 from .responses import bands_of
 from .seasons import SeasonalFit
 
@@ -34,7 +34,7 @@ class TransformMatrix:
         self.circle = bank.circle
         self._design = bank.engine.design
         self._bands = self._design("bands", partial(bands_of, bank))
-        self._residual_responses = self._design("residual responses", partial(_residual_responses, bank))
+        self._residual_responses = self._design("residual responses", lambda: np.stack(bank.residual_responses()))
         self._weights = self.spec.energy_weights(self.spec.widths)
         self._curves = trends.trend_basis(missing, self.spec.detrend)
         self._seasonal = SeasonalFit(missing, self.spec) if self.spec.cycles else None
@@ -119,10 +119,3 @@ class TransformMatrix:
         for band in self._bands:
             energy += passed(band, self._weights[band.rows.start : band.rows.stop])
         return 1 / np.maximum(energy, _LEAST_PASSED)
-
-
-def _residual_responses(bank: Bank) -> np.ndarray:
-    """The residual filters' responses at the bins of an rfft."""
-    if isinstance(bank, BriefBank):
-        return bank.rfft_residual_responses()
-    return bank.residual_responses()[:, : bank.circle.real_bins]

@@ -36,9 +36,7 @@ class Picture:
 
     @classmethod
     def of(cls, result: Result, request: Request) -> Self:
-        """Return the picture of a result that is in memory, and has no other dimension."""
-        if not (np.diff(result.rows) > 0).all():
-            result = Result(result.ds.isel(scale=np.argsort(result.rows)), result.action, (result.recipe.kind,))
+        """Return the picture of a result from `Selection.computed` that has no other dimension."""
         time = time_axis(result)
         columns = Columns.of(time.times)
         veil = Veil.of(result, request.max_missing, columns.stride)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import product
 
+import numpy as np
 import xarray as xr
 
 from ..core import checks
@@ -85,8 +86,11 @@ class Selection:
         return self.row is not None or self.col is not None
 
     def computed(self) -> Result:
-        """Return the result in memory. It must have something to show."""
-        result = _like(self.result, self.result.ds.compute())
+        """Return the result in memory, with a scalogram's scales in order. It must have something to show."""
+        ds = self.result.ds
+        if self.form is Form.SCALOGRAM and not (np.diff(self.result.rows) > 0).all():
+            ds = ds.isel(scale=np.argsort(self.result.rows))
+        result = _like(self.result, ds.compute())
         is_empty = result.missing.all() if result.has("missing") else result.main.isnull().all()
         if is_empty:
             raise ValueError("this result has no values, as over land; select another series")

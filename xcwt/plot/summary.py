@@ -183,8 +183,7 @@ def _one_series(result: Result) -> Result:
     selection = Selection.of(result)
     if selection.form is not Form.SCALOGRAM:
         raise ValueError("summary() needs at least two scales and two times; for a line or a map, use w.cwt.plot()")
-    ds = selection.computed().ds
-    return Result(ds if (np.diff(result.rows) > 0).all() else ds.isel(scale=np.argsort(result.rows)), result.action)
+    return selection.computed()
 
 
 def _default_band(result: Result, spectrum: xr.Dataset, is_rectified: bool) -> Band:

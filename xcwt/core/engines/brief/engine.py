@@ -11,12 +11,11 @@ from ...bins import Bins
 from ...circle import Series
 from ...spec import Spec
 from ..base import Engine
+from ..fft.router import MAX_CONTINUATION, RESOLVING_EFOLDINGS
 from .octaves import Kind, Octave, octaves_of
 from .routes import Turn, by_harmonics, by_segments, by_whole_circle
 
 _MAX_HARMONICS = 96  # with more, an FFT is quicker than their sum
-_RESOLVING_EFOLDINGS = 4  # the harmonics of a record that is no longer than this can miss a scale's band
-_MAX_CONTINUATION = 2  # record lengths at each end; to read further is not worth it beside the whole circle
 # Harmonics kept beyond a band. If the circle has none within it, the coefficients are made of the nearest outside.
 _SPARE_HARMONICS = 3
 
@@ -63,11 +62,11 @@ class BriefEngine(Engine[Turn]):
         length = self.spec.length
         has_few_harmonics = octave.bins(self.circle.size, _SPARE_HARMONICS).count <= _MAX_HARMONICS
         # Beyond Nyquist or between the harmonics, the coefficients are small remainders of large terms.
-        is_resolved = _RESOLVING_EFOLDINGS * self.spec.mother.efolding * octave.scales[-1] < length
+        is_resolved = RESOLVING_EFOLDINGS * self.spec.mother.efolding * octave.scales[-1] < length
         if has_few_harmonics or not is_resolved or octave.kind is Kind.BEYOND:
             return None
         reach = octave.reach
-        return reach if reach is not None and reach <= _MAX_CONTINUATION * length else None
+        return reach if reach is not None and reach <= MAX_CONTINUATION * length else None
 
     def _on_own_circle(self, octave: Octave) -> tuple[Bins, np.ndarray]:
         """The bins of the record's circle that matter to an octave, and its responses there, (scale, bin)."""

@@ -14,12 +14,12 @@ import scipy.fft
 from ...bins import Bins, Extent, extent, scale_responses
 from ...mother import taper
 from ...spec import Spec
+from ..fft.router import MAX_BEYOND_NYQUIST
 from ..fft.tolerance import Tolerance
 
 # A larger group needs fewer calls, and gives its scales more bins and lags than each needs.
 _MAX_SCALES = 16
 _MAX_RATIO = 2.5  # of its largest scale to its smallest
-_MAX_BEYOND_NYQUIST = 0.9  # of a wavelet's energy; with more, an error relative to the wavelet swamps what is left
 # Bins are left out where a response is this far under the strict tolerance. The margin is for red series, which
 # have far more power in some of those bins than in the scale's own.
 _FLOOR_DIVISOR = 1000
@@ -137,7 +137,7 @@ def _kind(spec: Spec, scale: float, tolerance: Tolerance) -> Kind:
     nyquist = np.pi * scale  # as an argument of the wavelet's spectrum
     if nyquist > max(extent(spec.mother, tolerance.strict / _FLOOR_DIVISOR)):
         return Kind.INSIDE
-    return Kind.BEYOND if spec.mother.energy_beyond(nyquist) > _MAX_BEYOND_NYQUIST else Kind.CUT
+    return Kind.BEYOND if spec.mother.energy_beyond(nyquist) > MAX_BEYOND_NYQUIST else Kind.CUT
 
 
 @lru_cache(maxsize=8)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 
-from ...bins import Bins
+from ...bins import Bins, scale_batches
 from ...circle import Series
 from .octaves import Filters, Octave
 
@@ -18,7 +17,6 @@ _BLOCK = 64  # samples that share a table of harmonics
 _MIN_SEGMENT = 1024  # points: shorter FFTs would spend more of themselves on the overlap
 _SEGMENT_PER_REACH = 8  # with the overlap on both sides, 3/4 of a full segment is output
 _SIZE_LEADS = (4, 5, 6, 8)  # a segment's size is one of these times a power of two: quick, and few enough to keep
-_BATCH_POINTS = 2**16  # computed together: 512 KiB of complex64, to stay in cache
 
 
 class Turn:
@@ -46,16 +44,11 @@ class Turn:
         return bins.inverse(self.spectrum * half_shift)
 
 
-def _batches(scale_count: int, points_a_scale: int) -> Iterator[slice]:
-    most = max(_BATCH_POINTS // points_a_scale, 1)
-    return (slice(first, first + most) for first in range(0, scale_count, most))
-
-
 def by_whole_circle(turn: Turn, bins: Bins, responses: np.ndarray, out: np.ndarray) -> None:
     """An inverse FFT of the record's own circle, in double precision. It serves any scale."""
     spectrum = bins.pick(turn.spectrum)
     scale_count, series_count, length = out.shape
-    for some in _batches(scale_count, series_count * bins.size):
+    for some in scale_batches(scale_count, series_count * bins.size):
         out[some] = bins.inverse(responses[some, None] * spectrum)[..., :length]
 
 
@@ -75,7 +68,7 @@ def by_harmonics(turn: Turn, bins: Bins, responses: np.ndarray, out: np.ndarray,
     table = _harmonics_at(bins, times).astype(dtype)
     within_block = table[:, :_BLOCK]
     at_starts = np.ascontiguousarray(table[:, _BLOCK:].T)
-    for some in _batches(scale_count, series_count * length):
+    for some in scale_batches(scale_count, series_count * length):
         terms = amplitudes[some, :, None] * at_starts  # (scale, series, block, bin)
         sums = terms.reshape(-1, bins.count) @ within_block
         coef = sums.reshape(len(terms), series_count, -1)[..., :length]
@@ -101,7 +94,7 @@ def by_segments(turn: Turn, octave: Octave, part: slice, reach: int, out: np.nda
     starts = hop * np.arange(count) - reach
     spectra = _segment_spectra(turn, filters, starts)
     responses = filters.responses[:, part, None, None]
-    for some in _batches(scale_count, series_count * count * filters.bins.size):
+    for some in scale_batches(scale_count, series_count * count * filters.bins.size):
         product = responses[0, some] * spectra[0]  # (scale, series, segment, bin)
         for half in range(1, len(spectra)):
             product += responses[half, some] * spectra[half]

@@ -21,10 +21,10 @@ from .routes import OverlapSave, Route, Whole
 from .tolerance import BAND_DIVISOR, INTERPOLATION_DIVISOR, TAIL_DIVISOR, Tolerance
 
 _SHORTEST_RECORD = 64  # below this there is nothing to gain over one FFT
-_MAX_BEYOND_NYQUIST = 0.9  # of a wavelet's energy; with more, an error relative to the wavelet swamps what is left
+MAX_BEYOND_NYQUIST = 0.9  # of a wavelet's energy; with more, an error relative to the wavelet swamps what is left
 _MAX_STEP = 1024  # a coarser level would save next to nothing, and its interpolation matrix grows with the step
-_RESOLVING_EFOLDINGS = 4  # the harmonics of a record that is no longer than this can miss a scale's band
-_MAX_CONTINUATION = 2  # record lengths at each end; a route that reads further is not worth it beside Whole
+RESOLVING_EFOLDINGS = 4  # the harmonics of a record that is no longer than this can miss a scale's band
+MAX_CONTINUATION = 2  # record lengths at each end; a route that reads further is not worth it beside Whole
 
 _FFT_COST = 160  # of one output sample, counted in terms of a matrix product
 _LAGRANGE_POINTS = np.arange(2, 50, 2)  # even, so that an interval has as many on each side
@@ -110,7 +110,7 @@ class Router:
             return None
         # Far beyond the record or Nyquist the coefficients are small remainders of large terms.
         nyquist = np.pi * scale  # as an argument of the wavelet's spectrum
-        if mother.efolding * scale > self.spec.length or mother.energy_beyond(nyquist) > _MAX_BEYOND_NYQUIST:
+        if mother.efolding * scale > self.spec.length or mother.energy_beyond(nyquist) > MAX_BEYOND_NYQUIST:
             return None
         oversampling = nyquist / mother.band(self.tolerance.usual / BAND_DIVISOR)
         if oversampling < 1:
@@ -174,12 +174,12 @@ class Router:
 
     def _worth_continuing(self, route: Route) -> bool:
         """Whether to continue the record as far as a route reads. Zeros cost nothing."""
-        return self.spec.boundary == "zero" or route.reach <= _MAX_CONTINUATION * self.spec.length
+        return self.spec.boundary == "zero" or route.reach <= MAX_CONTINUATION * self.spec.length
 
     def _circle_resolves(self, scale: float) -> bool:
         """Whether a periodic record has harmonics in the scale's band; if not, its coefficients are tiny."""
         spec = self.spec
-        return spec.boundary == "zero" or _RESOLVING_EFOLDINGS * spec.mother.efolding * scale < spec.length
+        return spec.boundary == "zero" or RESOLVING_EFOLDINGS * spec.mother.efolding * scale < spec.length
 
 
 def _split_into_groups(levels: list[int | None]) -> Iterator[range]:
