@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 import xarray as xr
@@ -363,13 +363,41 @@ class ResultAccessor:
         """Write a netCDF-4 file, chunk by chunk. It replaces an existing one only when it is whole."""
         from .files import writing
 
-        writing.save(self._ds, path, zarr=False)
+        writing.to_netcdf(self._ds, path)
 
-    def to_zarr(self, path: str | os.PathLike[str]) -> None:
-        """Write a Zarr store, chunk by chunk. It replaces an existing one only when it is whole."""
+    def to_zarr(
+        self,
+        target: Any = None,
+        *,
+        resume: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> None:
+        """Write a Zarr store, chunk by chunk. It can be opened only once every chunk is known to be there.
+
+        Parameters
+        ----------
+        target : str, path or zarr store
+            A store at a path is replaced when the new one is complete. A URL, such as ``"s3://bucket/w.zarr"``, or a
+            store object is written in place, and a complete store there is never replaced.
+        resume : bool
+            Go on from an interrupted write of the same job, and compute only the chunks that it lacks. If there is
+            none, start from the beginning. Whatever ends this write, its finished chunks are kept.
+        storage_options : dict, optional
+            For a URL, the options of its fsspec file system, such as ``endpoint_url``.
+        path : str or path, optional
+            Another name for `target`.
+
+        Raises
+        ------
+        ValueError
+            Under `resume`, if the interrupted write had another recipe, or its input has changed.
+        """
         from .files import writing
 
-        writing.save(self._ds, path, zarr=True)
+        if (target is None) == (path is None):
+            raise TypeError(f"to_zarr() got target={target!r} and path={path!r}; give one of them")
+        writing.to_zarr(self._ds, path if target is None else target, resume, storage_options)
 
 
 def cross(
@@ -530,7 +558,7 @@ def fdr(p: xr.DataArray, q: float = 0.05, dim: Dimensions = None) -> xr.DataArra
     return discoveries(p, q, dim)
 
 
-def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:
+def open_dataset(path: Any, *, wavelet: Wavelet | None = None, **kwargs: Any) -> xr.Dataset:
     """Open a saved result, or an ordinary input, from netCDF or Zarr; or a table, as `read_table` does.
 
     For inputs it also decodes ``months since`` and ``years since``, masks netCDF's default fills and
@@ -538,12 +566,13 @@ def open_dataset(path: str | os.PathLike[str], *, wavelet: Wavelet | None = None
 
     Parameters
     ----------
-    path : str or path
-        The file or store.
+    path : str, path or zarr store
+        The file or store. It may be a URL that fsspec knows, such as ``"s3://bucket/w.zarr"``.
     wavelet : Wavelet, optional
         Your own wavelet, if the result was made with one: a file cannot hold code.
     **kwargs
-        For `xarray.open_dataset`, such as ``chunks={}``. For a table: ``chunks``, and those of `read_table`.
+        For `xarray.open_dataset`, such as ``chunks={}`` and ``storage_options``. For a table: ``chunks``, and those
+        of `read_table`.
     """
     from .files import reading
 

@@ -72,6 +72,11 @@ def bounded(arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> list[d
     ]
 
 
+def arrays_behind(layer: Layer) -> dict[str, dask.array.Array]:
+    """Return the arrays that a layer from `bounded` stands for, by their new names; nothing for any other layer."""
+    return dict(zip(layer.names, layer.arrays, strict=True)) if isinstance(layer, _BoundedLayer) else {}
+
+
 def _on_cluster(arrays: Sequence[dask.array.Array]) -> bool:
     """Whether a cluster is the scheduler, or holds some of the input."""
     distributed = sys.modules.get("distributed")
@@ -124,14 +129,32 @@ def _discard_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> N
 _CLEAN_UP = Callback(finish=_discard_after_failure)
 
 
+def _annotations_of(arrays: Sequence[dask.array.Array]) -> dict[str, Any]:
+    """The annotations from ``dask.annotate`` in the graph of some arrays, merged for the one layer that replaces it.
+
+    As when Dask fuses layers, the most retries, the highest priority and the most of each resource win.
+    """
+    merged = dict(dask.get_annotations())
+    layers = {name: layer for x in arrays for name, layer in x.dask.layers.items()}
+    for layer in layers.values():
+        for name, annotation in (layer.annotations or {}).items():
+            for value in map(annotation, layer) if callable(annotation) else [annotation]:
+                if name in merged and name in ("retries", "priority"):
+                    value = max(merged[name], value)
+                elif name in merged and name == "resources":
+                    value = {key: max(merged[name].get(key, 0), value.get(key, 0)) for key in {*merged[name], *value}}
+                merged[name] = value
+    return merged
+
+
 class _BoundedLayer(Layer):
     """The wrapped tasks. They are made when Dask culls the layer, and so only for the blocks that are wanted."""
 
     has_legacy_tasks = True  # they are plain tuples; without this, Dask would make them all to find that out
 
     def __init__(self, arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> None:
-        super().__init__()
-        self._arrays, self._joins = list(arrays), list(joins)
+        super().__init__(annotations=_annotations_of(arrays))
+        self.arrays, self._joins = list(arrays), list(joins)
         self._budget = memory_budget()
         self._folder = dask.config.get("temporary-directory", None)
         token = tokenize([x.name for x in arrays])
@@ -139,9 +162,7 @@ class _BoundedLayer(Layer):
 
     def get_output_keys(self) -> set[Key]:
         return {
-            (name, *block)
-            for name, x in zip(self.names, self._arrays, strict=True)
-            for block in np.ndindex(x.numblocks)
+            (name, *block) for name, x in zip(self.names, self.arrays, strict=True) for block in np.ndindex(x.numblocks)
         }
 
     def is_materialized(self) -> bool:
@@ -149,7 +170,8 @@ class _BoundedLayer(Layer):
 
     def cull(self, keys: set[Key], all_hlg_keys: Collection[Key]) -> tuple[Layer, dict[Key, set[Key]]]:
         tasks = self._tasks([key for key in keys if isinstance(key, tuple) and key[0] in self.names])
-        return MaterializedLayer(tasks), {key: set(task[1:]) for key, task in tasks.items()}
+        dependencies = {key: set(task[1:]) for key, task in tasks.items()}
+        return MaterializedLayer(tasks, annotations=self.annotations), dependencies
 
     def __getitem__(self, key: Key) -> Any:
         return self._all_tasks[key]
@@ -170,13 +192,13 @@ class _BoundedLayer(Layer):
         _CLEAN_UP.register()
         sources = {key: self._sources(key) for key in sorted(wanted)}
         needed = sorted({source for own in sources.values() for source in own})
-        graph = HighLevelGraph.merge(*(x.dask for x in self._arrays))
+        graph = HighLevelGraph.merge(*(x.dask for x in self.arrays))
         tasks, dependencies = cull(dict(dask.array.Array.__dask_optimize__(graph, needed)), needed)
 
         # New keys, because the same task may also stand unwrapped elsewhere in the user's computation.
         prefix = f"xcwt-input-{tokenize(self.names, list(sources))}"
         renamed: dict[Hashable, Key] = {key: (prefix, n) for n, key in enumerate(sorted(tasks, key=str))}
-        policy = self._policy(share=len(wanted) / sum(x.npartitions for x in self._arrays))
+        policy = self._policy(share=len(wanted) / sum(x.npartitions for x in self.arrays))
         wrapped: dict[Key, tuple[Any, ...]] = {}
         for key, task in tasks.items():
             own = tuple(sorted(set(dependencies[key]), key=str))
@@ -187,9 +209,9 @@ class _BoundedLayer(Layer):
 
     def _sources(self, key: Key) -> list[Key]:
         """The block that a key stands for; then that of each other array which has just one to go with it."""
-        own, block = self._arrays[self.names.index(key[0])], key[1:]
+        own, block = self.arrays[self.names.index(key[0])], key[1:]
         sources = [(own.name, *block)]
-        for other in self._arrays:
+        for other in self.arrays:
             counts = list(zip(other.numblocks, own.numblocks, strict=True))
             if other is not own and all(theirs in (1, ours) for theirs, ours in counts):
                 sources.append((other.name, *(min(i, n - 1) for i, n in zip(block, other.numblocks, strict=True))))

@@ -31,7 +31,7 @@ def xcwt() -> None:
     """Continuous wavelet analysis, from file to file.
 
     IN is a netCDF file, a Zarr store, a table, or a glob of them. OUT is netCDF, unless it ends in .zarr for a Zarr
-    store, or in .csv for a table.
+    store, or in .csv for a table. IN, and an OUT that is a Zarr store, may be a URL such as s3://bucket/w.zarr.
     """
 
 
@@ -40,6 +40,7 @@ def xcwt() -> None:
 @options.variable
 @options.vector
 @options.table
+@options.selection
 @options.forward
 @options.run
 def transform(
@@ -48,12 +49,13 @@ def transform(
     var: str | None,
     vector: Vector | None,
     table: TableOptions,
+    selection: SelectionOptions,
     forward: ForwardOptions,
     run: RunOptions,
 ) -> None:
     """Transform a variable, joining several files along time."""
     job.refuse_csv(out, instead="use xcwt spectrum or xcwt band")
-    _transform_and_save(inputs, out, var, vector, table, forward, run, derive=lambda w: w)
+    _transform_and_save(inputs, out, var, vector, table, selection, forward, run, derive=lambda w: w)
 
 
 @xcwt.command()
@@ -62,19 +64,33 @@ def transform(
 @options.single("--periods", nargs=2, metavar="LO HI", help="Keep only this band.")
 @click.option("--residuals/--no-residuals", default=None, help="Add lowpass and highpass.  [default: unless --periods]")
 @options.single("--method", default="auto", metavar="auto|direct|lstsq")
+@options.selection
 @options.run
-def inverse(source: str, out: str, periods: Band | None, residuals: bool | None, method: str, run: RunOptions) -> None:
+def inverse(
+    source: str,
+    out: str,
+    periods: Band | None,
+    residuals: bool | None,
+    method: str,
+    selection: SelectionOptions,
+    run: RunOptions,
+) -> None:
     """Turn a saved transform back into its input, or into one band of it."""
     with job.start([source], out, run) as save:
         from ..labelled.result import time_of
         from . import extras, opening, vectors
+        from .selection import select, selectable_along
 
         w = opening.open_result(source)
+        time = time_of(w)
+        # Only a region is cut first: least squares needs every time, and the scales are chosen by --periods.
+        region, others = selection.split(selectable_along(w, set(w.dims) - {time, "scale"}))
+        w = select(w, region.labels, region.positions)
         series = w.cwt.inverse(periods=periods, residuals=residuals, method=method)
+        series = select(series, others.labels, others.positions)
         ds = extras.inverse_dataset(w, series, call=f"inverse(periods={periods}, residuals={residuals})")
         ds = vectors.as_components(ds, w)
         # Saving puts the time dimension first, and an inverse must keep the order of its input's dimensions.
-        time = time_of(w)
         time_comes_first = series.dims[:1] == (time,)
         save(ds, time if time_comes_first else None)
 
@@ -84,6 +100,7 @@ def inverse(source: str, out: str, periods: Band | None, residuals: bool | None,
 @options.variable
 @options.vector
 @options.table
+@options.selection
 @options.red_noise
 @click.option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
 @options.single(
@@ -100,6 +117,7 @@ def spectrum(
     var: str | None,
     vector: Vector | None,
     table: TableOptions,
+    selection: SelectionOptions,
     red_noise: RedNoiseOptions,
     reliable_only: bool,
     test: str,
@@ -117,7 +135,7 @@ def spectrum(
         )
         return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, vector, table, forward, run, derive=global_spectrum)
+    _transform_and_save(inputs, out, var, vector, table, selection, forward, run, derive=global_spectrum)
 
 
 @xcwt.command()
@@ -126,6 +144,7 @@ def spectrum(
 @options.variable
 @options.vector
 @options.table
+@options.selection
 @options.red_noise
 @click.option("--mean", is_flag=True, help="Over the whole record, with a p-value: a map.")
 @options.pool
@@ -139,6 +158,7 @@ def band(
     var: str | None,
     vector: Vector | None,
     table: TableOptions,
+    selection: SelectionOptions,
     red_noise: RedNoiseOptions,
     mean: bool,
     pool: tuple[str, ...],
@@ -158,7 +178,7 @@ def band(
         result = w.cwt.band_mean(period_band, red_noise.level, red_noise.lag1, noise=red_noise.noise, pool=pool)
         return _with_finds(result, fdr)
 
-    _transform_and_save(inputs, out, var, vector, table, forward, run, derive, band=period_band)
+    _transform_and_save(inputs, out, var, vector, table, selection, forward, run, derive, band=period_band)
 
 
 @xcwt.command()
@@ -169,6 +189,7 @@ def band(
 @options.single("--var-a", metavar="NAME", help="The variable of A.")
 @options.single("--var-b", metavar="NAME", help="The variable of B.")
 @options.table
+@options.selection
 @options.relation
 @options.level
 @options.fdr
@@ -182,6 +203,7 @@ def coherence(
     var_a: str | None,
     var_b: str | None,
     table: TableOptions,
+    selection: SelectionOptions,
     relation: RelationOptions,
     level: float,
     fdr: float | None,
@@ -205,7 +227,7 @@ def coherence(
         from . import extras, opening
 
         named = [(a, var_a or var), (b, var_b or var), *further]
-        opened = opening.open_variables([([path], name) for path, name in named], forward.dim, table)
+        opened = opening.open_variables([([path], name) for path, name in named], forward.dim, table, selection)
         result = _with_finds(relating.relate([one.da for one in opened], relation, level, forward), fdr)
         # Of an index and a field, it is the field whose grid the result has.
         gridded = max(opened, key=lambda one: one.da.ndim)
@@ -256,6 +278,7 @@ def _transform_and_save(
     var: str | None,
     vector: Vector | None,
     table: TableOptions,
+    selection: SelectionOptions,
     forward: ForwardOptions,
     run: RunOptions,
     derive: Callable[[xr.Dataset], xr.Dataset],
@@ -266,7 +289,7 @@ def _transform_and_save(
         from ..labelled.result import time_of
         from . import extras, ladder, vectors
 
-        opened = vectors.open_input(inputs, var, vector, forward.dim, table)
+        opened = vectors.open_input(inputs, var, vector, forward.dim, table, selection)
         w = ladder.transform(opened.da, forward, band)
         result = derive(vectors.with_components(w, opened.components))
         save(extras.add(result, opened.da, opened.extras), time_of(result))

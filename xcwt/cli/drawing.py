@@ -32,7 +32,7 @@ def result_to_draw(
     """Return the selected part of a saved result with the variable to show, or the transform of that of an input."""
     saved = opening.saved_result(inputs)
     if saved is None:
-        opened = vectors.open_input(inputs, var, vector, forward.dim, table)
+        opened = vectors.open_input(inputs, var, vector, forward.dim, table, SelectionOptions())
         before, after = vectors.split_selection(selection, opened.da)
         series = select(opened.da, before.labels, before.positions)
         w = vectors.with_components(ladder.transform(series, forward, band), opened.components)

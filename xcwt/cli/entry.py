@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import click
 
+from ..files.interruptions import HOW_TO_RESUME, Terminated
 from . import commands, messages
 
 _FAILED = 1
@@ -32,19 +33,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
         command = error.ctx.command_path if error.ctx else "xcwt"
         messages.say(f"xcwt: error: {error.format_message()} See {command} --help.")
         sys.exit(_MISUSED)
-    except (click.Abort, KeyboardInterrupt):
-        messages.say("xcwt: interrupted; nothing was written")
+    except (click.Abort, KeyboardInterrupt) as interrupt:
+        notes = _notes_of(interrupt.__context__ if isinstance(interrupt, click.Abort) else interrupt)
+        messages.say("; ".join(["xcwt: interrupted", *(notes or ["nothing was written"])]))
         sys.exit(_INTERRUPTED)
     except Exception as error:
         if os.environ.get("XCWT_DEBUG"):
             raise
-        if isinstance(error, _EXPECTED_ERRORS):
-            messages.say(f"xcwt: error: {error}")
-        else:
-            messages.say(f"xcwt: error: {type(error).__name__}: {error}")
+        text = str(error) if isinstance(error, _EXPECTED_ERRORS) else f"{type(error).__name__}: {error}"
+        messages.say("; ".join([f"xcwt: error: {text}", *_notes_of(error)]))
         sys.exit(_FAILED)
     finally:
         messages.drop_warnings()
+
+
+def _notes_of(error: BaseException | None) -> list[str]:
+    """A write that can be resumed says so in a note on the error that ended it."""
+    return [note for note in getattr(error, "__notes__", []) if HOW_TO_RESUME in note]
 
 
 @contextmanager
@@ -54,10 +59,10 @@ def _stopping_cleanly() -> Iterator[None]:
     previous = {number: signal.getsignal(number) for number in signals}
     handled = [number for number in signals if previous[number] != signal.SIG_IGN]  # as nohup leaves SIGHUP
 
-    def interrupt(*_: object) -> None:
+    def interrupt(received: int, _: object) -> None:
         for number in handled:
             signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
+        raise KeyboardInterrupt if received == signal.SIGINT else Terminated
 
     for number in handled:
         signal.signal(number, interrupt)

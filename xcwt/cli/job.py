@@ -5,8 +5,9 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -23,6 +24,10 @@ def _is_csv(out: str) -> bool:
     return out.lower().endswith(".csv")
 
 
+def _is_store(out: str) -> bool:
+    return Path(out).suffix.lower() == ".zarr"
+
+
 def refuse_csv(out: str, instead: str) -> None:
     """Raise if a result with both time and scale is bound for a table. `instead` gives one that a table can hold."""
     if _is_csv(out):
@@ -31,22 +36,22 @@ def refuse_csv(out: str, instead: str) -> None:
         )
 
 
-def check_output(inputs: Sequence[str], out: str, overwrite: bool) -> Destination:
-    """Return where to write, if that harms no input, and no file that the user wants to keep."""
-    from ..files import lineage
+def check_output(inputs: Sequence[str], out: str, overwrite: bool, resume: bool = False) -> Destination:
+    """Return the path to write, if that harms no input, and no file that the user wants to keep."""
+    from ..files import lineage, locations
     from ..files.destination import Destination
     from . import opening
 
-    is_store = Path(out).suffix.lower() == ".zarr"
-    destination = Destination.check(out, is_store, overwrite)
-    paths = [Path(path).expanduser().resolve() for path in opening.expand(inputs)]
+    destination = replace(Destination.check(out, _is_store(out), overwrite, resume), may_replace=overwrite)
+    local = [path.removeprefix("file://") for path in opening.expand(inputs)]
+    paths = [Path(path).expanduser().resolve() for path in local if locations.is_path(path)]
     if destination.found is None:
         return destination
     for path in paths:
         if lineage.overlaps(destination.path, path) or lineage.is_array_of(destination.path, path):
             raise ValueError(f"{out} is also an input, or holds one or is part of one; write to another name")
-    if not overwrite:
-        raise FileExistsError(f"{out} exists; pass --overwrite to replace it")
+    if not resume:  # which has nothing to do if this very job wrote what is there
+        destination.refuse_if_kept()
     return destination
 
 
@@ -55,8 +60,15 @@ def start(inputs: Sequence[str], out: str, run: RunOptions) -> Iterator[Save]:
     """Check the output, start any cluster, and yield the function that computes and saves a Dataset."""
     if run.workers and run.scheduler:
         raise ValueError("--workers and --scheduler conflict; give one of them")
-    destination = check_output(inputs, out, run.overwrite)
-    from ..files import tidy, writing
+    if run.resume and not _is_store(out):
+        raise ValueError(f"--resume needs a Zarr store, but OUT is {out}; end its name in .zarr")
+    from ..files import locations, tidy, writing
+
+    destination: Any  # an `InPlace` is always a store, and so never goes to the writer of tables
+    if locations.is_url(out) and _is_store(out):
+        destination = writing.store_destination(out, run.resume, overwrite=run.overwrite)
+    else:
+        destination = check_output(inputs, out, run.overwrite, run.resume)
     from . import running
 
     write = tidy.write if _is_csv(out) else writing.write

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,9 @@ from dask.base import tokenize
 
 from ..chunked import plan
 from ..core import checks
+from ..files import locations
 from ..labelled import stations
+from ..labelled.variables import is_in_memory
 from ..timeaxis import dates
 from ..timeaxis.intervals import is_interval
 
@@ -27,8 +30,11 @@ class Piece(NamedTuple):
     da: xr.DataArray
 
 
-def join(pieces: Sequence[Piece], time: Hashable, stamps: Hashable | None) -> xr.DataArray:
-    """Return the pieces end to end along the dimension `time`, whose coordinate is `stamps`. They may be one."""
+def join(pieces: Sequence[Piece], time: Hashable, stamps: Hashable | None, region: str) -> xr.DataArray:
+    """Return the pieces end to end along the dimension `time`, whose coordinate is `stamps`. They may be one.
+
+    `region` describes how the pieces were cut from their files.
+    """
     first = pieces[0]
     matched = [first]
     for piece in pieces[1:]:
@@ -37,8 +43,8 @@ def join(pieces: Sequence[Piece], time: Hashable, stamps: Hashable | None) -> xr
         matched.append(piece)
     length = sum(piece.da.sizes[time] for piece in matched)
     patches = _patches(first.da, time, length)
-    paths = [piece.path for piece in pieces]
-    lazy = [_read_lazily(piece, paths, time, patches) for piece in matched]
+    context = [region, *(piece.path for piece in pieces)]  # the other files matter too, as they order the stations
+    lazy = [_read_lazily(piece, context, time, patches) for piece in matched]
     if len(lazy) == 1:
         return lazy[0]
     lazy = _on_one_kind_of_dates(_with_common_intervals(lazy), time)
@@ -81,11 +87,18 @@ def _patches(da: xr.DataArray, time: Hashable, length: int) -> Patches:
     return dict(zip(others, chunks, strict=True))
 
 
-def _read_lazily(piece: Piece, paths: list[str], time: Hashable, patches: Patches) -> xr.DataArray:
-    # Dask takes tasks of one name for the same work. The other files are part of it, as they order the stations.
-    path = Path(piece.path)
-    token = tokenize(str(path.resolve()), path.stat().st_mtime_ns, paths, piece.da.name, patches)
-    chunked = piece.da.variable.chunk({**patches, time: -1}, name=f"xcwt-read-{token}")
+def _read_lazily(piece: Piece, context: list[str], time: Hashable, patches: Patches) -> xr.DataArray:
+    """Dask takes tasks of one name for the same work, so the name stands for all that decides the values."""
+    variable = piece.da.variable
+    if is_in_memory(variable):  # as a table is, whose values also depend on how it was read
+        origin: object = variable.values
+    elif locations.is_url(piece.path):
+        origin = uuid.uuid4().hex  # a cluster may still hold what an earlier command read there
+    else:
+        path = Path(piece.path).expanduser().resolve()
+        origin = (str(path), path.stat().st_mtime_ns)
+    token = tokenize(origin, context, piece.da.name, patches)
+    chunked = variable.chunk({**patches, time: -1}, name=f"xcwt-read-{token}")
     return piece.da.copy(data=chunked.data)
 
 

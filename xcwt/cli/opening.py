@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import glob
+import os
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import fsspec
 import xarray as xr
 
+from ..files import locations
 from ..files.decoding import with_intervals
 from ..files.ragged import Network
 from ..files.ragged_layout import ragged_variables
@@ -17,7 +20,8 @@ from ..labelled.recipe import ATTRIBUTE, Components
 from ..timeaxis import dimension
 from ..timeaxis.intervals import is_interval
 from . import extras, joining, rosters, sources
-from .options import TableOptions
+from .options import SelectionOptions, TableOptions
+from .selection import select, selectable_along
 
 _MOST_LISTED = 12  # names in a message, which must stay one readable line
 
@@ -31,16 +35,24 @@ class Input(NamedTuple):
 
 
 def expand(patterns: Sequence[str]) -> list[str]:
-    """Return the paths that the arguments name. A name that exists is never read as a pattern."""
+    """Return the paths and URLs that the arguments name. A name that exists is never read as a pattern."""
     paths: list[str] = []
     for pattern in patterns:
-        if Path(pattern).exists() or not glob.has_magic(pattern):
+        if not glob.has_magic(pattern) or locations.is_on_the_web(pattern) or os.path.exists(pattern):
             paths.append(pattern)
-        elif matches := glob.glob(pattern):
+        elif matches := _matches(pattern):
             paths += sorted(matches)
         else:
             raise FileNotFoundError(f"no file matches {pattern}; check the pattern")
     return paths
+
+
+def _matches(pattern: str) -> list[str]:
+    if not locations.is_url(pattern):
+        return glob.glob(pattern)
+    with locations.reaching(pattern):
+        files, path = fsspec.url_to_fs(pattern)
+        return [pattern] if files.exists(path) else [files.unstrip_protocol(match) for match in files.glob(path)]
 
 
 def check_table_options(patterns: Sequence[str], table: TableOptions) -> None:
@@ -49,26 +61,36 @@ def check_table_options(patterns: Sequence[str], table: TableOptions) -> None:
     if not flags:
         return
     paths = expand(patterns)
-    all_exist = all(Path(path).expanduser().exists() for path in paths)  # if not, opening has the better message
-    if all_exist and not any(sources.is_table(path) for path in paths):
+    all_exist = all(locations.is_url(path) or Path(path).expanduser().exists() for path in paths)
+    if all_exist and not any(map(sources.is_table, paths)):  # of an absent file, opening has the better message
         raise ValueError(f"{flags[0]} is for tables, but no input ({_listing(paths)}) is one; leave it out")
 
 
-def open_variable(patterns: Sequence[str], name: str | None, dim: str | None, table: TableOptions) -> Input:
-    """Return one variable of the files that the arguments name. The first file decides which, if `name` does not."""
-    return open_variables([(patterns, name)], dim, table)[0]
-
-
 def open_variables(
-    named: Sequence[tuple[Sequence[str], str | None]], dim: str | None, table: TableOptions
+    named: Sequence[tuple[Sequence[str], str | None]], dim: str | None, table: TableOptions, selection: SelectionOptions
 ) -> list[Input]:
-    """Return all the inputs of a command, each from its arguments and any name, as `open_variable` does."""
+    """Return all the inputs of a command, each from its arguments and any name. The first file may decide the name.
+
+    Each is cut by the selections that name one of its dimensions or coordinates. Every selection must cut some input.
+    """
     check_table_options([pattern for patterns, _ in named for pattern in patterns], table)
     opener = sources.Opener(table)
-    return [_joined(opener, expand(patterns), name, dim) for patterns, name in named]
+    records = [_open_files(opener, expand(patterns), name, dim) for patterns, name in named]
+    arrays = [record.files[0][record.name] for record in records]
+    _, unused = selection.split({name for da in arrays for name in selectable_along(da, da.dims)})
+    select(max(arrays, key=lambda da: da.ndim), unused.labels, unused.positions)  # which refuses any, and says why
+    return [_joined(record, dim, selection) for record in records]
 
 
-def _joined(opener: sources.Opener, paths: list[str], name: str | None, dim: str | None) -> Input:
+class _Record(NamedTuple):
+    """The files that hold the pieces of one variable."""
+
+    name: str
+    paths: list[str]
+    files: list[xr.Dataset]
+
+
+def _open_files(opener: sources.Opener, paths: list[str], name: str | None, dim: str | None) -> _Record:
     files = []
     networks = []
     for path in paths:
@@ -83,10 +105,24 @@ def _joined(opener: sources.Opener, paths: list[str], name: str | None, dim: str
         files = rosters.with_all_stations(networks, chosen, f"the record of {paths[0]} to {paths[-1]}")
     if any(is_interval(key) for ds in files for key in ds.coords):  # then every piece needs them
         files = [with_intervals(ds, always=True) for ds in files]
-    pieces = [joining.Piece(path, ds[chosen]) for ds, path in zip(files, paths, strict=True)]
-    first = pieces[0].da
+    return _Record(chosen, paths, files)
+
+
+def _joined(record: _Record, dim: str | None, selection: SelectionOptions) -> Input:
+    """A region is cut from each file, so that nothing else is read. An epoch is cut from the joined record."""
+    first = record.files[0][record.name]
     time, stamps = dimension.find(first, dim)
-    return Input(joining.join(pieces, time, stamps), extras.of_file(files[0], first, time))
+    epoch, others = selection.split(selectable_along(first, [time]))
+    region, _ = others.split(selectable_along(first, first.dims))
+    files = [select(ds, region.labels, region.positions) for ds in record.files]
+    pieces = [joining.Piece(path, ds[record.name]) for ds, path in zip(files, record.paths, strict=True)]
+    da = joining.join(pieces, time, stamps, repr(region))
+    if epoch.positions and len(pieces) > 1:  # a position must not depend on the order in which the files were named
+        da = da.sortby(stamps)
+    da = select(da, epoch.labels, epoch.positions)
+    if time not in da.dims:
+        raise ValueError(f"the selection leaves one value of {time!r}; give a range, such as {time}=LO:HI")
+    return Input(da, extras.of_file(files[0], pieces[0].da, time))
 
 
 def saved_result(patterns: Sequence[str]) -> xr.Dataset | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Container, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -93,11 +93,12 @@ class TableOptions:
 
 @dataclass(frozen=True)
 class RunOptions:
-    """Where to compute, and whether the output may replace a file."""
+    """Where to compute, whether the output may replace a file, and whether to go on from an interrupted write."""
 
     workers: int | None
     scheduler: str | None
     overwrite: bool
+    resume: bool
 
 
 @dataclass(frozen=True)
@@ -125,10 +126,19 @@ class RelationOptions:
 
 @dataclass(frozen=True)
 class SelectionOptions:
-    """Which series to draw. Each entry reads DIM=VALUE."""
+    """Which part of the input to take. Each entry reads DIM=VALUE."""
 
-    labels: tuple[str, ...]
-    positions: tuple[str, ...]
+    labels: tuple[str, ...] = ()
+    positions: tuple[str, ...] = ()
+
+    def split(self, names: Container[Hashable]) -> tuple[SelectionOptions, SelectionOptions]:
+        """Return the entries whose DIM is among `names`, and the others."""
+
+        def kept(texts: tuple[str, ...], is_named: bool) -> tuple[str, ...]:
+            return tuple(text for text in texts if (text.partition("=")[0] in names) == is_named)
+
+        named = SelectionOptions(kept(self.labels, True), kept(self.positions, True))
+        return named, SelectionOptions(kept(self.labels, False), kept(self.positions, False))
 
 
 @dataclass(frozen=True)
@@ -313,6 +323,7 @@ run = _group(
     single("--workers", type=click.IntRange(1, _MOST_WORKERS), help="Start a local cluster of so many processes."),
     single("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
     overwrite,
+    click.option("--resume", is_flag=True, help="Go on from an interrupted write of this job to a Zarr store."),
 )
 red_noise = _group(
     "red_noise",
@@ -341,10 +352,18 @@ selection = _group(
     "selection",
     SelectionOptions,
     click.option(
-        "--sel", "labels", multiple=True, metavar="DIM=LABEL", help="Select a series, by the nearest label. Repeatable."
+        "--sel",
+        "labels",
+        multiple=True,
+        metavar="DIM=LABEL|LO:HI",
+        help="Select the nearest label, or a range with both its ends, such as time=1950:1999. Repeatable.",
     ),
     click.option(
-        "--isel", "positions", multiple=True, metavar="DIM=INDEX", help="Select a series, by position. Repeatable."
+        "--isel",
+        "positions",
+        multiple=True,
+        metavar="DIM=INDEX|START:STOP",
+        help="Select by position from 0, as in Python. Repeatable.",
     ),
 )
 figure = _group(

@@ -18,16 +18,21 @@ from .options import SelectionOptions, TableOptions, Vector
 
 
 def open_input(
-    patterns: Sequence[str], var: str | None, vector: Vector | None, dim: str | None, table: TableOptions
+    patterns: Sequence[str],
+    var: str | None,
+    vector: Vector | None,
+    dim: str | None,
+    table: TableOptions,
+    selection: SelectionOptions,
 ) -> opening.Input:
     """Return the one variable of a command, or its vector."""
     if vector is None:
-        return opening.open_variable(patterns, var, dim, table)
+        return opening.open_variables([(patterns, var)], dim, table, selection)[0]
     if var is not None:
         raise ValueError(f"--var {var} and --vector {' '.join(vector)} conflict; give one of them")
     if len(set(vector)) == 1:
         raise ValueError(f"--vector names {vector[0]!r} twice; give the two components, such as --vector u v")
-    first, second = opening.open_variables([(patterns, name) for name in vector], dim, table)
+    first, second = opening.open_variables([(patterns, name) for name in vector], dim, table, selection)
     u, v = (_component(opened.da) for opened in (first, second))
     _check_one_grid(u, v)
     _check_one_unit(u, v)
@@ -83,16 +88,11 @@ def with_components(w: xr.Dataset, components: Components | None) -> xr.Dataset:
 def split_selection(selection: SelectionOptions, da: xr.DataArray) -> tuple[SelectionOptions, SelectionOptions]:
     """Return the selections to make on an input, and those that must wait for its transform: a period, or a sense."""
     # An input's own dimension of that name has the suffix by then.
-    later: tuple[str, ...] = (f"{SENSE}=", f"{SENSE}_input=") if da.dtype.kind == "c" else ()
+    later = {SENSE, f"{SENSE}_input"} if da.dtype.kind == "c" else set()
     if "period" not in da.dims:
-        later += ("period=",)
-
-    def chosen(is_later: bool) -> SelectionOptions:
-        labels = tuple(text for text in selection.labels if text.startswith(later) == is_later)
-        positions = tuple(text for text in selection.positions if text.startswith(later) == is_later)
-        return SelectionOptions(labels, positions)
-
-    return chosen(is_later=False), chosen(is_later=True)
+        later.add("period")
+    after, before = selection.split(later)
+    return before, after
 
 
 def as_components(inverse: xr.Dataset, w: xr.Dataset) -> xr.Dataset:

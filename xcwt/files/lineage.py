@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from ..labelled.recipe import ATTRIBUTE, Recipe
-from .destination import is_zarr
+from .locations import is_zarr
 from .reading import open_dataset
 
 _LONGEST_PATH = 4096  # characters, on Linux
@@ -52,7 +52,7 @@ def refuse_if_input(ds: xr.Dataset, target: Path) -> None:
     old_recipe = None if old is None else old.attrs.get(ATTRIBUTE)
     if old_recipe == ds.attrs[ATTRIBUTE]:  # an edit of a result may replace that result
         return
-    recorded = set(_recorded_sources(ds))
+    recorded = set(recorded_sources(ds))
     sources = recorded | _paths_in_graph(ds)
     is_input = any(overlaps(target, source) for source in sources)
     if old_recipe is None and not is_input:
@@ -71,8 +71,8 @@ def _labels_of(path: Path) -> xr.Dataset | None:
     return None
 
 
-def _recorded_sources(ds: xr.Dataset) -> Iterator[Path]:
-    """xarray notes the file of each variable. Arithmetic drops that from the data, but not from the coordinates."""
+def recorded_sources(ds: xr.Dataset) -> Iterator[Path]:
+    """Return the file that xarray notes for each variable. Arithmetic drops the note from data, but not coordinates."""
     encodings = [ds.encoding, *(variable.encoding for variable in ds.variables.values())]
     return _as_paths(encoding["source"] for encoding in encodings if "source" in encoding)
 
@@ -81,18 +81,23 @@ def _as_paths(texts: Iterable[Any]) -> Iterator[Path]:
     return (Path(str(text).removeprefix("file://")) for text in texts)
 
 
-class _PathFinder(cloudpickle.Pickler):
-    """Pickling visits all that a graph holds, whichever library made its tasks. The pickle itself is not wanted."""
+class PathFinder(cloudpickle.Pickler):
+    """Finds the `paths` in a value. Pickling visits all that a graph holds, whichever library made its tasks."""
 
     def __init__(self) -> None:
-        super().__init__(io.BytesIO())
-        self.found: set[str] = set()
+        self.output = io.BytesIO()
+        super().__init__(self.output)
+        self.paths: set[str] = set()
 
-    def persistent_id(self, value: Any) -> int | None:
+    def note_path(self, value: Any) -> None:
+        """Add a value to `paths`, if it may be one."""
         if isinstance(value, np.memmap):
             value = value.filename
         if isinstance(value, PurePath) or (isinstance(value, str) and _looks_like_a_path(value)):
-            self.found.add(str(value))
+            self.paths.add(str(value))
+
+    def persistent_id(self, value: Any) -> Any:
+        self.note_path(value)
         return 0 if isinstance(value, str | bytes | np.ndarray | PurePath | None) else None  # 0 skips the value
 
 
@@ -101,11 +106,11 @@ def _looks_like_a_path(text: str) -> bool:
 
 
 def _paths_in_graph(ds: xr.Dataset) -> set[Path]:
-    graph, finder = ds.__dask_graph__(), _PathFinder()
+    graph, finder = ds.__dask_graph__(), PathFinder()
     for layer in graph.layers.values() if graph is not None else ():
         with contextlib.suppress(Exception):  # a task that cannot be pickled hides its own layer, and no other
             finder.dump(layer)
-    return set(_as_paths(finder.found))
+    return set(_as_paths(finder.paths))
 
 
 def _is_unrecorded_input(old: xr.Dataset, ds: xr.Dataset, has_source: bool) -> bool:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import copy
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import fsspec
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
@@ -15,58 +16,64 @@ from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
 from ..labelled import recipe
 from ..timeaxis import intervals
-from . import classic, storage
+from . import classic, locations, netcdf_reading, storage, zarr_versions
 from .decoding import decode_input
-from .destination import PathLike, is_zarr
-from .netcdf_lock import LOCK
+from .locations import Location, PathLike, StorageOptions
 from .tables.source import is_table
-from .zarr_versions import refuse_unwritten_chunks, require_zarr
+from .work_folders import WorkFolder
 
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "use_cftime", "concat_characters", "decode_coords")
 _SMALLEST_CHUNK = 2**23  # bytes: below this, a task's overhead outweighs its read
-_NETCDF_MARKS = (b"CDF", b"\x89HD")
 
 
-def _engine(path: Path) -> str | None:
-    """Check that a local path can be read whole, and return the engine for it, if it is one of ours."""
+def _engine(location: Location, storage_options: StorageOptions) -> str | None:
+    """Return the engine for a location, if it is one of ours. A local file is checked to be whole."""
+    if locations.is_path(location):
+        return _engine_of_path(Path(location))
+    if locations.is_on_the_web(location):  # unless it is a store, it may be an OPeNDAP server, which xarray knows
+        return "zarr" if ".zarr" in location.lower() else None
+    if locations.is_url(location):
+        with locations.reaching(location):
+            files, path = fsspec.url_to_fs(location, **(storage_options or {}))
+            is_file = not path.lower().endswith(".zarr") and files.isfile(path)
+        return "netcdf4" if is_file else "zarr"
+    is_from_zarr = any(kind.__module__.startswith("zarr.") for kind in type(location).mro())  # zarr may be absent
+    return "zarr" if is_from_zarr or isinstance(location, Mapping) else None
+
+
+def _engine_of_path(path: Path) -> str | None:
     if not path.exists():
-        raise FileNotFoundError(f"there is no such file as {path}; check the path")
+        unfinished = [folder.path for folder in WorkFolder.all_for(path)] if path.parent.is_dir() else []
+        remedy = f"a write to it has not finished, in {unfinished[0]}" if unfinished else "check the path"
+        raise FileNotFoundError(f"there is no such file as {path}; {remedy}")
     if path.is_dir():
-        if not is_zarr(path):
-            raise IsADirectoryError(f"{path} is a folder, but not a Zarr store; name a file in it")
-        require_zarr()
-        refuse_unwritten_chunks(path)
+        if not locations.is_zarr(path) and not locations.claims_among(os.listdir(path)):
+            raise locations.not_a_store(path)
         return "zarr"
     with path.open("rb") as file:
         mark = file.read(4)
     if mark in classic.MARKS and not classic.is_whole(path):
-        raise _truncated(path)
-    return "netcdf4" if mark[:3] in _NETCDF_MARKS else None
+        raise netcdf_reading.truncated(path)
+    return "netcdf4" if mark[:3] in netcdf_reading.MARKS else None
 
 
-def _truncated(path: object, detail: object = "") -> OSError:
-    return OSError(f"{path} is truncated or damaged{f' ({detail})' if detail else ''}; copy or download it again")
-
-
-def _open_raw(path: Any, engine: Any, **kwargs: Any) -> xr.Dataset:
-    if engine == "netcdf4":
-        # Under its default lock, xarray 2026.12 reuses any open handle on this path, even if the file has been
-        # replaced since. A copy holds the same underlying locks, and gets a handle of its own.
-        kwargs.setdefault("lock", copy.copy(LOCK))
+def _open_raw(location: Location, engine: Any, **kwargs: Any) -> xr.Dataset:
     try:
-        return xr.open_dataset(path, engine=engine, decode_cf=False, cache=False, **kwargs)
+        if engine == "zarr":
+            return zarr_versions.open_undecoded(location, **kwargs)
+        if engine == "netcdf4" and isinstance(location, str) and not locations.is_on_the_web(location):
+            return netcdf_reading.open_undecoded(location, **kwargs)
+        return xr.open_dataset(location, engine=engine, decode_cf=False, cache=False, **kwargs)
     except (OSError, KeyError) as error:
         no_group = isinstance(error, KeyError | FileNotFoundError) or "group not found" in str(error)
         if kwargs.get("group") and no_group:
-            raise OSError(f"{path} has no group {kwargs['group']!r}; check its name") from None
-        if engine != "netcdf4" or not isinstance(error, OSError) or isinstance(error, PermissionError):
-            raise
-        raise _truncated(path, error.strerror) from None
+            raise OSError(f"{location} has no group {kwargs['group']!r}; check its name") from None
+        raise
     except ValueError:
         if engine is not None:
             raise
         raise ValueError(
-            f"{path} is not a netCDF file or a Zarr store; if it is a table, end its name in .csv or .txt"
+            f"{location} is not a netCDF file or a Zarr store; if it is a table, end its name in .csv or .txt"
         ) from None
 
 
@@ -96,20 +103,19 @@ class _Backend(BackendEntrypoint):
             raise
         ds.encoding = raw.encoding
         if isinstance(filename_or_obj, str):  # as xarray does for netCDF, but not for Zarr
-            source = filename_or_obj if "://" in filename_or_obj else os.path.abspath(filename_or_obj)
             for variable in ds.variables.values():
-                variable.encoding.setdefault("source", source)
+                variable.encoding.setdefault("source", filename_or_obj)
         ds.set_close(raw.close)
         return ds
 
 
-def open_dataset(path: PathLike, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dataset:
+def open_dataset(path: Location, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dataset:
     """Return the result of `xcwt.open_dataset`."""
-    local = isinstance(path, str | os.PathLike) and "://" not in os.fspath(path)
-    if local and not kwargs.get("engine") and is_table(Path(path).expanduser()):
+    is_local = locations.is_path(path)
+    if is_local and not kwargs.get("engine") and is_table(Path(path).expanduser()):
         return _open_table(path, kwargs)
-    found = _engine(Path(path).expanduser()) if local else None
-    source = str(Path(path).expanduser()) if local else path
+    source = os.path.abspath(Path(path).expanduser()) if is_local else path  # a worker may start in another folder
+    found = _engine(Path(path).expanduser() if is_local else path, kwargs.get("storage_options"))
     ours: dict[str, Any] = {
         "inner_engine": kwargs.pop("engine", None) or found,
         "join_records": kwargs.get("chunks") == {},

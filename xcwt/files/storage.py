@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Container, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Literal, NamedTuple, NotRequired, TypedDict
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
 
 import cftime
 import dask.local
@@ -14,14 +14,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..chunked.memory import refuse_if_too_large
 from ..chunked.plan import scale_chunks
 from ..labelled import attributes
 from ..labelled.kinds import ELAPSED, FIRST_KINDS, SAMPLE_ELAPSED, TABLE, part_names
 from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
+from ..labelled.rebuilt import with_derived_coords
 from ..labelled.recipe import ATTRIBUTE, Recipe
 from ..labelled.scale_axis import selectable_by_period
 from ..timeaxis import units
 from ..timeaxis.dates import in_utc, is_dated
+from . import bins, zones
 from .lazy import on_demand
 
 FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
@@ -62,7 +65,9 @@ class Layout(TypedDict):
     """How to undo `encode`. A file holds it as JSON, in `LAYOUT_ATTRIBUTE`."""
 
     needs: NotRequired[list[str]]  # in version 2: what a reader must understand
+    job: NotRequired[str]  # in a Zarr store: the digests that tell its computation from any other
     coords: list[Hashable]
+    bins: NotRequired[dict[str, bins.BinLayout]]
     stacked: dict[Hashable, Sequence[Hashable]]  # the levels of each MultiIndex, by dimension
     variables: dict[str, VariableLayout]
     times: dict[str, TimeLayout]
@@ -91,7 +96,11 @@ def encode(ds: xr.Dataset, time: Hashable | None) -> Encoded:
         if dim in ds.dims and isinstance(index, pd.MultiIndex)
     }
     ds = ds.reset_index(list(stacked))
+    ds = ds.drop_vars([name for name, coord in ds.coords.variables.items() if _is_selected_from_stack(coord)])
+    ds, bin_layouts = bins.as_numbers(ds)
     layout = Layout(coords=list(ds.coords), stacked=stacked, variables={}, times={}, text={}, attrs={})
+    if bin_layouts:
+        layout["bins"] = bin_layouts
     auxiliary = _auxiliary_coords(ds)
 
     flat: dict[Hashable, xr.Variable] = {}
@@ -118,6 +127,11 @@ def encode(ds: xr.Dataset, time: Hashable | None) -> Encoded:
     attrs[VERSION_ATTRIBUTE] = np.int32(FORMAT_VERSION if "needs" in layout else 1)
     attrs[LAYOUT_ATTRIBUTE] = json.dumps(layout)
     return Encoded(xr.Dataset(flat, attrs=attrs), streamed)
+
+
+def _is_selected_from_stack(coord: xr.Variable) -> bool:
+    """Whether a coordinate is one tuple of a MultiIndex, which only repeats the coordinates of its levels."""
+    return coord.ndim == 0 and coord.dtype == object and isinstance(coord.values.item(), tuple)
 
 
 def _needs(ds: xr.Dataset) -> list[str]:
@@ -197,15 +211,14 @@ def _encode_label(name: str, variable: xr.Variable, layout: Layout) -> xr.Variab
     """A coordinate, in memory, with none of its input's packing or chunking."""
     variable = variable.compute()
     index = variable.to_index_variable().to_index() if variable.ndim == 1 else pd.Index(variable.values.ravel())
-    data = variable.values
+    data = in_utc(index).reshape(variable.shape) if isinstance(index, pd.DatetimeIndex) else variable.values
     if isinstance(index, pd.TimedeltaIndex):
         layout["times"][name] = TimeLayout(type="timedelta", unit=index.unit)
     elif is_dated(index) and isinstance(index[0], cftime.datetime):
         layout["times"][name] = TimeLayout(type="cftime")
     elif is_dated(index):
         stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
-        zone = str(stamps.tz) if stamps.tz else None
-        layout["times"][name] = TimeLayout(type="datetime", unit=stamps.unit, zone=zone)
+        layout["times"][name] = TimeLayout(type="datetime", unit=stamps.unit, zone=zones.name_of(stamps))
         data = in_utc(stamps).reshape(variable.shape)
 
     is_time = name in layout["times"]
@@ -231,11 +244,10 @@ def _time_encoding(variable: xr.Variable) -> dict[str, object]:
 
 def decode(stored: xr.Dataset, decode_times: bool = True) -> xr.Dataset:
     """Undo `encode`, lazily, on a file opened with its times undecoded. `with_indexes` finishes the job."""
-    layout = _read_layout(stored)
+    layout = read_layout(stored.attrs)
     variables = dict(stored.variables)  # NCO may have dropped some that the layout names
     for name, entry in layout["variables"].items():
-        is_complex = np.dtype(entry["dtype"]).kind == "c"
-        names = list(part_names(name)) if is_complex else [name]
+        names = _stored_parts(name, entry)
         if all(part in variables for part in names):
             parts = [variables.pop(part) for part in names]
             variables[name] = _restore(parts, entry)
@@ -254,23 +266,35 @@ def decode(stored: xr.Dataset, decode_times: bool = True) -> xr.Dataset:
         elif owner in variables:
             variables[owner].attrs.update(attributes.unpack(moved))
     coords = {name: variables.pop(name) for name in layout["coords"] if name in variables}
+    bins.restore(coords, layout.get("bins", {}))
     return xr.Dataset(variables, coords, attrs)
 
 
-def _read_layout(stored: xr.Dataset) -> Layout:
-    version = str(stored.attrs[VERSION_ATTRIBUTE])
+def read_layout(attrs: Mapping[Any, Any]) -> Layout:
+    """Return the layout among a file's global attributes, if this release can read the file."""
+    version = str(attrs[VERSION_ATTRIBUTE])
     if version not in ("1", str(FORMAT_VERSION)):
         raise ValueError(
             f"the file has format version {version}, and this xcwt reads up to {FORMAT_VERSION}; upgrade xcwt"
         )
     try:
-        layout: Layout = json.loads(stored.attrs[LAYOUT_ATTRIBUTE])
+        layout: Layout = json.loads(attrs[LAYOUT_ATTRIBUTE])
     except (KeyError, ValueError, TypeError):
         raise ValueError(f"the file's {LAYOUT_ATTRIBUTE!r} attribute is absent or damaged; write it again") from None
     needs = set(layout.get("needs", ()))
     if version != "1" and not (needs and needs <= _KNOWN_NEEDS):
         raise ValueError(f"the file has format version {version}, in a form that this xcwt does not know; upgrade xcwt")
     return layout
+
+
+def stored_names(layout: Layout) -> set[str]:
+    """Return the names of all the variables that a file was written with."""
+    data = {part for name, entry in layout["variables"].items() for part in _stored_parts(name, entry)}
+    return data | set(map(str, layout["coords"]))
+
+
+def _stored_parts(name: str, entry: VariableLayout) -> list[str]:
+    return list(part_names(name)) if np.dtype(entry["dtype"]).kind == "c" else [name]
 
 
 def _restore(parts: list[xr.Variable], entry: VariableLayout) -> xr.Variable:
@@ -303,6 +327,7 @@ def _read_parts(
     """Read a selection of one or two stored variables as the variable that they came from."""
     selection = dict(zip(dims, key, strict=True))
     parts = [part.isel(selection) for part in parts]
+    refuse_if_too_large(parts[0].size * np.dtype(dtype).itemsize, "reading so much of the result")
     values = parts[0].values.astype(dtype, copy=False)
     if len(parts) == 2:
         values.imag = parts[1].values
@@ -319,13 +344,16 @@ def _decode_times(variable: xr.Variable, entry: TimeLayout) -> xr.Variable:
         return xr.coders.CFDatetimeCoder(use_cftime=True).decode(variable).compute()
     decoded = xr.coders.CFDatetimeCoder(time_unit=entry["unit"]).decode(variable).compute()
     if entry["zone"] and decoded.ndim == 1:
-        local = pd.DatetimeIndex(decoded.values).tz_localize("UTC").tz_convert(entry["zone"])
+        local = zones.in_zone(pd.DatetimeIndex(decoded.values), entry["zone"])
         return xr.IndexVariable(decoded.dims, local, decoded.attrs, decoded.encoding)
     return decoded
 
 
 def with_indexes(ds: xr.Dataset) -> xr.Dataset:
-    """Restore the indexes that no file can hold: MultiIndexes, and that of `period` if xarray needs it."""
+    """Restore the indexes that no file can hold, and any of our coordinates that another tool has dropped.
+
+    The indexes are MultiIndexes, and that of `period` if xarray needs it.
+    """
     ds = ds.copy()
     layout: Layout = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}"))  # a result that xarray wrote has none
     stacked = layout.get("stacked", {})
@@ -336,4 +364,4 @@ def with_indexes(ds: xr.Dataset) -> xr.Dataset:
     for dim, levels in stacked.items():
         if all(level in ds.coords for level in levels):
             ds = ds.set_index({dim: levels})
-    return selectable_by_period(ds)
+    return selectable_by_period(with_derived_coords(ds, layout.get("coords", ())))

@@ -11,6 +11,7 @@ import contextlib
 import itertools
 import os
 import uuid
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,9 +25,25 @@ from .netcdf_lock import LOCK
 
 Region = tuple[slice, ...]
 
+
+class _OpenFile:
+    """The file that is being written. It counts the values of each variable that have arrived."""
+
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        self._file = file
+        self._sizes: dict[str, dict[tuple[int, ...], int]] = defaultdict(dict)  # of each block, by where it starts
+
+    def write(self, name: str, region: Region, block: np.ndarray) -> None:
+        self._file[name][region or ...] = block  # a scalar's region is empty
+        self._sizes[name][tuple(part.start for part in region)] = block.size
+
+    def values_written(self, name: str) -> int:
+        return sum(self._sizes[name].values())
+
+
 # The files that `store` has open, by process and spool folder. A forked worker inherits this, but has another id.
 # An entry is None once its file is closed, since the threads of a failed write may still be finishing.
-_OPEN: dict[tuple[int, Path], netCDF4.Dataset | None] = {}
+_OPEN: dict[tuple[int, Path], _OpenFile | None] = {}
 
 
 @dataclass(frozen=True)
@@ -40,13 +57,13 @@ class _Target:
     def __setitem__(self, region: Region, block: np.ndarray) -> None:
         block = np.asarray(block, order="C")
         key = (os.getpid(), self.spool)
+        if key not in _OPEN:  # a worker has no need of the lock, and so can never wait for it
+            self._spool(region, block)
+            return
         with LOCK:
-            if key in _OPEN:
-                file = _OPEN[key]
-                if file is not None:
-                    file[self.name][region or ...] = block  # a scalar's region is empty
-                return
-        self._spool(region, block)
+            file = _OPEN[key]
+            if file is not None:
+                file.write(self.name, region, block)
 
     def _spool(self, region: Region, block: np.ndarray) -> None:
         """Leave a block as <number>_<start along each axis>.npy. It gets that name only when it is whole."""
@@ -69,7 +86,7 @@ def store(path: Path, arrays: Mapping[str, Array]) -> None:
     targets = [_Target(spool, name, number) for number, name in enumerate(arrays)]
     with LOCK:
         file = netCDF4.Dataset(path, "a")
-        _OPEN[key] = file
+        _OPEN[key] = open_file = _OpenFile(file)
         file.set_auto_maskandscale(False)
         for name in arrays:  # whole chunks need no cache, and on a full disk one could never be flushed
             file[name].set_var_chunk_cache(size=0)
@@ -83,6 +100,9 @@ def store(path: Path, arrays: Mapping[str, Array]) -> None:
             if not is_lazy(array):
                 _store_in_pieces(array, target, file)
         _copy_from_spool(spool, targets)
+        for name, array in arrays.items():
+            if open_file.values_written(name) != array.size:
+                raise OSError(f"some chunks of {name!r} did not reach {spool}; write to a folder that workers share")
     finally:
         with LOCK:
             _OPEN[key] = None

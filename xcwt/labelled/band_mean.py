@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from . import backgrounds, bands, means, red_noise
+from . import backgrounds, bands, means, memory_needs, red_noise
 from .arguments import Band, Dimensions, Dims
 from .bands import BandCells
 from .red_noise import NoiseOptions
@@ -25,6 +25,7 @@ def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, 
     level = red_noise.check_level(level)
     pool = means.pool_of(result, pool)
     cells = bands.cells_in(result, periods)
+    memory_needs.check_method(result, "band_mean", cells.inside.size)
     mean, leaked = (
         uneven.band_mean(result, cells, noise) if result.is_uneven else (_mean(result, cells, noise, pool), None)
     )

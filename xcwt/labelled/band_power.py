@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..stats.quantiles import chi_square
-from . import backgrounds, bands, red_noise
+from . import backgrounds, bands, memory_needs, red_noise
 from .arguments import Band
 from .red_noise import NoiseOptions
 from .result import Result
@@ -26,6 +26,7 @@ def band_power(
     result = Result(ds, "band_power()")
     level = red_noise.check_level(level)
     found = bands.scales_in(result, periods, refuse_coarse=refuse_coarse)
+    memory_needs.check_method(result, "band_power", found.inside.size)
     values, limits = (uneven.band_power if result.is_uneven else _with_threshold)(result, found, level, noise)
 
     shortest, longest = found.periods[[0, -1]].tolist()

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..core import checks
 from ..stats import discoveries
+from . import memory_needs
 from .arguments import Dimensions, dimensions_in
 
 
@@ -19,6 +20,7 @@ def fdr(p: xr.DataArray, q: float, dim: Dimensions) -> xr.DataArray:
     p = p if isinstance(p, xr.DataArray) else xr.DataArray(np.asarray(p))
     if p.dtype.kind not in "fiu":
         raise TypeError(f"p has the type {p.dtype}; pass p-values, such as a result's p_value")
+    memory_needs.check_discoveries(p)
     q = checks.number("q", q, 0, 1)
     dims = list(p.dims if dim is None else dimensions_in("dim", dim, p.dims))
     whole = p.variable if p.chunks is None else p.variable.chunk(dict.fromkeys(dims, -1))

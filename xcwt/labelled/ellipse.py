@@ -10,7 +10,7 @@ import xarray as xr
 from ..core.scales import period_per_scale
 from ..core.spec import Spec
 from ..core.vectors import sense_divisor
-from . import seal, senses
+from . import memory_needs, seal, senses
 from .kinds import SENSES
 from .result import Result
 from .statistics import elementwise
@@ -25,6 +25,7 @@ def ellipse(ds: xr.Dataset) -> xr.Dataset:
     if not senses.has_all(result):
         raise ValueError(f"ellipse() needs both senses, but has only {list(by_sense)}; call it before you select one")
     counterclockwise, clockwise = (by_sense[label] for label in SENSES)
+    memory_needs.check_method(result, "ellipse")
 
     spec = result.recipe.spec
     rows = result.row_of_each

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-import numpy as np
 import xarray as xr
 
 from ..chunked import mapping
 from ..chunked.mapping import Array
-from ..chunked.memory import refuse_if_too_large
-from ..core.spec import Spec
 from ..timeaxis.units import product
-from . import inputs, kinds, metadata, vector_forward, vector_values
+from . import inputs, kinds, memory_needs, metadata, vector_forward, vector_values
 from .arguments import Dims
 from .options import Options, resolve
 from .uneven import forward as uneven
@@ -34,7 +31,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
     if da.chunks is None:
         series_count = da.size // da.sizes[axis.dim]
         components = len(kinds.SENSES) if is_vector else 1
-        refuse_if_too_large((series_count, axis.length), components * _bytes_per_value(spec))
+        memory_needs.check_transform(components * series_count, axis.length, spec)
 
     series_dims = tuple(other for other in da.dims if other != axis.dim)
     dims = (*series_dims, axis.dim)
@@ -68,12 +65,3 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
     }
     metadata.note_files(variables.values(), [da])
     return metadata.assemble("transform", variables, coords, checked, axis.dim, (record,), call="cwt")
-
-
-def _bytes_per_value(spec: Spec) -> int:
-    """The size of the result for each value of the input."""
-    coefficients = len(spec.scales) * spec.coef_dtype.itemsize
-    residuals = 2 * spec.real_dtype.itemsize
-    missing = np.dtype(bool).itemsize
-    seal = np.dtype(float).itemsize
-    return coefficients + residuals + missing + seal

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from . import backgrounds, means, red_noise
+from . import backgrounds, means, memory_needs, red_noise
 from .arguments import Dimensions, Dims
 from .red_noise import NoiseOptions
 from .result import Result
@@ -21,6 +21,7 @@ def global_spectrum(
 ) -> xr.Dataset:
     """Return power averaged over the times present, with its threshold and p-value."""
     result = Result(ds, "global_spectrum()")
+    memory_needs.check_method(result, "global_spectrum")
     level = red_noise.check_level(level)
     at_any = checks.choice("test", test, ("pointwise", "any_period")) == "any_period"
     pool = means.pool_of(result, pool)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..core import checks
-from . import bands, seal, senses, unedited
+from . import bands, memory_needs, seal, senses, unedited
 from .arguments import Band, Mask
 from .kinds import SENSE
 from .metadata import OUR_COORDS
@@ -59,6 +59,8 @@ def inverse_values(
     if periods is not None:
         inside = bands.scales_to_invert(result, periods, "single" if is_single_integral else "double", residuals).inside
         rows = rows[inside]
+    is_filtered = inside is not None or mask is not None
+    memory_needs.check_method(result, "filtered inverse" if is_filtered else "inverse", rows.size)
     # The residuals complete the coefficients to the last digit, so the whole inverse is taken from those.
     is_whole = residuals and rows.size == result.recipe.scales.size
     is_one_filter = is_single_integral and mask is None and not (result.is_vector or is_whole)

@@ -140,12 +140,10 @@ class _OptionLabels:
 def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     spec = checked.spec
     units = checked.units
-    periods = np.array(checked.periods)
     ladder = xr.Dataset(
         coords={
             "scale": ("scale", spec.steps * checked.dt, {"long_name": SCALE_LONG_NAME, "units": units}),
-            "period": ("scale", periods, {"long_name": "period", "units": units}),
-            "frequency": ("scale", 1 / periods, {"long_name": "frequency", "units": reciprocal_of(units)}),
+            **period_coords(["scale"], np.array(checked.periods), units),
         }
     )
     arguments = [
@@ -165,6 +163,14 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     )
 
 
+def period_coords(dims: Sequence[Hashable], periods: np.ndarray, units: str) -> dict[str, xr.Variable]:
+    """Return the coordinates `period` and `frequency`."""
+    return {
+        "period": xr.Variable(dims, periods, {"long_name": "period", "units": units}),
+        "frequency": xr.Variable(dims, 1 / periods, {"long_name": "frequency", "units": reciprocal_of(units)}),
+    }
+
+
 def _deseason_argument(names: tuple[str, ...]) -> list[str]:
     if not names:
         return []
@@ -176,15 +182,21 @@ def recorded_options(checked: CheckedOptions) -> RecordedOptions:
     return _option_labels(checked).options
 
 
-def _cone(checked: CheckedOptions) -> np.ndarray:
+def cone_coord(dim: Hashable, made_with: CheckedOptions | Recipe, values: np.ndarray | None = None) -> xr.Variable:
+    """Return the coordinate `coi`: that of the whole record, unless its `values` are given."""
+    attrs = {"long_name": "cone of influence: longest period free of edge effects", "units": made_with.units}
+    return xr.Variable([dim], _cone(made_with) if values is None else values, attrs)
+
+
+def _cone(made_with: CheckedOptions | Recipe) -> np.ndarray:
     """The cone of influence, built in place, since a long record's is large."""
-    length = checked.spec.length
-    if checked.spec.circular:
+    length = made_with.spec.length
+    if made_with.spec.circular:
         return np.full(length, np.inf)
     cone = np.arange(length, dtype=float)
     second_half = cone[length // 2 :]
     np.subtract(length - 1, second_half, out=second_half)  # each value is then the steps to the nearer end
-    cone *= coi_per_step(checked)
+    cone *= coi_per_step(made_with)
     return cone
 
 
@@ -223,8 +235,7 @@ def assemble(
     for name, coord in cached.scale_coords.variables.items():
         is_index = isinstance(coord, xr.IndexVariable)
         labels[name] = coord if is_index else coord.copy(deep=False, data=coord.values.copy())
-    coi_attrs = {"long_name": "cone of influence: longest period free of edge effects", "units": checked.units}
-    labels["coi"] = xr.Variable([dim], _cone(checked) if cone is None else cone, coi_attrs)
+    labels["coi"] = cone_coord(dim, checked, cone)
     indexes = {**coords.xindexes, **cached.scale_coords.xindexes}
 
     recipe = Recipe(

@@ -14,11 +14,10 @@ import xarray as xr
 
 from ..chunked import mapping
 from ..chunked.mapping import Array, Moments
-from ..chunked.memory import refuse_if_too_large
 from ..core.spec import Spec
 from ..stats.pair_nulls import PairNull
 from ..stats.records import SIDES
-from . import direction, inputs, joining, metadata, values
+from . import direction, inputs, joining, memory_needs, metadata, values
 from .arguments import Dims
 from .joining import Joined, Member
 from .kinds import OF_UNEVEN, SEAL, TABLE
@@ -178,11 +177,10 @@ def pair_of(
     checked = replace(checked, inputs=len(clear), delay=joined.members[1].delay, smoothing=smoothing)
     spec = checked.spec
 
-    has_cubes = TABLE[kind].main.has_time
-    whole_ladder = has_cubes and kind != "cross"  # smoothing across scales needs them all in one chunk
-    if has_cubes and all(da.chunks is None for da in clear):
-        shape = [*joined.sizes.values(), joined.length, len(spec.scales)]
-        refuse_if_too_large(shape, _bytes_per_coefficient(spec, whole_ladder))
+    # Smoothing across scales needs them all in one chunk.
+    whole_ladder = TABLE[kind].main.has_time and kind != "cross"
+    if all(da.chunks is None for da in clear):
+        memory_needs.check_pair(kind, joined.sizes.values(), joined.length, spec)
     on_grid = [_on_common_grid(member, joined, checked) for member in joined.members]
     joins = [join for member in joined.members for join in inputs.joins_of(member.da, member.axis)]
     series = mapping.in_bounded_memory(mapping.alike_by_series(on_grid, spec, whole_ladder), joins)
@@ -226,11 +224,3 @@ def options_of(keywords: Keywords) -> Options:
         if name not in known:
             raise TypeError(f"unknown option {name!r}; the options of the transform are dim, {', '.join(known)}")
     return Options(**given)
-
-
-def _bytes_per_coefficient(spec: Spec, whole_ladder: bool) -> int:
-    """The memory to allow at each scale, series and time."""
-    two_transforms = 2 * spec.coef_dtype.itemsize
-    if whole_ladder:
-        return two_transforms
-    return two_transforms + np.dtype(complex).itemsize  # and their product, in double precision

@@ -20,7 +20,7 @@ from ..stats.surrogates import typical_lag1
 from ..stats.trials import CoherenceTrial, PowerTrial, surprise_of_coherence
 from ..stats.verdicts import PointwiseTest
 from ..stats.window import Window
-from . import backgrounds, patches, red_noise, seal, unedited
+from . import backgrounds, memory_needs, patches, red_noise, seal, unedited
 from .backgrounds import AnyBackground
 from .records import Described, check_max_missing
 from .red_noise import NoiseOptions
@@ -34,6 +34,7 @@ DEFAULT_LEVEL = 0.95
 def significance(ds: xr.Dataset, level: float, noise: NoiseOptions) -> xr.DataArray:
     """Return the threshold on power, away from gaps and ends."""
     result = Result(ds, "significance()")
+    memory_needs.check_method(result, "significance")
     level = red_noise.check_level(level)
     if result.is_uneven:
         threshold = _threshold_of_fit(result, level, noise)
@@ -57,6 +58,7 @@ def _threshold_of_fit(result: Result, level: float, noise: NoiseOptions, every: 
 def p_value(ds: xr.Dataset, noise: NoiseOptions, max_missing: float) -> xr.DataArray:
     """Return the chance that noise has more power than each coefficient."""
     result = Result(ds, "p_value()")
+    memory_needs.check_method(result, "p_value")
     if result.is_uneven:
         fitted = Fitted.of(result)
         mean = fitted.mean_power(noise).where(fitted.reliable(check_max_missing(max_missing, for_test=True)))
@@ -88,9 +90,11 @@ def significant(
                 "test='patch' is not calibrated for method='wwz'; use global_spectrum(test='any_period'), "
                 "or xcwt.fdr(w.cwt.p_value())"
             )
+        memory_needs.check_method(result, "patches")
         passed = (_patches_of_power if is_power else _patches_of_pair)(result, _level(level), noise, max_missing)
         how = "in a patch above"
     else:
+        memory_needs.check_method(result, "significant")
         passed = _above_threshold(result, level, noise, max_missing)
         how = "above"
     if is_power:

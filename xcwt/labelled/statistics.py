@@ -14,7 +14,7 @@ from ..chunked import mapping
 from ..core.scales import exponent
 from ..stats import reductions, shares
 from ..timeaxis import units
-from . import direction, kinds, seal
+from . import direction, kinds, memory_needs, seal
 from .records import Described, check_max_missing
 from .result import Result
 
@@ -72,6 +72,7 @@ def rectifier(result: Result) -> Rectifier:
 def power(ds: xr.Dataset, rectify: bool = False) -> xr.DataArray:
     """Return |coef|^2, rectified if `rectify`."""
     result = Result(ds, "power()")
+    memory_needs.check_method(result, "power")
     values = elementwise(reductions.wide_power, result.variable("coef"), dtype=float)
     long_name = f"wavelet power of {result.recipe.sources[0].label}"
     unit = squared_units(result)
@@ -85,6 +86,7 @@ def power(ds: xr.Dataset, rectify: bool = False) -> xr.DataArray:
 def phase(ds: xr.Dataset) -> xr.DataArray:
     """Return the angle of the coefficients, or that by which the first of a pair leads."""
     result = Result(ds, "phase()", ("transform", "cross", "coherence"))
+    memory_needs.check_method(result, "phase")
     label = result.recipe.sources[0].label
     long_name = f"wavelet phase of {label}" if result.recipe.kind == "transform" else f"phase by which {label} leads"
     if result.recipe.kind == "coherence":
@@ -102,6 +104,7 @@ def phase(ds: xr.Dataset) -> xr.DataArray:
 def entropy(ds: xr.Dataset) -> xr.DataArray:
     """Return Yi, Xin & Yin's eq. 37 for each series."""
     result = Result(ds, "entropy()")
+    memory_needs.check_method(result, "entropy")
     data, dims = result.cube(result.variable("coef"))
     sums = mapping.over_time(reductions.entropy_sums, data).sum(axis=0)  # over time, and then over scale
     series_dims = dims[1:-1]
@@ -131,5 +134,6 @@ def reliable_mask(result: Result, max_missing: float, every: int = 1) -> xr.Vari
 def reliable(ds: xr.Dataset, max_missing: float) -> xr.DataArray:
     """Return where coefficients are free of the record's ends and of gaps."""
     result = Result(ds, "reliable()", WITH_TIME_AND_SCALE)
+    memory_needs.check_method(result, "reliable")
     mask = reliable_mask(result, check_max_missing(max_missing, for_test=False))
     return result.label(mask, "reliable", long_name="free of edge effects and gaps", units="1")

@@ -36,6 +36,11 @@ def as_leaves(variables: Variables) -> Variables:
     return copies
 
 
+def is_in_memory(variable: xr.Variable) -> bool:
+    """Return whether a variable is neither chunked nor still in its file. xarray has no public way to ask."""
+    return bool(variable._in_memory)  # `tests/test_upstream.py` guards it
+
+
 def missing_in(series: Array) -> Array:
     """Return where series from `inputs.on_grid` have no value."""
     return ~np.isfinite(series)

@@ -11,13 +11,12 @@ import xarray as xr
 from ...chunked import mapping, uneven
 from ...chunked.bounded import large_joins
 from ...chunked.mapping import Array
-from ...chunked.memory import refuse_if_too_large
 from ...core.spec import Spec
 from ...core.uneven import transform as fits
 from ...stats.uneven import noise as noises
 from ...timeaxis.sampling import read_sampling
 from ...timeaxis.units import product
-from .. import inputs, metadata, seal, values
+from .. import inputs, memory_needs, metadata, seal, values
 from ..arguments import Dims
 from ..kinds import OF_UNEVEN, SAMPLE, SAMPLE_ELAPSED, SAMPLE_TIME, SAMPLE_VALUE, SEAL
 from ..options import Options
@@ -36,7 +35,7 @@ def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Da
     spec, times = checked.spec, layout.times_of(sampling.elapsed)
     bytes_per_series = len(spec.scales) * grid.size * spec.coef_dtype.itemsize
     if da.chunks is None:
-        refuse_if_too_large((da.size // da.sizes[time],), bytes_per_series)
+        memory_needs.check_transform(da.size // da.sizes[time], grid.size, spec)
     joins = [] if da.chunks is None else large_joins(da.data, da.dims.index(time))
     (series,) = mapping.in_bounded_memory([samples_of(da, sampling, bytes_per_series)], joins)
 

@@ -12,11 +12,10 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ...chunked import uneven
-from ...chunked.memory import refuse_if_too_large
 from ...core.uneven import transform as fits
 from ...timeaxis.sampling import Sampling, read_sampling
 from ...timeaxis.sampling_pairs import in_the_light_of, on_the_line_of
-from .. import direction, inputs, joining, metadata, seal
+from .. import direction, inputs, joining, memory_needs, metadata, seal
 from ..arguments import Dims
 from ..kinds import OF_UNEVEN, SEAL, TABLE, UNSAMPLED
 from ..options import CheckedOptions, Options
@@ -168,7 +167,7 @@ def pair_of(
     timed = joining.with_labels_matched(
         dict(zip(names, zip(clear, (one.dim for one in samplings), strict=True), strict=True))
     )
-    series = _series([da for da, _ in timed], samplings, layout, TABLE[kind].main.has_time)
+    series = _series([da for da, _ in timed], samplings, layout, kind)
     members = tuple(
         Member(one, layout.times_of(own), da) for one, own, (da, _) in zip(series, elapsed, timed, strict=True)
     )
@@ -193,18 +192,18 @@ def _common(elapsed: list[np.ndarray], names: list[str], first: Sampling) -> tup
     return (float(start), float(stop)), step
 
 
-def _series(
-    arrays: list[xr.DataArray], samplings: list[Sampling], layout: Layout, has_cubes: bool
-) -> list[xr.Variable]:
+def _series(arrays: list[xr.DataArray], samplings: list[Sampling], layout: Layout, kind: str) -> list[xr.Variable]:
     """The inputs' samples. If one is lazy, all are, in chunks whose joint result fits."""
     scales = len(layout.checked.spec.scales)
-    size = _BYTES_A_VALUE * (scales * layout.grid.size if has_cubes else max(one.rows.size for one in samplings))
+    samples = max(one.rows.size for one in samplings)
+    size = _BYTES_A_VALUE * (scales * layout.grid.size if TABLE[kind].main.has_time else samples)
     of_series = [
         {dim: n for dim, n in da.sizes.items() if dim != one.dim} for da, one in zip(arrays, samplings, strict=True)
     ]
     is_lazy = any(da.chunks is not None for da in arrays)
-    if not is_lazy and has_cubes:
-        refuse_if_too_large(list({dim: n for sizes in of_series for dim, n in sizes.items()}.values()), size)
+    if not is_lazy:
+        of_pairs = {dim: n for sizes in of_series for dim, n in sizes.items()}
+        memory_needs.check_pair(kind, of_pairs.values(), layout.grid.size, layout.checked.spec, samples)
     series: list[xr.Variable] = []
     for place, (da, sampling, sizes) in enumerate(zip(arrays, samplings, of_series, strict=True)):
         earlier = {dim: max(chunks) for one in series for dim, chunks in list(one.chunksizes.items())[:-1]}

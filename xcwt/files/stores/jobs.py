@@ -1,0 +1,59 @@
+"""Tells whether two writes, perhaps in different processes, would give a store the same values."""
+
+from __future__ import annotations
+
+import dataclasses
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...chunked.mapping import Array, is_lazy
+from .graphs import Survey, checksum, digest
+
+
+@dataclass(frozen=True)
+class Job:
+    """Digests of all that decides a store's values. Finding them computes nothing, and reads no input."""
+
+    recipe: str
+    labels: str  # the coordinates, attributes, types and chunks
+    inputs: str  # the name, size and time of change of each file that is read
+    # Either of the last two proves that the computation is the same. Dask's names hold even if a function has changed
+    # its own state, but may be random. The tasks' content is the same in every process, but some cannot be pickled.
+    names: str
+    tasks: str
+
+    @classmethod
+    def of(cls, recipe: str, labels: Mapping[str, bytes], data: Mapping[str, Array], sources: Iterable[Path]) -> Job:
+        """Return the job that writes these labels and data."""
+        lazy = {name: array for name, array in data.items() if is_lazy(array)}
+        in_memory = {name: checksum(array) for name, array in data.items() if not is_lazy(array)}
+        survey = Survey.of(list(lazy.values()), sources)
+        return cls(
+            recipe=digest(recipe),
+            labels=digest(sorted((key, zlib.crc32(stored)) for key, stored in labels.items())),
+            inputs=digest(survey.input_versions),
+            names=digest((in_memory, {name: array.name for name, array in lazy.items()})),
+            tasks=digest((in_memory, list(lazy), survey.task_digests)),
+        )
+
+    def to_text(self) -> str:
+        """Return the digests as a store holds them."""
+        return " ".join(dataclasses.astuple(self))
+
+    def difference_from(self, text: str) -> str | None:
+        """Return how a recorded job differs from this one, in words that follow "was written"; None if not at all."""
+        digests = text.split()
+        if len(digests) != len(dataclasses.fields(self)):
+            return "by a job that left no record of itself"
+        other = Job(*digests)
+        if other.recipe != self.recipe:
+            return "with another recipe, or from another variable"
+        if other.inputs != self.inputs:
+            return "from input files that have changed since, or from other files"
+        if other.labels != self.labels:
+            return "with other coordinates, attributes or chunks, or by another release of xcwt"
+        if other.names != self.names and other.tasks != self.tasks:
+            return "from other input values, or by other steps"
+        return None
