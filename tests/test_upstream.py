@@ -9,6 +9,7 @@ from samples import field
 
 from xcwt.chunked import bounded
 from xcwt.files.netcdf_lock import LOCK
+from xcwt.labelled.variables import is_in_memory
 
 
 def test_our_lock_is_the_one_that_xarray_reads_under(tmp_path):
@@ -40,3 +41,19 @@ def test_dask_names_equal_steps_alike():
     w = copy.deepcopy(field().transpose("lat", "time", "lon").chunk().cwt())
     layers = w.cwt.global_spectrum().power.data.dask.layers
     assert not any("xcwt-coef" in name for name in layers), "Dask's names changed; update `series_behind`"
+
+
+def test_xarray_still_says_whether_a_variable_is_in_memory(tmp_path):
+    field(9).to_netcdf(tmp_path / "in.nc")
+    with xr.open_dataset(tmp_path / "in.nc") as ds:
+        states = [is_in_memory(da.variable) for da in (ds.sst, ds.sst.chunk(), ds.sst.compute())]
+    assert states == [False, False, True], "xarray changed `_in_memory`; update `is_in_memory`"
+
+
+def test_zarr_still_runs_a_stores_coroutines_for_us():
+    from zarr.core.buffer import default_buffer_prototype
+    from zarr.core.sync import sync
+    from zarr.storage import MemoryStore
+
+    found = sync(MemoryStore().get("absent", default_buffer_prototype()))
+    assert found is None, "zarr moved its event loop or its buffers; update xcwt/files/stores/zarr_objects.py"

@@ -109,3 +109,20 @@ def test_a_workers_warning_reaches_the_user(client):
     with pytest.warns(UserWarning, match="-9999"):
         da.chunk().cwt().variance.compute()
         client.run(lambda: time.sleep(0.5))  # the message travels apart from the result
+
+
+def test_the_retries_of_an_input_outlive_a_large_join(client, tmp_path):
+    def fail_once(block, block_id=None):
+        if block_id[0] == 1 and not (tmp_path / "failed").exists():
+            (tmp_path / "failed").touch()
+            raise OSError("the archive did not answer")
+        return block
+
+    da = field().chunk(time=40)
+    with dask.annotate(retries=3):
+        da = da.copy(data=da.data.map_blocks(fail_once, meta=np.empty((0, 0, 0))))
+    with dask.config.set({"array.chunk-size": "1KiB", "scheduler": "threads"}):
+        variance = da.cwt(periods=[1]).variance
+    assert any("xcwt-joined" in name for name in variance.data.dask.layers)
+    with dask.config.set({"optimization.fuse.active": False}):  # Dask's own condition for keeping annotations
+        xr.testing.assert_allclose(variance.compute(), field().cwt(periods=[1]).variance)

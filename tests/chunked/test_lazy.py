@@ -1,5 +1,7 @@
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import dask
 import dask.array
@@ -13,7 +15,7 @@ from samples import field, nothing_computed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from xcwt.chunked import mapping, plan
-from xcwt.core import bank
+from xcwt.core import bank, threads
 from xcwt.core.engines.fft import FftEngine
 from xcwt.core.threads import serial_blas
 from xcwt.stats import reductions
@@ -173,6 +175,33 @@ def test_blas_is_on_one_thread_only_while_the_core_runs():
         with ThreadPoolExecutor(1) as pool:  # as in Dask's tasks
             assert pool.submit(serial_blas(threads)).result() == 1
         assert threads() == outside
+
+
+@pytest.mark.parametrize("per_thread", [False, True])
+def test_blas_limits_are_restored_whether_each_thread_has_one_or_all_share_one(per_thread, monkeypatch):
+    class Library:
+        threading_layer = "openmp"  # under which it depends on the build
+        state = threading.local() if per_thread else SimpleNamespace()
+
+        def get_num_threads(self):
+            return getattr(self.state, "limit", 8)
+
+        def set_num_threads(self, limit):
+            self.state.limit = limit
+
+    def task(_):
+        with serial_blas:
+            together.wait()
+            inside = library.get_num_threads()
+            together.wait()
+        together.wait()
+        return inside, library.get_num_threads()
+
+    library, together = Library(), threading.Barrier(3)
+    found = [(library, threads._limit_is_per_thread(library))]
+    monkeypatch.setattr(threads, "_libraries", lambda: found)
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(task, range(3))) == [(1, 8)] * 3
 
 
 def test_over_time_skips_nan():

@@ -25,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit. Set XCWT_DEBUG=1 for tracebacks."""
     if arguments is None:
         arguments = sys.argv[1:]
+    messages.silence_asyncio()
     try:
         with _stopping_cleanly(), messages.holding_warnings():
             commands.xcwt.main(list(arguments) or ["--help"], prog_name="xcwt", standalone_mode=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -17,6 +18,11 @@ def say(text: str) -> None:
     line = re.sub(r"\s*[\r\n]+\s*", " ", text.strip())
     with suppress(OSError):  # after a hangup there is no terminal
         click.echo(line, err=True)
+
+
+def silence_asyncio() -> None:
+    """asyncio logs each wait that Dask abandons after an interrupt, and each connection that s3fs leaves at exit."""
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
 
 
 @contextmanager

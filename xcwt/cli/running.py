@@ -14,6 +14,7 @@ import dask
 from dask.diagnostics.progress import ProgressBar
 
 from ..core import checks
+from . import messages
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,8 +31,8 @@ def cluster(workers: int | None, address: str | None) -> Iterator[Client | None]
         return
     checks.require("distributed", "distributed")
     client = _start_local_cluster(workers) if address is None else _join_cluster(address)
-    # After an interrupt, asyncio logs a traceback for each wait that Dask abandons, some of them as Python exits.
-    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+    if address is None:
+        client.run(messages.silence_asyncio)
     with client:
         try:
             yield client

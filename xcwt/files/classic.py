@@ -6,22 +6,25 @@ The header's layout is that of Unidata's file format specification, for the form
 from __future__ import annotations
 
 import math
-from pathlib import Path
+import os
 from typing import BinaryIO
 
-MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}  # by netCDF's number for each type
 _WORD = 4  # bytes: tags and types have this size, and everything is padded to it
 
 
-def is_whole(path: Path) -> bool:
-    """Return whether a file is as long as its header says."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        try:
-            return _Header(file).end_of_data() <= size
-        except (EOFError, KeyError, IndexError, OverflowError, OSError):
-            return False
+def is_cut_short(file: BinaryIO) -> bool:
+    """Return whether an open file is a classic one that is shorter than its header says."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    if file.read(_WORD) not in _MARKS:
+        return False
+    file.seek(0)
+    try:
+        return _Header(file).end_of_data() > size
+    except (EOFError, KeyError, IndexError, OverflowError, OSError):
+        return True
 
 
 def _padded(size: int) -> int:

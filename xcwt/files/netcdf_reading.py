@@ -10,13 +10,13 @@ import tempfile
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import fsspec
 import netCDF4
 import xarray as xr
 
-from . import locations
+from . import classic, locations
 from .locations import StorageOptions
 from .netcdf_lock import LOCK
 from .storage import VERSION_ATTRIBUTE
@@ -25,8 +25,15 @@ MARKS = (b"CDF", b"\x89HD")  # the first three bytes of a classic file, and of a
 _DOWNLOADS_KEPT = 128  # as many as the files that xarray keeps open
 
 
-def truncated(path: object, detail: object = "") -> OSError:
-    """Return the error for a file that cannot be read whole."""
+def is_netcdf(file: BinaryIO, name: object) -> bool:
+    """Return whether an open file is netCDF. A classic one that was cut short raises, as it would be misread."""
+    if classic.is_cut_short(file):
+        raise _truncated(name)
+    file.seek(0)
+    return file.read(len(MARKS[0])) in MARKS
+
+
+def _truncated(path: object, detail: object = "") -> OSError:
     return OSError(f"{path} is truncated or damaged{f' ({detail})' if detail else ''}; copy or download it again")
 
 
@@ -44,7 +51,7 @@ def open_undecoded(source: str, storage_options: StorageOptions = None, **kwargs
         is_from_library = error.filename is not None and not isinstance(error, PermissionError | FileNotFoundError)
         if not is_from_library:
             raise
-        raise _locked(source) if _is_locked(source) else truncated(source, error.strerror) from None
+        raise _locked(source) if _is_locked(source) else _truncated(source, error.strerror) from None
     for encoding in (ds.encoding, *(variable.encoding for variable in ds.variables.values())):
         encoding["source"] = source
     return ds
@@ -97,8 +104,7 @@ def _downloaded(opener: Opener) -> mmap.mmap:
             shutil.copyfileobj(remote, copy)
         if _version(opener.source, opener.storage_options) != opener.version:
             raise replaced(opener.source)
-        copy.seek(0)
-        if copy.read(len(MARKS[0])) not in MARKS:
+        if not is_netcdf(copy, opener.source):
             raise ValueError(f"{opener.source} is not a netCDF file or a Zarr store; if it is a table, download it")
         return mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ)
 

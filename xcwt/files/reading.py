@@ -16,7 +16,7 @@ from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
 from ..labelled import recipe
 from ..timeaxis import intervals
-from . import classic, locations, netcdf_reading, storage, zarr_versions
+from . import locations, netcdf_reading, storage, zarr_versions
 from .decoding import decode_input
 from .locations import Location, PathLike, StorageOptions
 from .tables.source import is_table
@@ -51,10 +51,7 @@ def _engine_of_path(path: Path) -> str | None:
             raise locations.not_a_store(path)
         return "zarr"
     with path.open("rb") as file:
-        mark = file.read(4)
-    if mark in classic.MARKS and not classic.is_whole(path):
-        raise netcdf_reading.truncated(path)
-    return "netcdf4" if mark[:3] in netcdf_reading.MARKS else None
+        return "netcdf4" if netcdf_reading.is_netcdf(file, path) else None
 
 
 def _open_raw(location: Location, engine: Any, **kwargs: Any) -> xr.Dataset:

@@ -5,20 +5,43 @@ Each chunk is checked as it is read, so the check costs nothing at opening, howe
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 from zarr.abc.store import ByteRequest, Store
 
 from ..netcdf_reading import replaced
 from . import chunks
 from .objects import Head
-from .omitted import Judge
 
 if TYPE_CHECKING:
     from zarr.core.buffer import Buffer, BufferPrototype
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
+
+
+@dataclass(frozen=True)
+class ArrayInfo:
+    """How a store holds one array."""
+
+    dims: tuple[str, ...]
+    grid: chunks.Grid
+    fill: Literal["nan", "zero", "other"]  # what zarr reads in place of an absent chunk
+    is_blosc: bool  # whether each of its objects is one Blosc buffer
+    metadata: Any  # zarr's own
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What a `GuardedStore` checks the chunks of a group against."""
+
+    name: str  # of the store, for messages
+    prefix: str  # of the group's keys
+    arrays: Mapping[str, ArrayInfo]
+    as_opened: tuple[str, bytes] | None  # a key whose bytes change if the store is replaced; None if it cannot be
+    # Takes the names of an array and of a chunk that it lacks, and says whether that may be read as the fill value.
+    may_be_absent: Callable[[str, str], Awaitable[bool]] | None = None  # None lets any chunk be absent
 
 
 def incomplete(location: object, detail: str) -> OSError:
@@ -34,44 +57,42 @@ class GuardedStore(Store):
     supports_deletes = False
     supports_listing = True
 
-    def __init__(self, name: str, judge: Judge, as_opened: tuple[str, bytes] | None) -> None:
-        """`as_opened` is a key and its bytes, which change if the store is replaced; None if it cannot be replaced."""
+    def __init__(self, inner: Store, checks: Checks) -> None:
         super().__init__(read_only=True)
-        self.inner = judge.store
-        self._name = name
-        self._judge = judge
-        self._as_opened = as_opened
+        self.inner = inner
+        self._checks = checks
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, GuardedStore) and (self.inner, self._as_opened) == (other.inner, other._as_opened)
+        return isinstance(other, GuardedStore) and self.inner == other.inner and self._checks is other._checks
 
     def __str__(self) -> str:
-        return self._name
+        return self._checks.name
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
+        checks = self._checks
         found = await self.inner.get(key, prototype, byte_range)
-        name, _, chunk = key.removeprefix(self._judge.prefix).partition("/")
-        if name not in self._judge.arrays or chunk in _METADATA:
+        name, _, chunk = key.removeprefix(checks.prefix).partition("/")
+        if name not in checks.arrays or chunk in _METADATA:
             return found
         await self._refuse_if_replaced(prototype)  # after the read, so that a change during it is noticed too
-        if found is None and not await self._judge.held_only_fill(name, chunk):
+        if found is None and checks.may_be_absent is not None and not await checks.may_be_absent(name, chunk):
             raise self._lacks(key)
-        if found is not None and byte_range is None and self._judge.arrays[name].is_blosc:
+        if found is not None and byte_range is None and checks.arrays[name].is_blosc:
             head = Head(found[: chunks.HEADER_BYTES].to_bytes(), len(found))
             if not chunks.is_whole(head):
-                raise incomplete(self._name, f"its chunk {key} is cut short or damaged")
+                raise incomplete(self, f"its chunk {key} is cut short or damaged")
         return found
 
     async def _refuse_if_replaced(self, prototype: BufferPrototype) -> None:
         """An edited result may be saved over its own store. Reading that store again would apply the edit twice."""
-        if self._as_opened is not None:
-            key, data = self._as_opened
+        if self._checks.as_opened is not None:
+            key, data = self._checks.as_opened
             now = await self.inner.get(key, prototype)
             if now is None or now.to_bytes() != data:
-                raise replaced(self._name)
+                raise replaced(self)
 
     def _lacks(self, key: str) -> OSError:
-        error = incomplete(self._name, f"it lacks the chunk {key}")
+        error = incomplete(self, f"it lacks the chunk {key}")
         return OSError(
             f"{error}. xcwt 0.1 and xarray leave out chunks that are all NaN or zero; if you know that nothing is "
             "lost, put those back with xr.open_zarr(old).to_zarr(new, zarr_format=2, write_empty_chunks=True)"
@@ -86,7 +107,7 @@ class GuardedStore(Store):
         return await self.inner.exists(key)
 
     async def set(self, key: str, value: Buffer) -> None:
-        raise PermissionError(f"{self._name} was opened for reading; save the result with w.cwt.to_zarr")
+        raise PermissionError(f"{self} was opened for reading; save the result with w.cwt.to_zarr")
 
     async def delete(self, key: str) -> None:
         await self.set(key, None)  # type: ignore[arg-type]

@@ -17,18 +17,19 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr.api.asynchronous
+import zarr
 from zarr.abc.store import Store
+from zarr.storage import StorePath
 
 from ...labelled.kinds import VARIABLE_NAMES
 from ...labelled.metadata import OUR_COORDS
 from ...labelled.recipe import ATTRIBUTE, Recipe
 from ..storage import VERSION_ATTRIBUTE, read_layout
-from .chunks import Grid
+from .guard import ArrayInfo
 
 _LATER_RELEASE = re.compile(r"^xcwt (?!0\.1\.)\d", re.MULTILINE)  # a line of `history`
 _NAN_TOGETHER = {"coherence": "phase", "phase": "coherence"}  # as they are for a constant series
@@ -37,20 +38,10 @@ Selection = Mapping[str, slice]  # by dimension
 
 
 @dataclass(frozen=True)
-class ArrayInfo:
-    """How a store holds one array."""
-
-    dims: tuple[str, ...]
-    grid: Grid
-    fill: Literal["nan", "zero", "other"]  # what zarr reads in place of an absent chunk
-    is_blosc: bool  # whether each of its objects is one Blosc buffer
-
-
-@dataclass(frozen=True)
 class Judge:
     """Decides on the absent chunks of one store."""
 
-    store: Store
+    store: Store  # it gives the fill value for any absent chunk
     prefix: str  # of the keys of its group
     arrays: Mapping[str, ArrayInfo]
     coords: frozenset[str]
@@ -111,5 +102,5 @@ class Judge:
     async def _read(self, name: str, selection: Selection) -> xr.Variable:
         """Part of an array, with the fill value for any chunk that it lacks."""
         dims = self.arrays[name].dims
-        array = await zarr.api.asynchronous.open_array(store=self.store, path=self.prefix + name, mode="r")
+        array = zarr.AsyncArray(self.arrays[name].metadata, StorePath(self.store, self.prefix + name))
         return xr.Variable(dims, await array.getitem(tuple(selection.get(dim, slice(None)) for dim in dims)))

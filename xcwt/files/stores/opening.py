@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from ..locations import Location
 from ..storage import VERSION_ATTRIBUTE, read_layout, stored_names
 from .chunks import Grid
 from .contents import ATTRIBUTES
-from .guard import GuardedStore, incomplete
-from .omitted import ArrayInfo, Judge
+from .guard import ArrayInfo, Checks, GuardedStore, incomplete
+from .omitted import Judge
 from .zarr_objects import StoreObjects, as_store
 
 
@@ -69,7 +70,9 @@ def _guarded(group: zarr.Group, name: str) -> Store:
         key = prefix + (ATTRIBUTES if group.metadata.zarr_format == 2 else "zarr.json")
         data = StoreObjects(group.store, name).get(key)
         as_opened = None if data is None else (key, data)
-    return GuardedStore(name, Judge.of(group.store, prefix, arrays, attrs), as_opened)
+    checks = Checks(name, prefix, arrays, as_opened)
+    judge = Judge.of(GuardedStore(group.store, checks), prefix, arrays, attrs)
+    return GuardedStore(group.store, replace(checks, may_be_absent=judge.held_only_fill))
 
 
 def _describe(array: zarr.Array) -> ArrayInfo:
@@ -82,4 +85,5 @@ def _describe(array: zarr.Array) -> ArrayInfo:
         grid=Grid(array.shape, array.shards or array.chunks),
         fill="nan" if is_nan else "other" if fill else "zero",
         is_blosc=is_version_2 and any(getattr(codec, "codec_id", "") == "blosc" for codec in array.compressors),
+        metadata=array.metadata,
     )
