@@ -14,6 +14,7 @@ nav:
   - Uneven records: uneven.md
   - Currents and winds: vectors.md
   - Chunks, memory and clusters: scaling.md
+  - Resuming, and object storage: large-jobs.md
   - The command: command.md
   - API: api.md
   - Algorithms: algorithms.md

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core import checks
 
 _OFFSET = re.compile(r"UTC([+-])(\d\d):(\d\d)(?::(\d\d))?")
-# xcwt 0.1 and 0.2.0 wrote `str(zone)`, which has these forms for the zones of dateutil and pytz.
+# xcwt 0.1 and 0.2 wrote `str(zone)`, which has these forms for the zones of dateutil and pytz.
 _DATEUTIL_FILE = re.compile(r"tzfile\('(?:.*zoneinfo[^/]*/)?([^/].*)'\)")
 _DATEUTIL_SECONDS = re.compile(r"tzoffset\(.*, (-?\d+)\)")
 _PYTZ_MINUTES = re.compile(r"pytz\.FixedOffset\((-?\d+)\)")
