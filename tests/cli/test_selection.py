@@ -33,6 +33,9 @@ MODEL_MONTHS = xr.date_range("0001", periods=36, freq="MS", calendar="360_day")
         ("time", HOURS, "2020-01-01T06:00", 6),
         ("time", HOURS[::-1], "2020-01-02:2020", range(24)),
         ("time", MODEL_MONTHS, "0002:0003-02", range(12, 26)),
+        ("time", MODEL_MONTHS, "0002", range(12, 24)),
+        ("band", pd.interval_range(0, 15, freq=5), "11", 2),
+        ("band", pd.interval_range(0, 15, freq=5), "5:15", [1, 2]),
         ("station", ["Oslo", "a:b", "Rome", "Bern"], "Rome:", [2, 3]),
         ("station", ["Oslo", "a:b", "Rome", "Bern"], "a:b", 1),
     ],
@@ -47,6 +50,12 @@ def test_positions_are_pythons_and_stations_are_chosen_by_their_places():
     for text, rows in (("1:3", [1, 2]), ("-2:", [3, 4]), ("::2", [0, 2, 4])):
         np.testing.assert_array_equal(select(da, [], [f"station={text}"]), rows)
     np.testing.assert_array_equal(select(da, ["lat=40:55"], []), [2, 3])
+
+
+def test_an_open_range_of_numbers_that_leaves_nothing_out_is_warned_of():
+    da = xr.DataArray([1, 2], {"date": [19800101, 19950101]})
+    with pytest.warns(UserWarning, match="leaves nothing out; 'date' has 2 values, 19800101 to 19950101"):
+        select(da, ["date=1990:"], [])
 
 
 @pytest.fixture(autouse=True)
@@ -101,3 +110,14 @@ def test_a_bad_selection_is_named(selection, words, capsys):
         run(f"spectrum in.nc OUT {selection}")
     (message,) = capsys.readouterr().err.splitlines()
     assert words in message
+
+
+@pytest.mark.parametrize(("epoch", "rows"), [("1992:1998", slice(24, 108)), ("1992", slice(24, 36))])
+def test_months_that_are_stamped_at_their_ends_are_chosen_by_their_bounds(epoch, rows):
+    edges = pd.date_range("1990", periods=121, freq="MS")
+    ds = field().assign_coords(time=("time", edges[1:], {"bounds": "bounds"})).to_dataset()
+    ds["bounds"] = ("time", "nv"), np.stack([edges[:-1], edges[1:]], axis=1)
+    ds.to_netcdf("ends.nc", encoding={"time": {"units": "days since 1990-01-01"}})
+    main(["transform", "ends.nc", "w.nc", "--sel", f"time={epoch}"])
+    with xcwt.open_dataset("w.nc") as w:
+        np.testing.assert_allclose(w.cwt.inverse(), field()[rows])

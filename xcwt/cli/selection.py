@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..core import checks
 from ..labelled import stations
 from ..labelled.places import FULL_CIRCLE, east_of, is_longitude
+from ..timeaxis import intervals
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Ends = tuple[str, str]  # of a range, as they were typed; "" for an open end
@@ -43,10 +45,16 @@ def _select_one(data: Labelled, text: str, by_label: bool) -> Labelled:
     try:
         rows = _rows_by_label(data, name, value) if by_label else _rows_by_position(value)
         selected = data.sel({name: value}) if rows is None else data.isel({dim: rows})
-        if selected.sizes.get(dim) == 0:
-            raise KeyError(value)
+        if rows is None and dim in selected.dims:  # a date such as "1999" stands for many rows, as a range does
+            selected = data.isel({dim: _rows_within(data, name, (value, value))})
     except (KeyError, IndexError, ValueError, TypeError):
         raise ValueError(f"cannot select {text!r}; {_what_there_is(data, name, by_label)}") from None
+    if selected.sizes.get(dim) == 0:
+        raise ValueError(f"nothing lies within {text!r}; {_what_there_is(data, name, by_label)}")
+    is_open_range = by_label and (value.startswith(":") or value.endswith(":"))
+    if is_open_range and data[name].dtype.kind in "iuf" and selected.sizes.get(dim) == data.sizes[dim]:
+        # As with "date=1990:" on dates such as 19900101, or "lon=-30:" on longitudes from 0.
+        checks.warn(f"{text!r} leaves nothing out; {_what_there_is(data, name, by_label)}")
     return selected
 
 
@@ -65,14 +73,14 @@ def _rows_by_label(data: xr.DataArray | xr.Dataset, name: str, value: str) -> in
             return int(naming.tolist().index(value))
     ends = _ends_of(value)
     if ends is not None:
-        rows = np.flatnonzero(_is_within(data[name], namings, ends))
-        is_unbroken = rows.size and rows[-1] - rows[0] + 1 == rows.size
-        return slice(int(rows[0]), int(rows[-1]) + 1) if is_unbroken else rows  # a slice is read in one piece
+        return _rows_within(data, name, ends)
     if name not in data.coords:
         if value.isdigit() and any(naming[0].isdigit() for naming in namings):
             raise KeyError(value)  # a station's number that is not there must not become a position
         return int(value)
     coord = data[name]
+    if isinstance(bins := coord.to_index(), pd.IntervalIndex):
+        return int(bins.get_loc(float(value)))
     if coord.dtype.kind not in "iuf":
         return None
     if "cf_role" in coord.attrs:
@@ -93,13 +101,22 @@ def _ends_of(value: str) -> Ends | None:
     return value[:colon].strip(), value[colon + 1 :].strip()
 
 
+def _rows_within(data: xr.DataArray | xr.Dataset, name: str, ends: Ends) -> slice | np.ndarray:
+    namings = list(stations.names_along(data.coords, name).values())
+    rows = np.flatnonzero(_is_within(data[name], namings, ends))
+    is_unbroken = rows.size and rows[-1] - rows[0] + 1 == rows.size
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_unbroken else rows  # a slice is read in one piece
+
+
 def _is_within(coord: xr.DataArray, namings: Sequence[pd.Index], ends: Ends) -> np.ndarray:
     """Whether each label lies in a range, both ends included."""
     for naming in namings:
         if all(end in naming for end in ends if end) and naming.is_unique:  # from one station to another, as listed
             return _between(np.arange(len(naming)), *(naming.get_loc(end) if end else None for end in ends))
+    if isinstance(bins := coord.to_index(), pd.IntervalIndex):
+        coord = xr.DataArray(np.asarray(bins.mid))
     if coord.dtype.kind not in "iuf":
-        return _dates_within(coord, ends)
+        return _dates_within(intervals.starts_of(coord), ends)  # a month may be stamped in the next
     if namings and coord.name not in coord.coords:
         raise KeyError(ends)  # the numbers of stations that are not there must not become positions
     low, high = (float(end) if end else None for end in ends)
@@ -144,8 +161,9 @@ def _what_there_is(data: xr.DataArray | xr.Dataset, name: Hashable, by_label: bo
     values = namings[0] if namings else data[name].values
     if name not in data.dims and values.dtype.kind in "iuf":  # such as the latitudes of stations, in any order
         values = np.sort(values)
-    form = "a label, or LO:HI" if by_label else "a position from 0, or START:STOP"
-    return f"{name!r} has {len(values)} values, {values[0]} to {values[-1]}; give {form}"
+    calendar = f", on the calendar {values[0].calendar}" if hasattr(values[0], "calendar") else ""
+    form = "a label like those, or a range of them as LO:HI" if by_label else "a position from 0, or START:STOP"
+    return f"{name!r} has {len(values)} values, {values[0]} to {values[-1]}{calendar}; give {form}"
 
 
 def _nearest(coord: xr.DataArray, wanted: float) -> int:

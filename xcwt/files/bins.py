@@ -43,7 +43,7 @@ def as_numbers(ds: xr.Dataset) -> tuple[xr.Dataset, dict[str, BinLayout]]:
 def _bins_in(coord: xr.Variable) -> pd.IntervalIndex | None:
     if coord.dtype.kind != "O":
         return None
-    labels = coord.values.ravel()
+    labels = np.asarray(_as_index(coord))
     return pd.IntervalIndex(labels) if any(isinstance(label, pd.Interval) for label in labels) else None
 
 
@@ -59,5 +59,5 @@ def restore(coords: dict[Hashable, xr.Variable], layouts: Mapping[str, BinLayout
         coords[name] = xr.Variable(midpoints.dims, data, midpoints.attrs)
 
 
-def _as_index(edges: xr.Variable) -> pd.Index:
-    return edges.to_index() if edges.ndim == 1 else pd.Index(edges.values.ravel())
+def _as_index(coord: xr.Variable) -> pd.Index:
+    return coord.to_index() if coord.ndim == 1 else pd.Index(coord.values.ravel())

@@ -13,6 +13,7 @@ Location = Any  # a path, a URL, or one of the objects that zarr takes for a sto
 StorageOptions = Mapping[str, Any] | None  # fsspec's, such as an endpoint and credentials
 
 CLAIM_PREFIX = ".xcwt-unfinished-"  # see `stores/claims.py`
+_WEB_PROTOCOLS = ("http://", "https://", "dap2://", "dap4://", "dods://")
 # The fields in which fsspec's file systems say which version of a file they hold.
 _VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
 
@@ -28,8 +29,8 @@ def is_path(location: Location) -> bool:
 
 
 def is_on_the_web(location: Location) -> bool:
-    """Return whether a location is an HTTP address, which cannot be listed and may be a server's query."""
-    return is_url(location) and location.lower().startswith(("http://", "https://"))
+    """Return whether a location is an HTTP or OPeNDAP address, which cannot be listed and may be a server's query."""
+    return is_url(location) and location.lower().startswith(_WEB_PROTOCOLS)
 
 
 def is_zarr(path: Path) -> bool:

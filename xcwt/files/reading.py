@@ -26,10 +26,8 @@ _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "use_cftime",
 _SMALLEST_CHUNK = 2**23  # bytes: below this, a task's overhead outweighs its read
 
 
-def _engine(location: Location, storage_options: StorageOptions) -> str | None:
-    """Return the engine for a location, if it is one of ours. A local file is checked to be whole."""
-    if locations.is_path(location):
-        return _engine_of_path(Path(location))
+def _engine_elsewhere(location: Location, storage_options: StorageOptions) -> str | None:
+    """Return the engine for a URL or an object, if it is one of ours."""
     if locations.is_on_the_web(location):  # unless it is a store, it may be an OPeNDAP server, which xarray knows
         return "zarr" if ".zarr" in location.lower() else None
     if locations.is_url(location):
@@ -42,6 +40,7 @@ def _engine(location: Location, storage_options: StorageOptions) -> str | None:
 
 
 def _engine_of_path(path: Path) -> str | None:
+    """Check that a local path can be read whole, and return the engine for it, if it is one of ours."""
     if not path.exists():
         unfinished = [folder.path for folder in WorkFolder.all_for(path)] if path.parent.is_dir() else []
         remedy = f"a write to it has not finished, in {unfinished[0]}" if unfinished else "check the path"
@@ -108,13 +107,21 @@ class _Backend(BackendEntrypoint):
 
 def open_dataset(path: Location, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dataset:
     """Return the result of `xcwt.open_dataset`."""
-    is_local = locations.is_path(path)
-    if is_local and not kwargs.get("engine") and is_table(Path(path).expanduser()):
-        return _open_table(path, kwargs)
-    source = os.path.abspath(Path(path).expanduser()) if is_local else path  # a worker may start in another folder
-    found = _engine(Path(path).expanduser() if is_local else path, kwargs.get("storage_options"))
+    if locations.is_url(path) and path.startswith("file://"):
+        path = fsspec.url_to_fs(path)[1]
+    engine = kwargs.pop("engine", None)
+    if locations.is_path(path):
+        path = Path(path).expanduser()
+        if not engine and is_table(path):
+            return _open_table(path, kwargs)
+        found = _engine_of_path(path)  # which also checks that the file is whole
+        source = os.path.abspath(path)  # a worker may start in another folder
+    else:
+        options = {**(kwargs.get("backend_kwargs") or {}), **kwargs}.get("storage_options")
+        found = engine or _engine_elsewhere(path, options)
+        source = path
     ours: dict[str, Any] = {
-        "inner_engine": kwargs.pop("engine", None) or found,
+        "inner_engine": engine or found,
         "join_records": kwargs.get("chunks") == {},
     }
     opened = xr.open_dataset(source, engine=_Backend, **ours, **kwargs)

@@ -30,6 +30,13 @@ def is_interval(name: Hashable) -> bool:
     return str(name).endswith((_START, _END))
 
 
+def starts_of(stamps: xr.DataArray) -> xr.DataArray:
+    """Return the start of each row's interval, where a coordinate beside the stamps gives it; else the stamps."""
+    name = f"{stamps.name}_{_START}"
+    has_starts = name in stamps.coords and extent(stamps.coords, stamps.name) is not None
+    return stamps.coords[name].compute() if has_starts else stamps
+
+
 def _sample(size: int) -> np.ndarray:
     return np.unique(np.linspace(0, size - 1, _SAMPLE).round().astype(int))
 

@@ -148,6 +148,15 @@ def test_and_so_does_the_command(damaged, capsys, line):
     assert os.listdir() == ["w.zarr"]
 
 
+@pytest.mark.parametrize("name", ["present", "coef_imag", "height"])
+def test_the_manuals_check_reads_every_chunk(name):
+    gappy().cwt(voices=1).cwt.to_zarr("w.zarr")
+    max(Path("w.zarr", name).glob("[0-9]*")).unlink()
+    with pytest.raises(OSError, match="is incomplete"), xcwt.open_dataset("w.zarr", chunks={}) as w:
+        w.coords.to_dataset().load()
+        (w != 0).any().compute()
+
+
 @pytest.mark.parametrize("kept", [0, 10, 16, -1])
 def test_a_chunk_that_was_copied_in_part(kept):
     field().cwt(voices=1).cwt.to_zarr("w.zarr")

@@ -48,6 +48,10 @@ def transform(da=None):
     return (field() if da is None else da).chunk(lon=1).cwt(voices=1)
 
 
+def other_field():
+    return field().copy(data=field().values + 1)
+
+
 def load(store, **options):
     with xcwt.open_dataset(store, **options) as ds:
         return ds.load()
@@ -81,7 +85,7 @@ def test_a_store_is_unfinished_then_resumed_then_never_replaced(target):
         with pytest.raises(FileExistsError, match=r"did not finish.*resume=True"):
             transform().cwt.to_zarr(target)
         with pytest.raises(ValueError, match=r"cannot resume.*other input values"):
-            transform(2 * field()).cwt.to_zarr(target, resume=True)
+            transform(other_field()).cwt.to_zarr(target, resume=True)
     with computed_blocks() as blocks:
         transform().cwt.to_zarr(target, resume=True)
     assert len(blocks) == 1
@@ -89,14 +93,26 @@ def test_a_store_is_unfinished_then_resumed_then_never_replaced(target):
         transform().cwt.to_zarr(target, resume=True)
         for resume in (False, True):
             with pytest.raises(FileExistsError, match="holds a complete store"):
-                transform(2 * field()).cwt.to_zarr(target, resume=resume)
+                transform(other_field()).cwt.to_zarr(target, resume=resume)
     xr.testing.assert_identical(load(target, chunks={}), transform().compute())
 
 
-def test_no_other_reader_opens_an_unfinished_store(bucket):
+def test_an_input_behind_a_file_system_of_references():
+    field().to_zarr("in.zarr", zarr_format=2)
+    files = fsspec.filesystem("file").find("in.zarr")
+    references = {name.partition("in.zarr/")[2]: [name] for name in files}
+    options = {"engine": "zarr", "backend_kwargs": {"storage_options": {"fo": references}}}
+    xr.testing.assert_equal(load("reference://", **options).sst, field())
+
+
+def test_no_reader_opens_a_store_until_another_process_has_finished_it(bucket):
     interrupt(transform(), f"{bucket}/w.zarr", after=3)
     with pytest.raises(FileNotFoundError):
         zarr.open_group(f"{bucket}/w.zarr", mode="r")
+    with pytest.raises(OSError, match="has not finished"):
+        load(f"{bucket}/w.zarr")
+    transform().cwt.to_zarr(f"{bucket}/w.zarr", resume=True, storage_options={"skip_instance_cache": True})
+    xr.testing.assert_identical(load(f"{bucket}/w.zarr"), transform().compute())
 
 
 def test_an_eager_result_with_storage_options_and_a_lost_chunk(s3, bucket):
@@ -109,6 +125,8 @@ def test_an_eager_result_with_storage_options_and_a_lost_chunk(s3, bucket):
     s3.rm(f"{bucket}/w.zarr/coef_real/0.2.0.0")
     with pytest.raises(OSError, match=r"w.zarr is incomplete: it lacks the chunk coef_real/0.2.0.0"):
         load(f"{bucket}/w.zarr")
+    w.cwt.to_zarr(f"{bucket}/w.zarr", resume=True)
+    xr.testing.assert_identical(load(f"{bucket}/w.zarr"), w)
 
 
 def test_a_cut_chunk_is_written_again(s3, bucket):
@@ -134,7 +152,7 @@ def test_a_remote_input_that_changed_is_refused(s3, bucket, name):
     upload(field())
     interrupt(job(), "w.zarr", after=1)
     interrupt(job(), "w.zarr", after=1)  # the same input is accepted
-    upload(field() + 1)
+    upload(other_field())
     with pytest.raises(ValueError, match="input files that have changed"):
         job().cwt.to_zarr("w.zarr", resume=True)
 
@@ -180,7 +198,7 @@ def test_a_mistake_gives_one_line_and_writes_nothing(s3, bucket, capsys, line, w
 
 
 def test_overwrite_starts_an_unfinished_store_again_without_its_chunks(s3, bucket):
-    interrupt(transform(2 * field()), f"{bucket}/w.zarr", after=3)
+    interrupt(transform(other_field()), f"{bucket}/w.zarr", after=3)
     field().to_netcdf("in.nc")
     main(["spectrum", "in.nc", f"{bucket}/w.zarr", "--voices", "1", "--overwrite"])
     xr.testing.assert_allclose(load(f"{bucket}/w.zarr"), field().cwt(voices=1).cwt.global_spectrum())

@@ -23,6 +23,7 @@ from xcwt.cli import main
 from xcwt.files.interruptions import Terminated
 from xcwt.files.stores.claims import Claim
 from xcwt.files.stores.graphs import Survey
+from xcwt.files.stores.jobs import Job
 from xcwt.files.stores.objects import Folder
 
 BLOCKS = 12  # of `transform`: three chunks of scales for each of four longitudes
@@ -112,7 +113,7 @@ def one_value_changed():
 
 
 def halved(w):
-    return w.assign(coef=w.coef / 2)
+    return w.assign(coef=w.coef.copy(data=w.coef.data / 2))
 
 
 @pytest.mark.parametrize(
@@ -236,6 +237,63 @@ def test_a_result_in_memory_is_resumed_only_with_the_same_values(monkeypatch):
         one_value_changed().cwt().cwt.to_zarr("w.zarr", resume=True)
     field().cwt().cwt.to_zarr("w.zarr", resume=True)
     assert_is_whole(field().cwt())
+
+
+SCRIPT = """
+import dataclasses, functools, sys, dask, dask.array, netCDF4, xarray as xr, xcwt
+from xcwt.files import storage
+from xcwt.files.stores.contents import Contents
+
+FACTOR = float(sys.argv[1])
+sst = xcwt.open_dataset("in.nc", chunks={"lon": 2}).sst
+
+def helper(values):
+    return FACTOR * values
+
+@functools.cache
+def cached():
+    return FACTOR
+
+@dataclasses.dataclass
+class Correction:
+    factor: float
+
+    def apply(self, values):
+        return self.factor * values
+
+def mapped(block):
+    return helper(block)
+
+def read(name):
+    return helper(xr.load_dataset(name).sst.values)
+
+for da in [
+    sst.map_blocks(mapped),
+    sst.map_blocks(mapped, template=sst),
+    xr.apply_ufunc(lambda values: cached() * values, sst, dask="parallelized"),
+    xr.apply_ufunc(Correction(FACTOR).apply, sst, dask="parallelized"),
+    sst.copy(data=dask.array.from_delayed(dask.delayed(read)("in.nc"), sst.shape, float)),
+    FACTOR * sst.copy(data=dask.array.from_array(netCDF4.Dataset("in.nc")["sst"], lock=True)),
+]:
+    print(Contents.of(storage.encode(da.cwt(voices=1), "time"), "time", []).job.to_text())
+"""
+
+
+def test_a_scripts_own_functions_are_known_again_and_a_change_behind_them_is_noticed():
+    field().to_netcdf("in.nc")
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-c", SCRIPT, factor],
+            env={**os.environ, "PYTHONHASHSEED": seed},
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for factor, seed in (("1", "1"), ("1", "2"), ("2", "1"))
+    ]
+    first, again, changed = (process.communicate()[0].splitlines() for process in processes)
+    jobs = [Job(*text.split()) for text in first]
+    assert list(map(Job.difference_from, jobs, again)) == [None] * 6
+    assert list(map(Job.difference_from, jobs, changed)) == ["from other input values, or by other steps"] * 6
 
 
 @pytest.mark.parametrize(

@@ -55,8 +55,9 @@ class Contents:
         prepared = {str(name): chunked(flat.variables[name], time) for name in streamed}
         labels = _without_data(flat, {name: array.file_chunks for name, array in prepared.items()})
         data = {name: array.data for name, array in prepared.items()}
-        job = Job.of(str(flat.attrs.get(ATTRIBUTE)), labels, data, sources)
-        root = _with_job({key: labels.pop(key) for key in (ATTRIBUTES, CONSOLIDATED, GROUP)}, job)
+        root = {key: labels.pop(key) for key in (ATTRIBUTES, CONSOLIDATED, GROUP)}
+        # The consolidated metadata only repeat the others, and in no fixed order.
+        job = Job.of(str(flat.attrs.get(ATTRIBUTE)), {**labels, ATTRIBUTES: root[ATTRIBUTES]}, data, sources)
 
         arrays = []
         for name, (values, chunk_shape) in prepared.items():
@@ -64,7 +65,7 @@ class Contents:
             block_shape = _block_shape(values, flat.variables[name].dims, chunk_shape)
             grids = Grid(values.shape, block_shape), Grid(values.shape, chunk_shape)
             arrays.append(StoredArray(name, values, dtype, *grids))
-        return cls(arrays, labels, root, job)
+        return cls(arrays, labels, _with_job(root, job), job)
 
 
 def _block_shape(data: Array, dims: tuple[Hashable, ...], chunk_shape: tuple[int, ...]) -> tuple[int, ...]:

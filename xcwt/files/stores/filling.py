@@ -80,6 +80,7 @@ class _BlockWriter:
     """
 
     def __init__(self, arrays: Sequence[StoredArray], claim: Claim) -> None:
+        self.__name__ = "xcwt-write"  # Dask names the tasks after this
         self._claim = claim
         self._dtypes = {array.name: array.dtype for array in arrays}
         self._blocks: Grid = arrays[0].blocks
@@ -139,7 +140,7 @@ def _write_missing_blocks(arrays: Sequence[StoredArray], done: Done, claim: Clai
                 writer(*(values[blocks.region(block)] for values in data), block_id=block)
         elif missing:
             ndim = len(blocks.shape)
-            writes = dask.array.map_blocks(writer, *data, chunks=(1,) * ndim, meta=meta_of(ndim, bool), token="write")
+            writes = dask.array.map_blocks(writer, *data, chunks=(1,) * ndim, meta=meta_of(ndim, bool))
             lazy_writes.append((writes, missing))
     if lazy_writes:
         _only_these_blocks(lazy_writes, name=f"xcwt-written{claim.key}").compute()

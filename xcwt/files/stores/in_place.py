@@ -67,8 +67,10 @@ class InPlace:
 
     def _claim(self, contents: Contents) -> Claim:
         names = self.objects.names("")
-        self._refuse_if_taken(names, may_be_finished=False)
-        if names and self.resume and (difference := claims.difference(self.objects, contents.job)):
+        difference = claims.difference(self.objects, contents.job) if names and self.resume else None
+        # This job's own store may have lost chunks since it was finished, and then gets them back.
+        self._refuse_if_taken(names, may_be_finished=self.resume and difference is None)
+        if difference:
             raise ValueError(
                 f"cannot resume: the unfinished store {self.objects} was written {difference}; "
                 "run that job as it was, or to start again, delete the store or pass --overwrite without --resume"

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import zlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..._version import __version__
 from ...chunked.mapping import Array, is_lazy
+from ..storage import LAYOUT_ATTRIBUTE
 from .graphs import Survey, checksum, digest
 
 
@@ -19,22 +21,22 @@ class Job:
     recipe: str
     labels: str  # the coordinates, attributes, types and chunks
     inputs: str  # the name, size and time of change of each file that is read
-    # Either of the last two proves that the computation is the same. Dask's names hold even if a function has changed
-    # its own state, but may be random. The tasks' content is the same in every process, but some cannot be pickled.
+    # Either of the last two proves that the computation is the same. Dask's names may be random. The content of the
+    # tasks is the same in every process, but changes with the state of a library's function, or with a log file.
     names: str
     tasks: str
 
     @classmethod
     def of(cls, recipe: str, labels: Mapping[str, bytes], data: Mapping[str, Array], sources: Iterable[Path]) -> Job:
         """Return the job that writes these labels and data."""
-        lazy = {name: array for name, array in data.items() if is_lazy(array)}
-        in_memory = {name: checksum(array) for name, array in data.items() if not is_lazy(array)}
+        lazy = {name: array for name, array in sorted(data.items()) if is_lazy(array)}
+        in_memory = {name: checksum(array) for name, array in sorted(data.items()) if not is_lazy(array)}
         survey = Survey.of(list(lazy.values()), sources)
         return cls(
             recipe=digest(recipe),
-            labels=digest(sorted((key, zlib.crc32(stored)) for key, stored in labels.items())),
+            labels=digest((__version__, sorted((key, _label_digest(key, stored)) for key, stored in labels.items()))),
             inputs=digest(survey.input_versions),
-            names=digest((in_memory, {name: array.name for name, array in lazy.items()})),
+            names=digest((in_memory, {name: array.name for name, array in lazy.items()}, survey.script_digests)),
             tasks=digest((in_memory, list(lazy), survey.task_digests)),
         )
 
@@ -57,3 +59,11 @@ class Job:
         if other.names != self.names and other.tasks != self.tasks:
             return "from other input values, or by other steps"
         return None
+
+
+def _label_digest(key: str, stored: bytes) -> str:
+    """Two attributes only list names, whose order xarray may leave to chance, and so are left out."""
+    if not key.endswith(".zattrs"):
+        return digest(stored)
+    attrs = {name: value for name, value in json.loads(stored).items() if name not in ("coordinates", LAYOUT_ATTRIBUTE)}
+    return digest(json.dumps(attrs, sort_keys=True))

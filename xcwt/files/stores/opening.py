@@ -19,7 +19,7 @@ from .chunks import Grid
 from .contents import ATTRIBUTES
 from .guard import ArrayInfo, Checks, GuardedStore, incomplete
 from .omitted import Judge
-from .zarr_objects import StoreObjects, as_store
+from .zarr_objects import StoreObjects, as_store, forget_listings
 
 
 def open_undecoded(location: Location, **kwargs: Any) -> xr.Dataset:
@@ -32,6 +32,7 @@ def open_undecoded(location: Location, **kwargs: Any) -> xr.Dataset:
     store = LocalStore(location, read_only=True) if is_path else as_store(location, storage_options)
     objects = StoreObjects(store, location if isinstance(location, str) else str(store))
 
+    forget_listings(store)
     group = _open_group(objects, group_path, False if kwargs.get("consolidated") is False else None)
     if VERSION_ATTRIBUTE in group.attrs:
         store = _guarded(group, objects.name)

@@ -7,6 +7,7 @@ the function that runs a coroutine there, so `tests/test_upstream.py` guards the
 from __future__ import annotations
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -35,14 +36,22 @@ def as_store(location: Location, storage_options: StorageOptions) -> Store:
     if isinstance(location, dict):
         return MemoryStore(location)
     if isinstance(location, fsspec.FSMap):
-        options = location.fs.storage_options
-        return as_store(location.fs.unstrip_protocol(location.root), options)
+        if hasattr(FsspecStore, "from_mapper"):  # which zarr 3.0.8 lacks
+            return FsspecStore.from_mapper(location)
+        return as_store(location.fs.unstrip_protocol(location.root), location.fs.storage_options)
     if not locations.is_url(location):
         raise TypeError(f"a {type(location).__name__} cannot hold a Zarr store; give a path, a URL or a zarr Store")
     if location.startswith("file://"):  # fsspec's local files make no folders
         return LocalStore(fsspec.url_to_fs(location)[1])
+    without_last_slash = re.sub(r"(?<=[^:/])/+$", "", location)  # but "reference://" is a whole URL
     with locations.reaching(location):
-        return FsspecStore.from_url(location.rstrip("/"), dict(storage_options or {}))
+        return FsspecStore.from_url(without_last_slash, dict(storage_options or {}))
+
+
+def forget_listings(store: Store) -> None:
+    """Make a store look again. fsspec remembers what it has listed, and knows nothing of other processes' writes."""
+    if isinstance(store, FsspecStore):
+        store.fs.invalidate_cache()
 
 
 def _for_each(request: Callable[[Item], Awaitable[Answer]], items: Iterable[Item]) -> list[Answer]:
@@ -91,8 +100,7 @@ class StoreObjects:
         async def listed() -> set[str]:
             return {name async for name in self.store.list_dir(folder) if name}
 
-        if isinstance(self.store, FsspecStore):
-            self.store.fs.invalidate_cache()  # fsspec remembers listings, and knows nothing of other processes
+        forget_listings(self.store)
         with locations.reaching(self):
             return sync(listed())
 
@@ -111,7 +119,7 @@ def versions_under(store: Store, folder: str) -> list[tuple[str, str]]:
     if isinstance(store, LocalStore):
         found = fsspec.filesystem("file").find(str(store.root / folder), detail=True)
     elif isinstance(store, FsspecStore) and not locations.is_on_the_web(store.path):
-        store.fs.invalidate_cache()
+        forget_listings(store)
         with locations.reaching(store.path):
             # The coroutines of an asynchronous fsspec file system have a leading underscore, and are public.
             found = sync(store.fs._find(f"{store.path}/{folder}", detail=True))
