@@ -1,12 +1,26 @@
-"""Timing and printing for the benchmarks."""
+"""Timing and printing for the benchmarks, and the source of an earlier commit."""
 
+import contextlib
+import subprocess
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+ROOT = Path(__file__).resolve().parents[1]
 # Samples, series, scales, voices. The scales are 2 * 2 ** (j / voices) steps.
 WORKLOADS = {"monthly": (1800, 200, 96, 12), "daily": (16436, 10, 128, 12), "long": (1_000_000, 1, 96, 6)}
+
+
+@contextlib.contextmanager
+def checked_out(commit):
+    """Yield a temporary folder that holds the package as it was at a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "xcwt"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
 
 
 def seconds(function):

@@ -7,18 +7,15 @@ python benchmarks/whole_jobs.py COMMIT     # beside the xcwt of that commit, in 
 import os
 import subprocess
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import dask
 import numpy as np
 import pandas as pd
 import scipy.signal
 import xarray as xr
-from common import cpu_seconds, import_the_rest, table
+from common import ROOT, checked_out, cpu_seconds, import_the_rest, table
 
-ROOT = Path(__file__).resolve().parents[1]
 MONTHS = pd.date_range("1870", periods=1800, freq="MS")
 DAYS = pd.date_range("1979", periods=16_436)
 ROUNDS = 3
@@ -110,9 +107,7 @@ def main(arguments):
     elif not arguments:
         table("Whole jobs, CPU seconds", ("job", "xcwt"), rows([ROOT]))
     else:
-        with tempfile.TemporaryDirectory() as folder:
-            archive = subprocess.check_output(["git", "archive", arguments[0], "xcwt"], cwd=ROOT)
-            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with checked_out(arguments[0]) as folder:
             table("Whole jobs, CPU seconds", ("job", "xcwt", arguments[0], "speed-up"), rows([ROOT, folder]))
 
 
