@@ -8,7 +8,7 @@ from common import cpu_seconds, import_the_rest, table
 from whole_jobs import MONTHS, red
 
 import xcwt
-import xcwt.labelled.coherence
+import xcwt.labelled.analyses.coherence
 
 
 def rows():

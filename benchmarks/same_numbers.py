@@ -187,7 +187,7 @@ def outcome(function):
             result = function().compute()
         except (ValueError, TypeError) as error:
             return {"error": str(error)}, {}
-    ds = result if isinstance(result, xr.Dataset) else result.to_dataset()
+    ds = result if isinstance(result, xr.Dataset) else result.to_dataset(name=f"values of {result.name}")
     text = {name: repr((variable.dims, variable.dtype, variable.attrs)) for name, variable in ds.variables.items()}
     text["history"] = ds.attrs.get("history", "").replace(xcwt.__version__, "")
     text["warnings"] = sorted({str(warning.message) for warning in caught if warning.category is UserWarning})

@@ -13,7 +13,7 @@ import xcwt
 from xcwt.core.bank import bank_for
 from xcwt.core.circle import Series
 from xcwt.core.transform import transform
-from xcwt.labelled.recipe import Recipe
+from xcwt.labelled.result.recipe import Recipe
 
 
 def per_series(x, count, transform):
@@ -116,7 +116,7 @@ def short_profile():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:]:
-        import xcwt.labelled.forward  # noqa: F401
+        import xcwt.labelled.transforms.forward  # noqa: F401
 
         samples, series, count, voices = WORKLOADS[sys.argv[1]]
         da = white(samples, series, sys.argv[2])

@@ -9,7 +9,7 @@ from samples import field
 
 from xcwt.chunked import bounded
 from xcwt.files.netcdf_lock import LOCK
-from xcwt.labelled.variables import is_in_memory
+from xcwt.labelled.result.variables import is_in_memory
 
 
 def test_our_lock_is_the_one_that_xarray_reads_under(tmp_path):

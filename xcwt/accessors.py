@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 import xarray as xr
 
 from .core.wavelets import Wavelet
-from .labelled.arguments import Band, Dimensions, Lag1, Mask, Period, Periods
+from .labelled.inputs.arguments import Band, Dimensions, Lag1, Mask, Period, Periods
 
 if TYPE_CHECKING:
     from .plot import Plot
@@ -103,8 +103,8 @@ class TransformAccessor:
         MemoryError
             If the array is not chunked and the result cannot fit in memory.
         """
-        from .labelled.forward import transform
-        from .labelled.options import Options
+        from .labelled.inputs.options import Options
+        from .labelled.transforms.forward import transform
 
         options = Options(
             wavelet=wavelet,
@@ -168,7 +168,7 @@ class ResultAccessor:
             With the name, dimensions, coordinates, attributes and float type of the input. A vector's is complex, and
             has only the senses that are selected.
         """
-        from .labelled.inverse import inverse
+        from .labelled.result.inverse import inverse
 
         return inverse(self._ds, periods, where, residuals, method)
 
@@ -178,13 +178,13 @@ class ResultAccessor:
         `rectify` gives sinusoids of equal amplitude equal peaks: it is the energy norm's power over scale (Liu et al.
         2007). Under ``norm="amplitude"`` the peaks are equal already, and the values stay as they are.
         """
-        from .labelled import statistics
+        from .labelled.analyses import statistics
 
         return statistics.power(self._ds, rectify)
 
     def phase(self) -> xr.DataArray:
         """Return the angle of complex coefficients, or that by which the first of a pair leads, in radians."""
-        from .labelled import statistics
+        from .labelled.analyses import statistics
 
         return statistics.phase(self._ds)
 
@@ -197,13 +197,13 @@ class ResultAccessor:
             The semi-axes ``major`` and ``minor``, the latter negative if clockwise; ``inclination``, from 0 to pi
             counterclockwise from the u axis; and ``rotary``, which is +1 for a counterclockwise circle.
         """
-        from .labelled.ellipse import ellipse
+        from .labelled.analyses.ellipse import ellipse
 
         return ellipse(self._ds)
 
     def entropy(self) -> xr.DataArray:
         """Return the wavelet entropy of each series (Yi, Xin & Yin, eq. 37): low where power is concentrated."""
-        from .labelled import statistics
+        from .labelled.analyses import statistics
 
         return statistics.entropy(self._ds)
 
@@ -215,7 +215,7 @@ class ResultAccessor:
         max_missing : float
             Inner gaps may remove less than this share of the power that is expected of the series' red noise.
         """
-        from .labelled import statistics
+        from .labelled.analyses import statistics
 
         return statistics.reliable(self._ds, max_missing)
 
@@ -238,7 +238,8 @@ class ResultAccessor:
         noise : {"red", "power_law"}
             AR(1) noise, or the power law that fits each series. The latter refuses inner gaps.
         """
-        from .labelled import pointwise, red_noise
+        from .labelled.analyses import pointwise
+        from .labelled.nulls import red_noise
 
         return pointwise.significance(self._ds, level, red_noise.NoiseOptions(lag1, formulas, noise))
 
@@ -266,7 +267,8 @@ class ResultAccessor:
             ``"patch"`` keeps only whole patches, so heavy that ``1 - level`` of noise records have any.
             It is for power and coherence, and takes its `level` here for both.
         """
-        from .labelled import pointwise, red_noise
+        from .labelled.analyses import pointwise
+        from .labelled.nulls import red_noise
 
         return pointwise.significant(self._ds, level, red_noise.NoiseOptions(lag1, formulas, noise), max_missing, test)
 
@@ -277,7 +279,8 @@ class ResultAccessor:
 
         The arguments are those of `significant`, which holds where this is under ``1 - level``.
         """
-        from .labelled import pointwise, red_noise
+        from .labelled.analyses import pointwise
+        from .labelled.nulls import red_noise
 
         return pointwise.p_value(self._ds, red_noise.NoiseOptions(lag1, formulas, noise), max_missing)
 
@@ -308,8 +311,8 @@ class ResultAccessor:
         pool : str or list of str, optional
             Dimensions to average power over too, such as an ensemble's members. The test takes them as independent.
         """
-        from .labelled.global_spectrum import global_spectrum
-        from .labelled.red_noise import NoiseOptions
+        from .labelled.analyses.global_spectrum import global_spectrum
+        from .labelled.nulls.red_noise import NoiseOptions
 
         return global_spectrum(self._ds, level, NoiseOptions(lag1, formulas, noise), reliable_only, test, rectify, pool)
 
@@ -326,8 +329,8 @@ class ResultAccessor:
         level, lag1, formulas, noise
             As for `significance`.
         """
-        from .labelled.band_power import band_power
-        from .labelled.red_noise import NoiseOptions
+        from .labelled.analyses.band_power import band_power
+        from .labelled.nulls.red_noise import NoiseOptions
 
         return band_power(self._ds, periods, level, NoiseOptions(lag1, formulas, noise))
 
@@ -347,8 +350,8 @@ class ResultAccessor:
         pool
             As for `global_spectrum`.
         """
-        from .labelled.band_mean import band_mean
-        from .labelled.red_noise import NoiseOptions
+        from .labelled.analyses.band_mean import band_mean
+        from .labelled.nulls.red_noise import NoiseOptions
 
         return band_mean(self._ds, periods, level, NoiseOptions(lag1, "exact", noise), pool)
 
@@ -419,7 +422,7 @@ def cross(
     xarray.Dataset
         ``cross``, which is Wa conj(Wb), and the red-noise ``threshold`` on its modulus.
     """
-    from .labelled.cross import cross as cross_of
+    from .labelled.analyses.cross import cross as cross_of
 
     return cross_of(a, b, level, formulas, cwt_options)
 
@@ -459,7 +462,7 @@ def coherence(
     xarray.Dataset
         ``coherence`` (squared, from 0 to 1), ``phase`` (radians, positive where `a` leads) and ``threshold``.
     """
-    from .labelled.coherence import coherence as coherence_of
+    from .labelled.analyses.coherence import coherence as coherence_of
 
     return coherence_of(a, b, controls, smoothing, level, surrogates, seed, cwt_options)
 
@@ -490,7 +493,7 @@ def multiple_coherence(
     xarray.Dataset
         ``coherence`` (squared, from 0 to 1) and ``threshold``.
     """
-    from .labelled.coherence import multiple_coherence as coherence_of
+    from .labelled.analyses.coherence import multiple_coherence as coherence_of
 
     return coherence_of(a, predictors, smoothing, level, surrogates, seed, cwt_options)
 
@@ -524,7 +527,7 @@ def band_coherence(
         of the periods), both positive where `a` leads; ``gain`` (`b` for each unit of `a`); and the half-widths of
         their intervals, ``phase_error``, ``lag_error`` and ``gain_error``.
     """
-    from .labelled.pooled import band_coherence as coherence_of
+    from .labelled.analyses.pooled_coherence import band_coherence as coherence_of
 
     return coherence_of(a, b, periods, controls, level, cwt_options)
 
@@ -536,7 +539,7 @@ def global_coherence(
 
     The arguments and the variables are those of `band_coherence`.
     """
-    from .labelled.pooled import global_coherence as coherence_of
+    from .labelled.analyses.pooled_coherence import global_coherence as coherence_of
 
     return coherence_of(a, b, controls, level, cwt_options)
 
@@ -553,7 +556,7 @@ def fdr(p: xr.DataArray, q: float = 0.05, dim: Dimensions = None) -> xr.DataArra
     dim : str or list of str, optional
         The dimensions whose p-values are judged together. By default, all.
     """
-    from .labelled.discoveries import fdr as discoveries
+    from .labelled.analyses.false_discovery import fdr as discoveries
 
     return discoveries(p, q, dim)
 
@@ -620,6 +623,6 @@ def read_table(
         A variable for each column of numbers, on ``time``, and on ``station`` too if there are several. A lone
         quantity without a title is called ``value``.
     """
-    from .files.tables import options, reading
+    from .files.tables import reading, table_options
 
-    return reading.read_table(path, options.checked(time, station, missing, dayfirst, century, **pandas_options))
+    return reading.read_table(path, table_options.checked(time, station, missing, dayfirst, century, **pandas_options))

@@ -7,7 +7,7 @@ import pytest
 import scipy.signal
 import xarray as xr
 
-from xcwt.labelled.kinds import SEAL
+from xcwt.labelled.result.kinds import SEAL
 
 BAND = (0.5, 2)
 

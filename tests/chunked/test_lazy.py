@@ -18,7 +18,7 @@ from xcwt.chunked import mapping, plan
 from xcwt.core import bank, threads
 from xcwt.core.engines.fft import FftEngine
 from xcwt.core.threads import serial_blas
-from xcwt.stats import reductions
+from xcwt.stats.power import power_sums
 
 CALLS = {
     "transform": lambda w: w,
@@ -205,5 +205,5 @@ def test_blas_limits_are_restored_whether_each_thread_has_one_or_all_share_one(p
 
 
 def test_over_time_skips_nan():
-    sums = reductions.over_time(np.array([[1.0, np.nan, 2.0, 5.0]]), np.array([True, True, True, False]))
+    sums = power_sums.over_time(np.array([[1.0, np.nan, 2.0, 5.0]]), np.array([True, True, True, False]))
     np.testing.assert_array_equal(sums, [[5, 2]])

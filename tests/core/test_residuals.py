@@ -8,7 +8,7 @@ from samples import noise, series
 
 import xcwt
 from xcwt.core import long_fft
-from xcwt.labelled.recipe import Recipe
+from xcwt.labelled.result.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore:the period")
 

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import xcwt
 from xcwt.core.mother import mother_of
-from xcwt.stats.noise import TorrenceCompo, decorrelation
+from xcwt.stats.noise.expected_power import TorrenceCompo, decorrelation
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from samples import CopyOfMorlet, field, noise, nothing_computed, series
 
 import xcwt
 from xcwt.files import zarr_versions
-from xcwt.labelled import recipe
+from xcwt.labelled.result import recipe
 
 
 def save(w, path):

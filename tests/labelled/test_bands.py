@@ -13,8 +13,8 @@ from samples import CopyOfMorlet, noise, series, tone
 import xcwt
 from xcwt.cli import main
 from xcwt.core.ripple import ripple
-from xcwt.labelled import recipe
-from xcwt.labelled.bands import ladder_for
+from xcwt.labelled.result import recipe
+from xcwt.labelled.result.bands import ladder_for
 
 BAND_CALLS = {
     "band_power": lambda w, band: w.cwt.band_power(band).power,

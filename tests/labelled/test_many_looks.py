@@ -7,7 +7,7 @@ from samples import field, noise, nothing_computed, ragged, red, series, tone
 from scipy import stats
 
 import xcwt
-from xcwt.stats import patches
+from xcwt.stats.multiplicity import patches
 
 LADDER = {"voices": 3, "period_range": (4, 32)}
 

@@ -12,7 +12,7 @@ from samples import noise
 
 import xcwt
 from xcwt.chunked import memory
-from xcwt.labelled import memory_needs
+from xcwt.labelled.result import memory_needs
 
 BAND = (4, 16)
 METHODS = {

@@ -8,7 +8,7 @@ from reference import error, red_noise
 from samples import field, noise, nothing_computed, series, tone
 
 import xcwt
-from xcwt.stats import surrogates
+from xcwt.stats.coherence import thresholds
 
 MONTHS = pd.date_range("1990-01", periods=120, freq="MS")
 
@@ -146,16 +146,16 @@ def test_pairs_that_are_refused(b, options, words):
 
 
 def test_surrogates_are_red_seeded_and_their_cost_does_not_grow_with_the_field(rng):
-    x = surrogates.red_series(rng.standard_normal((4000, 40)), 0.9)
+    x = thresholds.red_series(rng.standard_normal((4000, 40)), 0.9)
     np.testing.assert_allclose([x[:, 0].var(), x[:, -1].var(), (x[:, 20] * x[:, 25]).mean()], [1, 1, 0.9**5], atol=0.06)
     index, many = (
         series(noise(64)),
         xr.DataArray(red_noise(rng, (500, 64), 0.5), {"time": np.arange(64)}, ("cell", "time")),
     )
-    surrogates._threshold.cache_clear()
+    thresholds._threshold.cache_clear()
     first = xcwt.coherence(index, many, surrogates=20, voices=2).threshold
-    assert surrogates._threshold.cache_info().misses <= 10
-    surrogates._threshold.cache_clear()
+    assert thresholds._threshold.cache_info().misses <= 10
+    thresholds._threshold.cache_clear()
     xr.testing.assert_equal(xcwt.coherence(index, many[:3], surrogates=20, voices=2).threshold, first[:, :3])
     assert not xcwt.coherence(index, many[:3], surrogates=20, voices=2, seed=1).threshold.equals(first[:, :3])
     assert (xcwt.coherence(index, many[:3], surrogates=20, voices=2, level=0.5).threshold < first[:, :3]).all()

@@ -9,10 +9,10 @@ from matplotlib.quiver import Quiver
 from samples import field, noise, red, series, tone
 
 import xcwt
-from xcwt.labelled import pointwise
-from xcwt.labelled.recipe import KINDS
-from xcwt.labelled.red_noise import NoiseOptions
-from xcwt.labelled.result import Result
+from xcwt.labelled.analyses import pointwise
+from xcwt.labelled.nulls.red_noise import NoiseOptions
+from xcwt.labelled.result.recipe import KINDS
+from xcwt.labelled.result.result import Result
 
 QUICK = {"periods": [0.4, 0.8, 1.6], "surrogates": 5}
 CALLS = {

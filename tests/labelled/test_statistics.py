@@ -6,7 +6,7 @@ from samples import field, nino3, noise, series, tone
 from scipy import stats
 
 import xcwt
-from xcwt.stats.quantiles import chi_square
+from xcwt.stats.noise.quantiles import chi_square
 
 # From the sample output of Torrence & Compo's wavetest.f: j, power, phase, 5% level, global spectrum, its level.
 PUBLISHED = np.array(

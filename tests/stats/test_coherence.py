@@ -7,10 +7,10 @@ import xarray as xr
 from samples import noise, red, series
 
 import xcwt
-from xcwt.labelled.result import Result
-from xcwt.stats import surrogates
-from xcwt.stats.coherence import coherence
-from xcwt.stats.window import Window
+from xcwt.labelled.result.result import Result
+from xcwt.stats.coherence import thresholds
+from xcwt.stats.coherence.estimate import coherence
+from xcwt.stats.coherence.window import Window
 
 GRINSTED_OCTAVES = 8.2 / 12  # seven whole scales of twelve to the octave, and 0.6 of one at each end
 
@@ -72,7 +72,7 @@ def test_a_mask_for_each_station_needs_no_simulation_for_each(rng):
     network, index = red(0.3, 300, 100), series(noise(300, 1))
     starts_late = np.arange(300) < np.arange(100)[:, None]
     network = network.where((rng.random(network.shape) > 0.1) & ~starts_late)
-    surrogates._threshold.cache_clear()
+    thresholds._threshold.cache_clear()
     pair = xcwt.coherence(network, index, periods=[8, 32], surrogates=20)
-    assert surrogates._threshold.cache_info().misses <= 10
+    assert thresholds._threshold.cache_info().misses <= 10
     assert np.unique(pair.threshold[1]).size == 100

@@ -7,8 +7,8 @@ from samples import red
 import xcwt
 from xcwt.core.mother import mother_of
 from xcwt.core.spec import Spec
-from xcwt.stats.seasons import coherence_allowance
-from xcwt.stats.window import Window
+from xcwt.stats.coherence.window import Window
+from xcwt.stats.noise.deseasoning import coherence_allowance
 
 MONTHLY = {"deseason": "year", "dt": 1, "units": "months"}
 

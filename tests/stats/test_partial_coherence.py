@@ -11,7 +11,7 @@ from calibration_partial import USUAL, Case, outcomes
 from samples import noise, red, series
 
 import xcwt
-from xcwt.stats import coherence, surrogates
+from xcwt.stats.coherence import estimate, thresholds
 
 QUICK = {"periods": [4, 8, 16], "surrogates": 5}
 
@@ -131,19 +131,19 @@ def test_a_circle_with_fewer_waves_than_series_has_nothing_significant():
 
 def test_a_field_needs_no_more_simulations_nor_transforms_of_its_indices(monkeypatch):
     field, (x, z) = red(0.3, 300, 40), red(0.3, 300, 2, seed=1)
-    transformed, transform = [], coherence.transform
+    transformed, transform = [], estimate.transform
 
     def counting(block, *args, **kwargs):
         transformed.append(len(block))
         return transform(block, *args, **kwargs)
 
-    monkeypatch.setattr(coherence, "transform", counting)
-    monkeypatch.setattr(coherence, "_PRODUCTS_AT_ONCE", 2**19)
-    surrogates._threshold.cache_clear()
+    monkeypatch.setattr(estimate, "transform", counting)
+    monkeypatch.setattr(estimate, "_PRODUCTS_AT_ONCE", 2**19)
+    thresholds._threshold.cache_clear()
     xcwt.multiple_coherence(field, [x, z], **QUICK)
     assert len(transformed) > 3
     assert sum(transformed) == 42
-    assert surrogates._threshold.cache_info().misses <= 6
+    assert thresholds._threshold.cache_info().misses <= 6
 
 
 def test_the_order_of_the_further_inputs_does_not_matter():

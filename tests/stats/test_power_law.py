@@ -7,8 +7,8 @@ from calibration_looks import power_law_noise
 from samples import nothing_computed
 from scipy import integrate
 
-from xcwt.labelled.recipe import Recipe
-from xcwt.stats import power_law
+from xcwt.labelled.result.recipe import Recipe
+from xcwt.stats.noise import power_law
 
 
 def noise(exponent, series=300, length=512):

@@ -9,9 +9,9 @@ import xarray as xr
 from reference import bridging_matrix, red_covariance
 from samples import red
 
-from xcwt.labelled.result import Result
-from xcwt.stats.records import Records
-from xcwt.stats.shares import Shares
+from xcwt.labelled.result.result import Result
+from xcwt.stats.gaps.records import Records
+from xcwt.stats.gaps.retained_power import RetainedPower
 
 N = 400
 TIME = np.arange(N)
@@ -49,7 +49,7 @@ def test_what_gaps_remove(name, lag1):
     spec = Result(red(0, N, 1).cwt(periods=[8]), "a test").recipe.spec
     records = Records({"missing": missing[None], "lag1": np.array([lag1])}, spec, slice(0, N))
     for scale in (4, 10, 30):
-        shares = Shares(records, scale)
+        shares = RetainedPower(records, scale)
         difference = shares.at_rows(shares.lost(records.sides[0]))[0, INNER] - exact_loss(missing, lag1, scale)
         assert abs(difference.mean()) < 1e-3
         # A gap's loss is spread evenly over its rows, though on red noise its middle loses more than its sides.

@@ -9,7 +9,7 @@ import xarray as xr
 from samples import noise, red, series
 
 import xcwt
-from xcwt.stats import coherence, smoothing
+from xcwt.stats.coherence import estimate, smoothing
 
 PROMISED = {"float64": 1e-6, "float32": 1e-4}
 BOXCAR = np.array([0.1, *[1] * 7, 0.1])  # 0.6 of an octave, in twelfths
@@ -93,7 +93,7 @@ def test_values_too_small_to_square():
 
 @pytest.mark.parametrize("index_first", [True, False])
 def test_a_cell_does_not_depend_on_the_cells_beside_it(monkeypatch, index_first):
-    monkeypatch.setattr(coherence, "_PRODUCTS_AT_ONCE", 4 * 32 * 240 * 3)  # three pairs at a time
+    monkeypatch.setattr(estimate, "_PRODUCTS_AT_ONCE", 4 * 32 * 240 * 3)  # three pairs at a time
     index, field = series(noise(240, 5)), red(0.5, 240, 8)
     index[:7] = field[1] = field[4, :60] = field[7, -9:] = np.nan
     field[2] *= 1e30

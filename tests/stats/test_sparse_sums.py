@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from xcwt.stats import sparse_sums
+from xcwt.stats.gaps import sparse_sums
 
 
 @pytest.mark.parametrize(("length", "reach"), [(1, 0), (5, 40), (128, 3), (700, 200)])

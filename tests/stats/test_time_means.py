@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xcwt.labelled.recipe import Recipe
-from xcwt.stats.nulls import Null
-from xcwt.stats.probe import Probe
-from xcwt.stats.records import Records
-from xcwt.stats.time_means import time_mean
+from xcwt.labelled.result.recipe import Recipe
+from xcwt.stats.gaps.records import Records
+from xcwt.stats.power.pointwise import Null
+from xcwt.stats.power.time_means import time_mean
+from xcwt.stats.power.trace_estimator import Probe
 
 LENGTH = 600
 INNER = slice(60, -60)  # clear of the ends

@@ -15,7 +15,7 @@ from spellings import dates, parts_of_years, spelled
 
 import xcwt
 from xcwt.cli import main
-from xcwt.labelled import direction
+from xcwt.labelled.result import direction
 
 DAY = pd.Timedelta(days=1)
 ROWS, PERIOD = 192, 12  # in steps

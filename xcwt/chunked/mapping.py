@@ -11,14 +11,14 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import DTypeLike
 
-from ..core import gaps
+from ..core import band_filter, gaps
 from ..core.inverse import synthesise
 from ..core.spec import Spec
 from ..core.transform import transform as transform_block
-from ..stats import band_filter, reductions
-from ..stats import coherence as coherences
-from ..stats.elimination import Form
-from ..stats.window import Window
+from ..stats.coherence import estimate as coherences
+from ..stats.coherence.partial_coherence import CoherenceForm
+from ..stats.coherence.window import Window
+from ..stats.power import power_sums
 from . import plan
 from .bounded import Join, bounded, large_joins
 from .plan import meta_of
@@ -33,7 +33,7 @@ _COEF_LAYER = "xcwt-coef-"
 _LEAST_BYTES_PER_VALUE = 2 * np.dtype(float).itemsize
 
 
-class Moments(NamedTuple):
+class SeriesMoments(NamedTuple):
     """The statistics of each detrended series, in double precision."""
 
     variance: Array
@@ -48,7 +48,7 @@ class Transform(NamedTuple):
     coef: Array  # (scale, ..., time)
     lowpass: Array  # (..., time)
     highpass: Array
-    moments: Moments  # (...)
+    moments: SeriesMoments  # (...)
 
 
 class Coherence(NamedTuple):
@@ -140,21 +140,21 @@ def _residuals(block: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _moments(block: np.ndarray, spec: Spec) -> np.ndarray:
-    """The fields of `Moments`, (field, ..., 1). The last axis stands in for time, so that Dask maps block to block."""
+    """Return the fields of `SeriesMoments`, (field, ..., 1). The last axis stands in for time in Dask's blocks."""
     return transform_block(block, spec, range(0), residuals=False).moments[..., None]
 
 
-def _unstack_moments(stacked: Array) -> Moments:
+def _unstack_moments(stacked: Array) -> SeriesMoments:
     # With the dots, a lone series gives an array and not a scalar.
-    return Moments(*(stacked[k, ...] for k in range(len(Moments._fields))))
+    return SeriesMoments(*(stacked[k, ...] for k in range(len(SeriesMoments._fields))))
 
 
-def moments(x: Array, spec: Spec) -> Moments:
+def moments(x: Array, spec: Spec) -> SeriesMoments:
     """Return the moments of series that are chunked `by_series`."""
     stacked: Array
     if is_lazy(x):
         stacked = blockwise(
-            partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=len(Moments._fields), t=1
+            partial(_moments, spec=spec), "moments", "k*t", float, (x, "*t"), k=len(SeriesMoments._fields), t=1
         )
     else:
         stacked = _moments(x, spec)
@@ -237,13 +237,13 @@ def transform(x: Array, spec: Spec) -> Transform:
 
 def _over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndarray:
     """One block's sum. It keeps a scale axis, along which the blocks' sums are added."""
-    return reductions.over_scales(coef, weights, squared)[None]
+    return power_sums.over_scales(coef, weights, squared)[None]
 
 
 def over_scales(coef: Array, weights: np.ndarray, squared: bool) -> Array:
     """Return the weighted sum over scales of the real part, or of the power."""
     if not is_lazy(coef):
-        return reductions.over_scales(coef, weights, squared)
+        return power_sums.over_scales(coef, weights, squared)
     lazy_weights = dask.array.from_array(weights, coef.chunks[:1])
     function = partial(_over_scales, squared=squared)
     block_sums = blockwise(function, "sum", "s*", float, (coef, "s*"), (lazy_weights, "s"), s=1)
@@ -272,14 +272,14 @@ def over_time(function: Callable[..., np.ndarray], *cubes: Array) -> Array:
 
 def series_over_time(series: dask.array.Array, spec: Spec, rows: range, reliable_only: bool) -> Array:
     """Return the sum of power over time and its count, (scale, ..., 2), without the coefficients."""
-    function = partial(reductions.series_over_time, spec=spec, rows=rows, reliable_only=reliable_only)
+    function = partial(power_sums.series_over_time, spec=spec, rows=rows, reliable_only=reliable_only)
     # Time is one chunk, so the pair of sums can take its place.
     return blockwise(function, "spectrum", "s*t", float, (series, "*t"), s=len(rows), t=2)
 
 
 def series_band_power(series: dask.array.Array, spec: Spec, rows: range, weights: np.ndarray) -> Array:
     """Return the weighted sum of power over the scales `rows`, without the coefficients."""
-    function = partial(reductions.series_band_power, spec=spec, rows=rows, weights=weights)
+    function = partial(power_sums.series_band_power, spec=spec, rows=rows, weights=weights)
     return blockwise(function, "band", "*t", float, (series, "*t"))
 
 
@@ -374,7 +374,9 @@ def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> 
     return [in_joint_chunks(x) for x in lazy]
 
 
-def coherence(series: Sequence[Array], spec: Spec, delays: Sequence[float], window: Window, form: Form) -> Coherence:
+def coherence(
+    series: Sequence[Array], spec: Spec, delays: Sequence[float], window: Window, form: CoherenceForm
+) -> Coherence:
     """Return the coherence of series from `alike_by_series`, each delayed by so many steps."""
     function = partial(coherences.coherence, spec=spec, delays=delays, window=window, form=form)
     stacked: Array

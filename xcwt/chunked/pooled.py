@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from ..stats.pooled import estimates as pools
-from ..stats.pooled.estimates import Pooling
-from ..stats.pooled.law import Estimates
+from ..stats.pooled import estimate as pools
+from ..stats.pooled.estimate import Pooling
+from ..stats.pooled.inference import Estimates
 from .mapping import Array, blockwise, is_lazy
 
 

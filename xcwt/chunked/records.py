@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike
 
 from ..core.spec import Spec
 from ..core.threads import serial_blas
-from ..stats.records import Records, Rows
+from ..stats.gaps.records import Records, Rows
 from . import plan
 from .bounded import bounded, large_joins
 from .mapping import Array, blockwise, is_lazy, lazy_by_series, scale_chunks

@@ -12,7 +12,7 @@ from ..core import vectors
 from ..core.measurement_error import PARTS
 from ..core.spec import Spec
 from . import mapping, plan
-from .mapping import Array, Moments, blockwise, is_lazy
+from .mapping import Array, SeriesMoments, blockwise, is_lazy
 
 _PARTS = 2  # a vector has so many axes, and so many senses
 
@@ -24,7 +24,7 @@ class VectorTransform(NamedTuple):
     lowpass: Array  # (..., time), complex
     highpass: Array
     angle: Array  # (...), of the major axis
-    moments: Moments  # (axis, ...): the major one, and then the minor
+    moments: SeriesMoments  # (axis, ...): the major one, and then the minor
     red_and_white: Array  # (axis, ..., part): those of `measurement_error.split`
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from .. import accessors
 from .._version import __version__
 from ..core import checks
-from . import job, options
-from .options import (
+from . import flags, job
+from .flags import (
     Band,
     FigureOptions,
     ForwardOptions,
@@ -20,7 +20,7 @@ from .options import (
     RelationOptions,
     RunOptions,
     SelectionOptions,
-    TableOptions,
+    TableFlags,
     Vector,
 )
 
@@ -36,19 +36,19 @@ def xcwt() -> None:
 
 
 @xcwt.command()
-@options.files
-@options.variable
-@options.vector
-@options.table
-@options.selection
-@options.forward
-@options.run
+@flags.files
+@flags.variable
+@flags.vector
+@flags.table
+@flags.selection
+@flags.forward
+@flags.run
 def transform(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
     vector: Vector | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
     forward: ForwardOptions,
     run: RunOptions,
@@ -61,11 +61,11 @@ def transform(
 @xcwt.command()
 @click.argument("source", metavar="IN")
 @click.argument("out")
-@options.single("--periods", nargs=2, metavar="LO HI", help="Keep only this band.")
+@flags.single("--periods", nargs=2, metavar="LO HI", help="Keep only this band.")
 @click.option("--residuals/--no-residuals", default=None, help="Add lowpass and highpass.  [default: unless --periods]")
-@options.single("--method", default="auto", metavar="auto|direct|lstsq")
-@options.selection
-@options.run
+@flags.single("--method", default="auto", metavar="auto|direct|lstsq")
+@flags.selection
+@flags.run
 def inverse(
     source: str,
     out: str,
@@ -77,11 +77,11 @@ def inverse(
 ) -> None:
     """Turn a saved transform back into its input, or into one band of it."""
     with job.start([source], out, run) as save:
-        from ..labelled.result import time_of
-        from . import extras, opening, vectors
+        from ..labelled.result.result import time_of
+        from . import extras, input_variables, vectors
         from .selection import select, selectable_along
 
-        w = opening.open_result(source)
+        w = input_variables.open_result(source)
         time = time_of(w)
         # Only a region is cut first: least squares needs every time, and the scales are chosen by --periods.
         region, others = selection.split(selectable_along(w, set(w.dims) - {time, "scale"}))
@@ -96,27 +96,25 @@ def inverse(
 
 
 @xcwt.command()
-@options.files
-@options.variable
-@options.vector
-@options.table
-@options.selection
-@options.red_noise
+@flags.files
+@flags.variable
+@flags.vector
+@flags.table
+@flags.selection
+@flags.red_noise
 @click.option("--reliable-only", is_flag=True, help="Leave out the cone of influence and gaps.")
-@options.single(
-    "--test", default="pointwise", metavar="pointwise|any_period", help="The latter allows for all periods."
-)
+@flags.single("--test", default="pointwise", metavar="pointwise|any_period", help="The latter allows for all periods.")
 @click.option("--rectify", is_flag=True, help="Give sinusoids of equal amplitude equal peaks.")
-@options.pool
-@options.fdr
-@options.forward
-@options.run
+@flags.pool
+@flags.fdr
+@flags.forward
+@flags.run
 def spectrum(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
     vector: Vector | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
     red_noise: RedNoiseOptions,
     reliable_only: bool,
@@ -139,25 +137,25 @@ def spectrum(
 
 
 @xcwt.command()
-@options.files
-@options.single("--periods", "period_band", nargs=2, metavar="LO HI", required=True, help="The band.")
-@options.variable
-@options.vector
-@options.table
-@options.selection
-@options.red_noise
+@flags.files
+@flags.single("--periods", "period_band", nargs=2, metavar="LO HI", required=True, help="The band.")
+@flags.variable
+@flags.vector
+@flags.table
+@flags.selection
+@flags.red_noise
 @click.option("--mean", is_flag=True, help="Over the whole record, with a p-value: a map.")
-@options.pool
-@options.fdr
-@options.forward_without_periods
-@options.run
+@flags.pool
+@flags.fdr
+@flags.forward_without_periods
+@flags.run
 def band(
     inputs: tuple[str, ...],
     out: str,
     period_band: Band,
     var: str | None,
     vector: Vector | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
     red_noise: RedNoiseOptions,
     mean: bool,
@@ -185,16 +183,16 @@ def band(
 @click.argument("a")
 @click.argument("b")
 @click.argument("out")
-@options.single("--var", metavar="NAME", help="The variable of both A and B.")
-@options.single("--var-a", metavar="NAME", help="The variable of A.")
-@options.single("--var-b", metavar="NAME", help="The variable of B.")
-@options.table
-@options.selection
-@options.relation
-@options.level
-@options.fdr
-@options.forward
-@options.run
+@flags.single("--var", metavar="NAME", help="The variable of both A and B.")
+@flags.single("--var-a", metavar="NAME", help="The variable of A.")
+@flags.single("--var-b", metavar="NAME", help="The variable of B.")
+@flags.table
+@flags.selection
+@flags.relation
+@flags.level
+@flags.fdr
+@flags.forward
+@flags.run
 def coherence(
     a: str,
     b: str,
@@ -202,7 +200,7 @@ def coherence(
     var: str | None,
     var_a: str | None,
     var_b: str | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
     relation: RelationOptions,
     level: float,
@@ -223,11 +221,11 @@ def coherence(
         )
     further = relating.further_inputs(relation)
     with job.start([a, b, *(path for path, _ in further)], out, run) as save:
-        from ..labelled.result import time_of
-        from . import extras, opening
+        from ..labelled.result.result import time_of
+        from . import extras, input_variables
 
         named = [(a, var_a or var), (b, var_b or var), *further]
-        opened = opening.open_variables([([path], name) for path, name in named], forward.dim, table, selection)
+        opened = input_variables.open_variables([([path], name) for path, name in named], forward.dim, table, selection)
         result = _with_finds(relating.relate([one.da for one in opened], relation, level, forward), fdr)
         # Of an index and a field, it is the field whose grid the result has.
         gridded = max(opened, key=lambda one: one.da.ndim)
@@ -235,20 +233,20 @@ def coherence(
 
 
 @xcwt.command()
-@options.files
-@options.variable
-@options.vector
-@options.table
-@options.selection
-@options.figure
-@options.forward_without_periods
-@options.overwrite
+@flags.files
+@flags.variable
+@flags.vector
+@flags.table
+@flags.selection
+@flags.figure
+@flags.forward_without_periods
+@flags.overwrite
 def plot(
     inputs: tuple[str, ...],
     out: str,
     var: str | None,
     vector: Vector | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
     figure: FigureOptions,
     forward: ForwardOptions,
@@ -260,10 +258,10 @@ def plot(
         raise ValueError("--periods is the band of the summary; add --summary, or use --period-range")
     destination = job.check_output(inputs, out, overwrite)
     checks.require("matplotlib", "plot")
-    from . import drawing
+    from . import plotting
 
-    result, variable = drawing.result_to_draw(inputs, var, vector, table, selection, forward, figure.period_band)
-    drawn = drawing.draw(result, variable, figure)
+    result, variable = plotting.result_to_draw(inputs, var, vector, table, selection, forward, figure.period_band)
+    drawn = plotting.draw(result, variable, figure)
     with destination.replacing() as new:
         drawn.savefig(new, format=file_format, dpi=figure.dpi)
 
@@ -277,7 +275,7 @@ def _transform_and_save(
     out: str,
     var: str | None,
     vector: Vector | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
     forward: ForwardOptions,
     run: RunOptions,
@@ -286,7 +284,7 @@ def _transform_and_save(
 ) -> None:
     """Transform one variable, over any `band`, and save what `derive` makes of the lazy result."""
     with job.start(inputs, out, run) as save:
-        from ..labelled.result import time_of
+        from ..labelled.result.result import time_of
         from . import extras, ladder, vectors
 
         opened = vectors.open_input(inputs, var, vector, forward.dim, table, selection)

@@ -9,9 +9,9 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from ..labelled import metadata
-from ..labelled.recipe import ATTRIBUTE
-from ..labelled.values import RANGES
+from ..labelled.inputs.values import RANGES
+from ..labelled.result import metadata
+from ..labelled.result.recipe import ATTRIBUTE
 
 # These are true only of the file that they stand in.
 _OF_THE_FILE = {"Conventions", "external_variables", "tracking_id", "uuid", "id", "coordinates", ATTRIBUTE}

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from . import messages
-from .options import RunOptions
+from .flags import RunOptions
 
 if TYPE_CHECKING:
     from ..files.destination import Destination
@@ -40,10 +40,10 @@ def check_output(inputs: Sequence[str], out: str, overwrite: bool, resume: bool 
     """Return the path to write, if that harms no input, and no file that the user wants to keep."""
     from ..files import lineage, locations
     from ..files.destination import Destination
-    from . import opening
+    from . import input_variables
 
     destination = replace(Destination.check(out, _is_store(out), overwrite, resume), may_replace=overwrite)
-    local = [path.removeprefix("file://") for path in opening.expand(inputs)]
+    local = [path.removeprefix("file://") for path in input_variables.expand(inputs)]
     paths = [Path(path).expanduser().resolve() for path in local if locations.is_path(path)]
     if destination.found is None:
         return destination

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import xarray as xr
 
-from ..labelled.bands import ladder_for
-from ..labelled.recipe import Recipe
-from .options import Band, ForwardOptions
+from ..labelled.result.bands import ladder_for
+from ..labelled.result.recipe import Recipe
+from .flags import Band, ForwardOptions
 
 
 def transform(da: xr.DataArray, forward: ForwardOptions, band: Band | None) -> xr.Dataset:

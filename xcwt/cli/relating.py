@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from .. import accessors
-from .options import ForwardOptions, RelationOptions
+from .flags import ForwardOptions, RelationOptions
 
 
 def is_pooled(relation: RelationOptions) -> bool:

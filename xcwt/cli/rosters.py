@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..files import networks
 from ..files.ragged import Network
-from ..labelled import stations
+from ..labelled.inputs import stations
 
 
 def with_all_stations(pieces: Sequence[Network], name: str, source: str) -> list[xr.Dataset]:

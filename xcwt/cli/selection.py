@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks
-from ..labelled import stations
-from ..labelled.places import FULL_CIRCLE, east_of, is_longitude
+from ..labelled.inputs import stations
+from ..labelled.inputs.places import FULL_CIRCLE, east_of, is_longitude
 from ..timeaxis import intervals
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..files import ragged, reading
 from ..files.ragged_layout import layout_of, ragged_variables
-from .options import TableOptions
+from .flags import TableFlags
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Source:
             return ragged.on_one_axis(ds, name, layout, dim, self.path)
 
 
-class Opener:
+class InputFiles:
     """Opens the inputs of one command. It reads a table once, however many of its columns are used."""
 
-    def __init__(self, table: TableOptions) -> None:
+    def __init__(self, table: TableFlags) -> None:
         self._table = table
         self._tables: dict[Path, xr.Dataset] = {}
 

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from ..chunked import vectors as blocks
-from ..labelled import values
-from ..labelled.kinds import SENSE
-from ..labelled.metadata import unused_name
-from ..labelled.recipe import ATTRIBUTE, Components, Recipe
-from . import opening
-from .options import SelectionOptions, TableOptions, Vector
+from ..labelled.inputs import values
+from ..labelled.result.kinds import SENSE
+from ..labelled.result.metadata import unused_name
+from ..labelled.result.recipe import ATTRIBUTE, Components, Recipe
+from . import input_variables
+from .flags import SelectionOptions, TableFlags, Vector
 
 
 def open_input(
@@ -22,17 +22,17 @@ def open_input(
     var: str | None,
     vector: Vector | None,
     dim: str | None,
-    table: TableOptions,
+    table: TableFlags,
     selection: SelectionOptions,
-) -> opening.Input:
+) -> input_variables.Input:
     """Return the one variable of a command, or its vector."""
     if vector is None:
-        return opening.open_variables([(patterns, var)], dim, table, selection)[0]
+        return input_variables.open_variables([(patterns, var)], dim, table, selection)[0]
     if var is not None:
         raise ValueError(f"--var {var} and --vector {' '.join(vector)} conflict; give one of them")
     if len(set(vector)) == 1:
         raise ValueError(f"--vector names {vector[0]!r} twice; give the two components, such as --vector u v")
-    first, second = opening.open_variables([(patterns, name) for name in vector], dim, table, selection)
+    first, second = input_variables.open_variables([(patterns, name) for name in vector], dim, table, selection)
     u, v = (_component(opened.da) for opened in (first, second))
     _check_one_grid(u, v)
     _check_one_unit(u, v)
@@ -41,7 +41,7 @@ def open_input(
     z.attrs = {key: value for key, value in u.attrs.items() if key in v.attrs and np.array_equal(value, v.attrs[key])}
     z.attrs["long_name"] = f"({u.name}, {v.name})"
     z.encoding = {key: value for key, value in u.encoding.items() if key in ("grid_mapping", "source")}
-    return opening.Input(z, first.extras, {u.name: dict(u.attrs), v.name: dict(v.attrs)})
+    return input_variables.Input(z, first.extras, {u.name: dict(u.attrs), v.name: dict(v.attrs)})
 
 
 def _component(da: xr.DataArray) -> xr.DataArray:

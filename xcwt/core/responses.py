@@ -12,7 +12,7 @@ import scipy.fft
 from .bank import Bank
 from .bins import Bins
 from .circle import Circle, Series, wrap
-from .engines.brief.octaves import Kind, Octave, octaves_of
+from .engines.brief.octaves import BandPosition, Octave, octaves_of
 from .mother import taper
 from .spec import Spec
 
@@ -40,7 +40,7 @@ def bands_of(bank: Bank) -> list[Band]:
     octaves = octaves_of(spec)
     if spec.boundary != "zero":
         return [_sampled(octave, circle) for octave in octaves]
-    inside = [octave for octave in octaves if octave.kind is Kind.INSIDE]
+    inside = [octave for octave in octaves if octave.kind is BandPosition.INSIDE]
     cut_rows = range(inside[0].rows.start) if inside else spec.rows
     bands = [_cut(spec, cut_rows, circle)] if cut_rows else []
     for octave in inside:

@@ -10,7 +10,7 @@ import numpy as np
 from . import checks
 from .circle import extend
 from .engines.atrous import check_degree, lagrange_filter
-from .engines.banded import Samples
+from .engines.banded import OffsetSeries
 from .engines.cascade import with_holes
 from .engines.direct import sampled_kernel
 from .mother import mother_of
@@ -39,7 +39,7 @@ def _convolve(x: np.ndarray, taps: np.ndarray, hole: int = 1) -> np.ndarray:
     """Circular convolution along the last axis, with `hole` - 1 zeros between the taps (eq. 2.3)."""
     reach = taps.size // 2 * hole
     rows = extend(x.reshape(-1, x.shape[-1]), reach, "periodic")
-    return with_holes(Samples(rows), taps, hole).values.reshape(x.shape)
+    return with_holes(OffsetSeries(rows), taps, hole).values.reshape(x.shape)
 
 
 def _adjoint(taps: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..labelled import recipe, stations
+from ..labelled.inputs import stations
+from ..labelled.result import recipe
 from ..timeaxis import calendars, dates, dimension, intervals, units
 from ..timeaxis.dimension import RAGGED_BY
 from . import masking

@@ -15,7 +15,7 @@ import cloudpickle
 import numpy as np
 import xarray as xr
 
-from ..labelled.recipe import ATTRIBUTE, Recipe
+from ..labelled.result.recipe import ATTRIBUTE, Recipe
 from .locations import is_zarr
 from .reading import open_dataset
 

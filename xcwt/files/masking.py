@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..core import fills
-from ..labelled.values import default_fills
+from ..labelled.inputs.values import default_fills
 from .lazy import on_demand
 
 _WINDOWS, _WINDOW = 16, 2**12  # so many stretches of so many values show whether a range is stale

@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..labelled.metadata import unused_name
+from ..labelled.result.metadata import unused_name
 from .file_chunks import chunked
 from .netcdf_lock import LOCK
 from .storage import Encoded

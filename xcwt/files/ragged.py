@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from ..labelled import stations
-from ..labelled.metadata import unused_name
-from ..labelled.values import PACKING
+from ..labelled.inputs import stations
+from ..labelled.inputs.values import PACKING
+from ..labelled.result.metadata import unused_name
 from ..timeaxis.calendars import SINCE
 from . import networks
 from .decoding import decode_input
-from .ragged_layout import NO_STATION, Layout, along_rows, is_fill, likeliest_times, owners
+from .ragged_layout import NO_STATION, RaggedLayout, along_rows, is_fill, likeliest_times, owners
 
 # CF's names, and the usual ones, for where a station stands. Files often fail to declare these as coordinates.
 _PLACES = {"latitude", "longitude", "altitude", "surface_altitude", "height", "alt", "elevation", "elev"}
@@ -44,7 +44,7 @@ class _Rows(NamedTuple):
     times: np.ndarray  # distinct and in order
 
 
-def on_one_axis(ds: xr.Dataset, name: Hashable, layout: Layout, dim: str | None, source: str) -> Network:
+def on_one_axis(ds: xr.Dataset, name: Hashable, layout: RaggedLayout, dim: str | None, source: str) -> Network:
     """Return a ragged variable on (station, time). `dim` may name its times, and `source` names the file."""
     variable = ds.variables[name]
     stamps = _stamps_name(ds, name, layout, dim, source)
@@ -73,7 +73,7 @@ def on_one_axis(ds: xr.Dataset, name: Hashable, layout: Layout, dim: str | None,
     return _without_spare_stations(found, rows)
 
 
-def _stamps_name(ds: xr.Dataset, name: Hashable, layout: Layout, dim: str | None, source: str) -> Hashable:
+def _stamps_name(ds: xr.Dataset, name: Hashable, layout: RaggedLayout, dim: str | None, source: str) -> Hashable:
     """The variable that has the time of each row."""
     along = [key for key in along_rows(ds, layout) if key != name]
     if dim in along and dim not in layout.rows:
@@ -87,7 +87,7 @@ def _stamps_name(ds: xr.Dataset, name: Hashable, layout: Layout, dim: str | None
     return found[0]
 
 
-def _by_row(variable: xr.Variable, layout: Layout) -> xr.Variable:
+def _by_row(variable: xr.Variable, layout: RaggedLayout) -> xr.Variable:
     """A variable in memory, with one first dimension for the rows."""
     ordered = variable.to_base_variable().compute().transpose(*layout.rows, ...)
     depth = len(layout.rows)
@@ -95,7 +95,7 @@ def _by_row(variable: xr.Variable, layout: Layout) -> xr.Variable:
     return xr.Variable(ordered.dims[depth - 1 :], ordered.values.reshape(shape), variable.attrs, variable.encoding)
 
 
-def _read_rows(ds: xr.Dataset, name: Hashable, stamps: Hashable, layout: Layout, source: str) -> _Rows:
+def _read_rows(ds: xr.Dataset, name: Hashable, stamps: Hashable, layout: RaggedLayout, source: str) -> _Rows:
     values = _by_row(ds.variables[name], layout).values
     if values.dtype.kind not in "fiubc":
         raise TypeError(f"{name!r} in {source} holds no numbers (dtype {values.dtype}); name another with --var")
@@ -129,7 +129,7 @@ def _in_any_column(flags: np.ndarray) -> np.ndarray:
     return np.asarray(flags.any(axis=tuple(range(1, flags.ndim))))
 
 
-def _labels(ds: xr.Dataset, layout: Layout, further: Container[Hashable]) -> xr.Dataset:
+def _labels(ds: xr.Dataset, layout: RaggedLayout, further: Container[Hashable]) -> xr.Dataset:
     """The coordinates that do not change from row to row, and their bounds. Names become text."""
     coords = {}
     for key, variable in ds.variables.items():
@@ -164,7 +164,7 @@ def _free_name(wanted: Hashable, own: Hashable, taken: Container[Hashable]) -> H
 
 
 def _time_axis(
-    ds: xr.Dataset, stamps: Hashable, layout: Layout, rows: _Rows, time: Hashable, source: str
+    ds: xr.Dataset, stamps: Hashable, layout: RaggedLayout, rows: _Rows, time: Hashable, source: str
 ) -> dict[Hashable, xr.Variable]:
     """The shared times, undecoded, and their bounds if the stations agree on those."""
     attrs = dict(ds.variables[stamps].attrs)

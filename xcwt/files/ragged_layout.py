@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..labelled import stations
-from ..labelled.recipe import ATTRIBUTE
-from ..labelled.values import default_fills
+from ..labelled.inputs import stations
+from ..labelled.inputs.values import default_fills
+from ..labelled.result.recipe import ATTRIBUTE
 from ..timeaxis import dimension
 from ..timeaxis.calendars import SINCE
 from ..timeaxis.intervals import is_interval
@@ -21,7 +21,7 @@ _NOT_A_TIME = np.iinfo(np.int64).min  # how xarray stores NaT, without declaring
 
 
 @dataclass(frozen=True)
-class Layout:
+class RaggedLayout:
     """How a variable's rows belong to stations."""
 
     instance: Hashable  # the dimension of the stations
@@ -30,7 +30,7 @@ class Layout:
     index: Hashable | None = None  # the variable of the indexed form
 
 
-def layout_of(ds: xr.Dataset, name: Hashable) -> Layout | None:
+def layout_of(ds: xr.Dataset, name: Hashable) -> RaggedLayout | None:
     """Return the layout of a variable; None if it is not ragged."""
     dims = ds.variables[name].dims
     for key, variable in ds.variables.items():
@@ -38,14 +38,14 @@ def layout_of(ds: xr.Dataset, name: Hashable) -> Layout | None:
             continue
         sample = variable.attrs.get("sample_dimension")
         if isinstance(sample, str) and sample in dims:
-            return Layout(variable.dims[0], (sample,), counts=key)
+            return RaggedLayout(variable.dims[0], (sample,), counts=key)
         instance = variable.attrs.get("instance_dimension")
         if isinstance(instance, str) and instance in ds.dims and variable.dims[0] in dims:
-            return Layout(instance, variable.dims, index=key)
+            return RaggedLayout(instance, variable.dims, index=key)
     return _incomplete(ds, ds[name])
 
 
-def _incomplete(ds: xr.Dataset, da: xr.DataArray) -> Layout | None:
+def _incomplete(ds: xr.Dataset, da: xr.DataArray) -> RaggedLayout | None:
     """The form with time(station, obs), in which short records are padded."""
     if da.ndim != 2 or any(dim in da.coords and dimension.is_time(dim, da[dim].variable) for dim in da.dims):
         return None
@@ -60,7 +60,7 @@ def _incomplete(ds: xr.Dataset, da: xr.DataArray) -> Layout | None:
     stamps = dimension.stamps_of(da, sample)
     if stamps is not None and dimension.is_time(stamps, ds.variables[stamps]):
         return None  # the stations share these times
-    return Layout(instance, (instance, sample))
+    return RaggedLayout(instance, (instance, sample))
 
 
 def ragged_variables(ds: xr.Dataset) -> list[Hashable]:
@@ -72,12 +72,12 @@ def ragged_variables(ds: xr.Dataset) -> list[Hashable]:
     return [name for name, layout in layouts.items() if name not in times[layout]]
 
 
-def along_rows(ds: xr.Dataset, layout: Layout) -> list[Hashable]:
+def along_rows(ds: xr.Dataset, layout: RaggedLayout) -> list[Hashable]:
     """Return the variables that have one value for each row."""
     return [name for name, variable in ds.variables.items() if set(variable.dims) == set(layout.rows)]
 
 
-def likeliest_times(ds: xr.Dataset, layout: Layout) -> list[Hashable]:
+def likeliest_times(ds: xr.Dataset, layout: RaggedLayout) -> list[Hashable]:
     """Return the variables that look most like the rows' times: one, if all is well."""
     variables = ds.variables
     found = [key for key in along_rows(ds, layout) if dimension.is_time(key, variables[key]) and not is_interval(key)]
@@ -104,7 +104,7 @@ def is_fill(variable: xr.Variable) -> np.ndarray:
     return missing
 
 
-def owners(ds: xr.Dataset, layout: Layout, has_value: np.ndarray, source: str) -> np.ndarray:
+def owners(ds: xr.Dataset, layout: RaggedLayout, has_value: np.ndarray, source: str) -> np.ndarray:
     """Return the position of each row's station, or `NO_STATION`. `source` names the file."""
     if layout.counts is not None:
         return _from_counts(ds.variables[layout.counts], has_value, f"{layout.counts!r} in {source}")

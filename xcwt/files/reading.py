@@ -14,7 +14,7 @@ from xarray.backends import BackendEntrypoint
 
 from ..core.mother import mother_of
 from ..core.wavelets import as_wavelet
-from ..labelled import recipe
+from ..labelled.result import recipe
 from ..timeaxis import intervals
 from . import locations, netcdf_reading, storage, zarr_versions
 from .decoding import decode_input
@@ -139,10 +139,10 @@ def open_dataset(path: Location, wavelet: Any, kwargs: dict[str, Any]) -> xr.Dat
 
 
 def _open_table(path: PathLike, kwargs: dict[str, Any]) -> xr.Dataset:
-    from .tables import options, reading
+    from .tables import reading, table_options
 
     chunks, unwanted = kwargs.pop("chunks", None), kwargs.pop("drop_variables", None)
-    ds = reading.read_table(path, options.checked(**kwargs)).drop_vars(unwanted or [], errors="ignore")
+    ds = reading.read_table(path, table_options.checked(**kwargs)).drop_vars(unwanted or [], errors="ignore")
     return ds if chunks is None else ds.chunk(chunks)
 
 

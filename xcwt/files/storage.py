@@ -16,15 +16,15 @@ import xarray as xr
 
 from ..chunked.memory import refuse_if_too_large
 from ..chunked.plan import scale_chunks
-from ..labelled import attributes
-from ..labelled.kinds import ELAPSED, FIRST_KINDS, SAMPLE_ELAPSED, TABLE, part_names
-from ..labelled.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
-from ..labelled.rebuilt import with_derived_coords
-from ..labelled.recipe import ATTRIBUTE, Recipe
-from ..labelled.scale_axis import selectable_by_period
+from ..labelled.result import attributes
+from ..labelled.result.kinds import ELAPSED, FIRST_KINDS, SAMPLE_ELAPSED, TABLE, part_names
+from ..labelled.result.metadata import CELL_BOUNDS, OUR_COORDS, REFERENCES, all_present, referenced
+from ..labelled.result.rebuilt import with_derived_coords
+from ..labelled.result.recipe import ATTRIBUTE, Recipe
+from ..labelled.result.scale_axis import selectable_by_period
 from ..timeaxis import units
 from ..timeaxis.dates import in_utc, is_dated
-from . import bins, zones
+from . import interval_labels, zones
 from .lazy import on_demand
 
 FORMAT_VERSION = 2  # the newest; a file that needs nothing of it is written as version 1, which every release reads
@@ -61,13 +61,13 @@ class TimeLayout(TypedDict):
     zone: NotRequired[str | None]  # of a datetime
 
 
-class Layout(TypedDict):
+class StoredLayout(TypedDict):
     """How to undo `encode`. A file holds it as JSON, in `LAYOUT_ATTRIBUTE`."""
 
     needs: NotRequired[list[str]]  # in version 2: what a reader must understand
     job: NotRequired[str]  # in a Zarr store: the digests that tell its computation from any other
     coords: list[Hashable]
-    bins: NotRequired[dict[str, bins.BinLayout]]
+    bins: NotRequired[dict[str, interval_labels.BinLayout]]
     stacked: dict[Hashable, Sequence[Hashable]]  # the levels of each MultiIndex, by dimension
     variables: dict[str, VariableLayout]
     times: dict[str, TimeLayout]
@@ -97,8 +97,8 @@ def encode(ds: xr.Dataset, time: Hashable | None) -> Encoded:
     }
     ds = ds.reset_index(list(stacked))
     ds = ds.drop_vars([name for name, coord in ds.coords.variables.items() if _is_selected_from_stack(coord)])
-    ds, bin_layouts = bins.as_numbers(ds)
-    layout = Layout(coords=list(ds.coords), stacked=stacked, variables={}, times={}, text={}, attrs={})
+    ds, bin_layouts = interval_labels.as_numbers(ds)
+    layout = StoredLayout(coords=list(ds.coords), stacked=stacked, variables={}, times={}, text={}, attrs={})
     if bin_layouts:
         layout["bins"] = bin_layouts
     auxiliary = _auxiliary_coords(ds)
@@ -159,7 +159,7 @@ def _grid_mappings(variable: xr.Variable) -> list[str]:
     return [word.rstrip(":") for word in str(text).split() if ":" in word or " " not in text]
 
 
-def _plain_attrs(owner: str, attrs: Attrs, present: Container[Hashable], layout: Layout) -> Attrs:
+def _plain_attrs(owner: str, attrs: Attrs, present: Container[Hashable], layout: StoredLayout) -> Attrs:
     """Move attributes that a file cannot hold, or that name absent variables, into the layout."""
 
     def stays(key: Hashable, value: object) -> bool:
@@ -179,7 +179,7 @@ def _plain_attrs(owner: str, attrs: Attrs, present: Container[Hashable], layout:
 
 
 def _encode_data(
-    name: str, variable: xr.Variable, auxiliary: Mapping[str, xr.Variable], time: Hashable | None, layout: Layout
+    name: str, variable: xr.Variable, auxiliary: Mapping[str, xr.Variable], time: Hashable | None, layout: StoredLayout
 ) -> dict[Hashable, xr.Variable]:
     """The one or two real variables that hold a data variable, of which the caller gives a copy."""
     variable.encoding = {}
@@ -207,7 +207,7 @@ def _real_parts(name: str, variable: xr.Variable) -> dict[Hashable, xr.Variable]
     }
 
 
-def _encode_label(name: str, variable: xr.Variable, layout: Layout) -> xr.Variable:
+def _encode_label(name: str, variable: xr.Variable, layout: StoredLayout) -> xr.Variable:
     """A coordinate, in memory, with none of its input's packing or chunking."""
     variable = variable.compute()
     index = variable.to_index_variable().to_index() if variable.ndim == 1 else pd.Index(variable.values.ravel())
@@ -266,11 +266,11 @@ def decode(stored: xr.Dataset, decode_times: bool = True) -> xr.Dataset:
         elif owner in variables:
             variables[owner].attrs.update(attributes.unpack(moved))
     coords = {name: variables.pop(name) for name in layout["coords"] if name in variables}
-    bins.restore(coords, layout.get("bins", {}))
+    interval_labels.restore(coords, layout.get("bins", {}))
     return xr.Dataset(variables, coords, attrs)
 
 
-def read_layout(attrs: Mapping[Any, Any]) -> Layout:
+def read_layout(attrs: Mapping[Any, Any]) -> StoredLayout:
     """Return the layout among a file's global attributes, if this release can read the file."""
     version = str(attrs[VERSION_ATTRIBUTE])
     if version not in ("1", str(FORMAT_VERSION)):
@@ -278,7 +278,7 @@ def read_layout(attrs: Mapping[Any, Any]) -> Layout:
             f"the file has format version {version}, and this xcwt reads up to {FORMAT_VERSION}; upgrade xcwt"
         )
     try:
-        layout: Layout = json.loads(attrs[LAYOUT_ATTRIBUTE])
+        layout: StoredLayout = json.loads(attrs[LAYOUT_ATTRIBUTE])
     except (KeyError, ValueError, TypeError):
         raise ValueError(f"the file's {LAYOUT_ATTRIBUTE!r} attribute is absent or damaged; write it again") from None
     needs = set(layout.get("needs", ()))
@@ -287,7 +287,7 @@ def read_layout(attrs: Mapping[Any, Any]) -> Layout:
     return layout
 
 
-def stored_names(layout: Layout) -> set[str]:
+def stored_names(layout: StoredLayout) -> set[str]:
     """Return the names of all the variables that a file was written with."""
     data = {part for name, entry in layout["variables"].items() for part in _stored_parts(name, entry)}
     return data | set(map(str, layout["coords"]))
@@ -355,7 +355,7 @@ def with_indexes(ds: xr.Dataset) -> xr.Dataset:
     The indexes are MultiIndexes, and that of `period` if xarray needs it.
     """
     ds = ds.copy()
-    layout: Layout = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}"))  # a result that xarray wrote has none
+    layout: StoredLayout = json.loads(ds.attrs.pop(LAYOUT_ATTRIBUTE, "{}"))  # a result that xarray wrote has none
     stacked = layout.get("stacked", {})
     all_levels = [level for levels in stacked.values() for level in levels]
     for name in {*OUR_COORDS, *all_levels} & set(ds.coords):

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from ..core import checks
-from ..labelled.kinds import part_names
-from ..labelled.metadata import CELL_BOUNDS, unused_name
-from . import cells
+from ..labelled.result.kinds import part_names
+from ..labelled.result.metadata import CELL_BOUNDS, unused_name
+from . import csv_text
 from .destination import Destination
 
 MOST_ROWS = 10_000_000  # the result is held whole: the ten variables of a coherence then take under 1 GB
@@ -53,12 +53,12 @@ def write(ds: xr.Dataset, destination: Destination, time: Hashable | None) -> No
     note_texts = [_as_text(column.variable) for column in notes]
     with destination.replacing() as new, new.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file)
-        table.writerow(map(cells.inert, header))
+        table.writerow(map(csv_text.inert, header))
         for start in range(0, count, _ROWS_AT_ONCE):
             rows = np.arange(start, min(start + _ROWS_AT_ONCE, count))
             places = _places(rows, sizes)
             piece = [_at(text, places, rows.size) for text in label_texts]
-            piece += [cells.texts(_at(column.variable, places, rows.size)) for column in results]
+            piece += [csv_text.texts(_at(column.variable, places, rows.size)) for column in results]
             piece += [_at(text, places, rows.size) for text in note_texts]
             table.writerows(zip(*piece, strict=True))
 
@@ -102,7 +102,7 @@ def _results(ds: xr.Dataset) -> Iterator[_Column]:
 def _notes(columns: list[_Column]) -> Iterator[_Column]:
     """Units and calendars, as columns of their own: the others keep their names whatever the units are."""
     for name, variable in columns:
-        units = cells.DURATION_UNITS if variable.dtype.kind == "m" else str(variable.attrs.get("units", ""))
+        units = csv_text.DURATION_UNITS if variable.dtype.kind == "m" else str(variable.attrs.get("units", ""))
         if units not in _NO_UNITS:
             yield _Column(f"{name}_units", xr.Variable((), units))
         if variable.dtype == object and isinstance(first := variable.values.flat[0], cftime.datetime):
@@ -120,7 +120,7 @@ def _distinct(names: list[str]) -> list[str]:
 def _as_text(variable: xr.Variable) -> xr.Variable:
     has_zone = getattr(variable.dtype, "tz", None) is not None  # NumPy's dates would lose it
     values = np.array(list(variable.to_index()), object) if has_zone else variable.values
-    return xr.Variable(variable.dims, cells.texts(values.ravel()).reshape(variable.shape))
+    return xr.Variable(variable.dims, csv_text.texts(values.ravel()).reshape(variable.shape))
 
 
 def _places(rows: np.ndarray, sizes: Sizes) -> dict[Hashable, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from ..labelled.result import time_of
+from ..labelled.result.result import time_of
 from . import lineage, locations, netcdf_writing, storage
 from .destination import Destination
 from .locations import Location, PathLike, StorageOptions

@@ -14,8 +14,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from ..labelled import periods, places, stations
-from ..labelled.result import Result
+from ..labelled.inputs import places, stations
+from ..labelled.result import periods
+from ..labelled.result.result import Result
 from . import labels, ticks
 from .labels import PLAIN
 from .time_axis import edges_of, set_time_axis, time_axis

@@ -8,18 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..labelled.result import Result
+from ..labelled.result.result import Result
 from . import labels
 from .grids import Names
 from .lines import Curves, Points
 from .maps import Map
 from .page import DRAWN, Drawing, Page
+from .panels import FigureType, Selection
 from .picture import Picture
 from .request import Request
 from .scalogram import Scalogram
-from .selection import Form, Selection
 from .summary import SIZE, Band, Summary
-from .verdicts import Tested
+from .tested import Tested
 
 
 def choose_axes(ax: Axes | None, selection: Selection, page: Page) -> Axes | None:
@@ -39,7 +39,7 @@ def choose_axes(ax: Axes | None, selection: Selection, page: Page) -> Axes | Non
     current = plt.gca()
     if current.get_gid() == DRAWN:  # one figure over another would spoil both
         return None
-    is_free = selection.form is Form.SCALOGRAM or hasattr(current, "projection") or not current.has_data()
+    is_free = selection.form is FigureType.SCALOGRAM or hasattr(current, "projection") or not current.has_data()
     return current if is_free else None
 
 
@@ -58,7 +58,7 @@ def draw(
     selection: Selection, request: Request, page: Page, ax: Axes | None = None, names: Names = (None, None)
 ) -> Any:
     """Return the main artist, or else the panels."""
-    if names != (None, None) and selection.form is not Form.MAP:
+    if names != (None, None) and selection.form is not FigureType.MAP:
         raise ValueError("x and y are for maps, and this is none; leave them out")
     panels = selection.panels()
     drawings = [_drawing(panel.result, selection.form, request, names, page) for panel in panels]
@@ -68,14 +68,14 @@ def draw(
     return page.draw_one(drawings[0], title, ax)
 
 
-def _drawing(result: Result, form: Form, request: Request, names: Names, page: Page) -> Drawing:
-    if form is Form.SCALOGRAM:
+def _drawing(result: Result, form: FigureType, request: Request, names: Names, page: Page) -> Drawing:
+    if form is FigureType.SCALOGRAM:
         with np.errstate(invalid="ignore"):  # a panel may have no values
             return Scalogram(Picture.of(result, request))
     tested = Tested.of(result, request)
-    if form is Form.MAP:
+    if form is FigureType.MAP:
         return Map(tested, request.fdr, names, page.style.get("transform"))
-    if form is Form.POINTS:
+    if form is FigureType.POINTS:
         return Points(tested, request.fdr)
     dim = "scale" if "scale" in result.main.dims else result.dim
     return Curves(tested, dim, hides=request.fdr is not None)

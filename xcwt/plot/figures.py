@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from ..core import checks
-from ..labelled.recipe import KINDS
-from ..labelled.red_noise import NoiseOptions
-from ..labelled.result import Result
+from ..labelled.nulls.red_noise import NoiseOptions
+from ..labelled.result.recipe import KINDS
+from ..labelled.result.result import Result
 from .request import Request
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class Plot:
 
         from . import drawing
         from .page import Page
-        from .selection import Selection
+        from .panels import Selection
 
         if isinstance(variable, Axes):
             if ax is not None:

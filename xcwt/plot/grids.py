@@ -11,8 +11,8 @@ import scipy.ndimage
 import xarray as xr
 
 from ..core import checks
-from ..labelled import places
-from ..labelled.result import Result
+from ..labelled.inputs import places
+from ..labelled.result.result import Result
 from .axes import HOLE, Line, line_of
 
 Names = tuple[Hashable | None, Hashable | None]  # the coordinates that a user has chosen for x and y
@@ -30,7 +30,7 @@ class Positions(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class MapGrid:
     """The cells of a map."""
 
     dims: tuple[Hashable, ...]
@@ -60,7 +60,7 @@ def geographic_names(ds: xr.Dataset, dims: set[Hashable]) -> tuple[Hashable, Has
     return None
 
 
-def grid_of(result: Result, names: Names, is_projected: bool) -> Grid:
+def grid_of(result: Result, names: Names, is_projected: bool) -> MapGrid:
     """Return the cells of a result. If `is_projected`, the user has said what its own axes mean."""
     dims = result.main.dims
     x_name, y_name = _chosen(result, names, is_projected)
@@ -69,7 +69,7 @@ def grid_of(result: Result, names: Names, is_projected: bool) -> Grid:
     if x.ndim == y.ndim == 1 and x.dims != y.dims:
         across, up = (line_of(result, c.dims[0], None if c.name in dims else c.name).with_holes() for c in (x, y))
         centres = Positions(*np.meshgrid(across.centres, up.centres))
-        return Grid((*y.dims, *x.dims), centres, Positions(across.edges, up.edges), is_geographic, (across, up))
+        return MapGrid((*y.dims, *x.dims), centres, Positions(across.edges, up.edges), is_geographic, (across, up))
 
     sizes = result.main.sizes
     centres = Positions(*(coord.variable.set_dims(sizes).values.astype(float) for coord in (x, y)))
@@ -78,14 +78,14 @@ def grid_of(result: Result, names: Names, is_projected: bool) -> Grid:
     if is_geographic:
         centres = centres._replace(x=places.unbroken(centres.x))
     if len(dims) == 1:
-        return Grid(dims, centres, None, is_geographic)
+        return MapGrid(dims, centres, None, is_geographic)
     placed = Positions(*np.nan_to_num(centres))
     points = _unit_vectors(placed) if is_geographic else np.array(placed)
     corners = np.array([_corners(component) for component in points])
     on_plane = _in_degrees(corners, centres.x) if is_geographic else Positions(*corners)
     is_broken = _beside_jumps(points) | ~np.isfinite(centres).all(axis=0)
     adrift = scipy.ndimage.binary_dilation(is_broken, np.ones((3, 3)))  # a corner is shared by four cells
-    return Grid(dims, centres, on_plane, is_geographic, adrift=adrift)
+    return MapGrid(dims, centres, on_plane, is_geographic, adrift=adrift)
 
 
 def _chosen(result: Result, names: Names, is_projected: bool) -> tuple[Hashable, Hashable]:

@@ -16,10 +16,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
-from ..labelled import direction, places, stations
-from ..labelled.kinds import ELAPSED, SENSE
-from ..labelled.recipe import Recipe
-from ..labelled.result import Result
+from ..labelled.inputs import places, stations
+from ..labelled.result import direction
+from ..labelled.result.kinds import ELAPSED, SENSE
+from ..labelled.result.recipe import Recipe
+from ..labelled.result.result import Result
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names and units are text, never markup
 DEGREE_DECIMALS = 4  # about 10 m; a grid in single precision can have its equator at 7.6e-06

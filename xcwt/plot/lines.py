@@ -12,14 +12,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..labelled import senses
-from ..labelled.kinds import SENSE
+from ..labelled.result import senses
+from ..labelled.result.kinds import SENSE
 from . import labels, ticks
 from .axes import Line, line_of, line_of_names
 from .colours import Scale, angle_ticks
 from .labels import PLAIN
+from .tested import Tested
 from .time_axis import Columns
-from .verdicts import Tested
 
 PAIR_COLOURS = ("k", "#0072b2")  # of u and v, or of the two senses; neither is the thresholds' red
 THRESHOLD_STYLE: dict[str, Any] = {"color": "#c1272d", "linestyle": "--", "linewidth": 1}

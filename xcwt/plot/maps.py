@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.colors import ListedColormap
 
-from ..labelled import places
-from . import cells, labels
+from ..labelled.inputs import places
+from . import labels, map_cells
 from .axes import set_degrees
 from .colours import Colours, drawable
-from .grids import Grid, Names, grid_of
+from .grids import MapGrid, Names, grid_of
 from .labels import PLAIN
-from .verdicts import Tested
+from .tested import Tested
 
 _NO_DATA = "0.72"  # grey, as over land. What is hidden for failing its test is white
 _LIGHTNESS = (0.299, 0.587, 0.114)  # of red, green and blue (ITU-R BT.601)
@@ -82,10 +82,10 @@ class Map:
         return cartopy.crs.PlateCarree()
 
     def _draw_cells(self, ax: Axes, style: dict[str, Any], where: dict[str, Any]) -> Collection:
-        mesh = cells.fill(ax, self._grid, drawable(self._values, style), style)
+        mesh = map_cells.fill(ax, self._grid, drawable(self._values, style), style)
         if not self._has_data.all():
             grey = {"cmap": ListedColormap([_NO_DATA]), "rasterized": True, **where}
-            cells.fill(ax, self._grid, np.where(self._has_data, np.nan, 0), grey)
+            map_cells.fill(ax, self._grid, np.where(self._has_data, np.nan, 0), grey)
         colouring: dict[str, Any] = {"cmap": mesh.cmap, "norm": mesh.norm, "linewidths": 0, **where}
         if self._grid.adrift is not None and (lone := self._grid.adrift & ~np.isnan(self._values)).any():
             x, y = (centres[lone] for centres in self._grid.centres)
@@ -159,7 +159,7 @@ def _extent(values: np.ndarray) -> tuple[float, float]:
     return (known.min(), known.max()) if known.size else (0, 0)
 
 
-def _stretch(grid: Grid) -> float:
+def _stretch(grid: MapGrid) -> float:
     """The length of a degree of latitude over one of longitude."""
     west, east = _extent(grid.centres.x)
     if east - west > places.FULL_CIRCLE / 2:
@@ -168,7 +168,7 @@ def _stretch(grid: Grid) -> float:
     return 1 / math.cos(math.radians(middle))
 
 
-def _shape(grid: Grid) -> float | None:
+def _shape(grid: MapGrid) -> float | None:
     """A geographic map's height over its width; None if it is free to fill its axes."""
     if not grid.is_geographic:
         return None

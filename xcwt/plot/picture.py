@@ -8,13 +8,14 @@ from typing import Self
 import numpy as np
 
 from ..core import checks
-from ..labelled import periods, pointwise, seal, statistics
-from ..labelled.result import Result
-from ..stats.reductions import wide_power
+from ..labelled.analyses import pointwise, statistics
+from ..labelled.result import periods, seal
+from ..labelled.result.result import Result
+from ..stats.power.power_sums import wide_power
 from .colours import Colours, Scale
 from .quantities import Quantity, values_of
 from .request import Request, has_local_test
-from .time_axis import Columns, TimeAxis, time_axis
+from .time_axis import Columns, DrawnTimes, time_axis
 from .veil import Veil
 
 _HAIR = 1e-3  # by which a ratio to the threshold is moved to the other side of it
@@ -27,7 +28,7 @@ class Picture:
     result: Result  # of one series, in memory, with its scales in order
     quantity: Quantity
     periods: np.ndarray  # the coordinate as it stands
-    time: TimeAxis
+    time: DrawnTimes
     columns: Columns
     veil: Veil
     values: np.ndarray  # shown as colour

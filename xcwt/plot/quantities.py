@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from ..labelled import statistics
-from ..labelled.result import Result
+from ..labelled.analyses import statistics
+from ..labelled.result.result import Result
 from . import labels
 from .colours import Scale
 from .request import Request, has_local_test

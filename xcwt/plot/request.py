@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..core import checks
-from ..labelled.kinds import TABLE
-from ..labelled.records import check_max_missing
-from ..labelled.red_noise import NoiseOptions
-from ..labelled.result import Result
+from ..labelled.nulls.red_noise import NoiseOptions
+from ..labelled.result.kinds import TABLE
+from ..labelled.result.records import check_max_missing
+from ..labelled.result.result import Result
 
 # Other kinds can show any of their variables.
 _DRAWN = {

@@ -16,21 +16,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..labelled import senses, statistics
-from ..labelled.band_power import band_power
-from ..labelled.global_spectrum import global_spectrum
-from ..labelled.kinds import SAMPLE_VALUE, SENSE
-from ..labelled.pointwise import DEFAULT_LEVEL
-from ..labelled.result import Result
+from ..labelled.analyses import statistics
+from ..labelled.analyses.band_power import band_power
+from ..labelled.analyses.global_spectrum import global_spectrum
+from ..labelled.analyses.pointwise import DEFAULT_LEVEL
+from ..labelled.result import senses
+from ..labelled.result.kinds import SAMPLE_VALUE, SENSE
+from ..labelled.result.result import Result
 from . import colours, labels, ticks
 from .labels import PLAIN, with_unit
 from .lines import PAIR_COLOURS, THRESHOLD_STYLE, draw_joined, draw_through_time
 from .page import DRAWN, Page
+from .panels import FigureType, Selection
 from .peaks import default_band
 from .picture import Picture
 from .request import Request
 from .scalogram import Scalogram
-from .selection import Form, Selection
 from .time_axis import sample_times
 
 Band = tuple[float | str | None, float | str | None]  # the shortest and the longest period
@@ -181,7 +182,7 @@ def _hide_times(ax: Axes) -> None:
 def _one_series(result: Result) -> Result:
     """The result in memory, with its scales in order."""
     selection = Selection.of(result)
-    if selection.form is not Form.SCALOGRAM:
+    if selection.form is not FigureType.SCALOGRAM:
         raise ValueError("summary() needs at least two scales and two times; for a line or a map, use w.cwt.plot()")
     return selection.computed()
 

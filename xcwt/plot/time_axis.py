@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from ..labelled.kinds import ELAPSED, SAMPLE_ELAPSED, TABLE
-from ..labelled.result import Result
+from ..labelled.result.kinds import ELAPSED, SAMPLE_ELAPSED, TABLE
+from ..labelled.result.result import Result
 from ..timeaxis import dimension, units
 from ..timeaxis.axis import dates_in, holds_ages
 from .labels import PLAIN, length_in_fonts, with_unit
@@ -25,7 +25,7 @@ _MOST_OVER_FEWEST = 3  # with a smaller ratio, matplotlib may find no spacing, a
 _EPOCH_YEAR = 1970  # from which `Dates.epoch` counts
 
 
-class TimeAxis(NamedTuple):
+class DrawnTimes(NamedTuple):
     """Where each time of a result lies along the x axis, and that axis' label."""
 
     times: np.ndarray  # numbers or datetime64
@@ -33,7 +33,7 @@ class TimeAxis(NamedTuple):
     is_age: bool = False  # whether time runs against the numbers
 
 
-def time_axis(result: Result) -> TimeAxis:
+def time_axis(result: Result) -> DrawnTimes:
     """Return the axis that the time coordinate gives; failing that, the time since the record began."""
     ds = result.ds
     name = dimension.stamps_of(result.ds[TABLE[result.recipe.kind].main.name], result.dim) or result.dim
@@ -43,12 +43,12 @@ def time_axis(result: Result) -> TimeAxis:
         if axis is not None:
             return axis
     if result.is_uneven:
-        return TimeAxis(ds[ELAPSED].values, with_unit("Time", result.recipe.units))
+        return DrawnTimes(ds[ELAPSED].values, with_unit("Time", result.recipe.units))
     steps = result.window().before + np.arange(ds.sizes[result.dim])
-    return TimeAxis(steps * result.recipe.dt, with_unit("Time", result.recipe.units))
+    return DrawnTimes(steps * result.recipe.dt, with_unit("Time", result.recipe.units))
 
 
-def set_time_axis(ax: Axes, time: TimeAxis, edges: np.ndarray, direction: str = "x") -> None:
+def set_time_axis(ax: Axes, time: DrawnTimes, edges: np.ndarray, direction: str = "x") -> None:
     """Let time run forwards along an axis, so that of ages the oldest comes first."""
     limits = np.sort(edges[[0, -1]])
     ax.set(**{f"{direction}lim": limits[::-1] if time.is_age else limits})
@@ -70,7 +70,7 @@ def edges_of(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([first, inner, last])
 
 
-def sample_times(result: Result, axis: TimeAxis) -> np.ndarray:
+def sample_times(result: Result, axis: DrawnTimes) -> np.ndarray:
     """Return where the samples behind a local fit lie along its axis."""
     grid = result.ds[ELAPSED].values
     shares = (result.ds[SAMPLE_ELAPSED].values - grid[0]) / (grid[-1] - grid[0])
@@ -83,21 +83,21 @@ def _is_strictly_ordered(index: pd.Index) -> bool:
     return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
-def _from_coordinate(coord: xr.DataArray, index: pd.Index) -> TimeAxis | None:
+def _from_coordinate(coord: xr.DataArray, index: pd.Index) -> DrawnTimes | None:
     """None if the coordinate holds neither dates nor numbers."""
     if isinstance(index, pd.DatetimeIndex) and index.year.min() > 0:  # matplotlib's dates begin in year 1
         wall_clock = index.tz_localize(None)
-        return TimeAxis(wall_clock.values.astype("M8[us]"), "Time")
+        return DrawnTimes(wall_clock.values.astype("M8[us]"), "Time")
     if stamps := dates_in(coord.name, index, coord.variable):  # as numbers: matplotlib knows no other calendar
         year_seconds = units.YEAR_DAYS[stamps.calendar] * units.DAY
         if np.ptp(stamps.seconds) > _MOST_YEARS_IN_DAYS * year_seconds:
             years = _EPOCH_YEAR + (stamps.epoch + stamps.seconds) / year_seconds
-            return TimeAxis(years, "Year")
+            return DrawnTimes(years, "Year")
         days = (stamps.seconds - stamps.seconds.min()) / units.DAY
-        return TimeAxis(days, f"Days since {index.min()}")
+        return DrawnTimes(days, f"Days since {index.min()}")
     if index.dtype.kind in "iuf":
         label = with_unit(coord.attrs.get("long_name", coord.name), str(coord.attrs.get("units", "")))
-        return TimeAxis(np.asarray(index, float), label, holds_ages(coord.name, coord.variable))
+        return DrawnTimes(np.asarray(index, float), label, holds_ages(coord.name, coord.variable))
     return None
 
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..labelled import periods, statistics
-from ..labelled.result import Result
+from ..labelled.analyses import statistics
+from ..labelled.result import periods
+from ..labelled.result.result import Result
 from .request import has_local_test
 
 _BARELY = 1e-6  # in rows: the distance of a point that lies on the outline

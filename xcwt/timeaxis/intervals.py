@@ -47,7 +47,7 @@ def _as_index(variable: xr.Variable) -> pd.Index:
     return xr.IndexVariable("row", variable.data).to_index()
 
 
-class _Rows:
+class _StampedIntervals:
     """Some rows' stamps and intervals on one scale: seconds for dates and timedeltas, or else the numbers."""
 
     def __init__(self, stamps: xr.Variable, starts: xr.Variable, ends: xr.Variable) -> None:
@@ -91,7 +91,7 @@ def from_bounds(
         return {}
     values = np.sort(bounds.values, axis=1) if not pd.isna(bounds.values).any() else bounds.values
     starts, ends = (xr.Variable(stamps.dims, values[:, side]) for side in (0, 1))
-    rows = _Rows(stamps, starts, ends)
+    rows = _StampedIntervals(stamps, starts, ends)
     if rows.are_instants:
         # Without bounds, only rows a day or more apart would be taken for intervals.
         if not (always or (rows.are_dates and rows.mean_step >= units.DAY)):
@@ -109,7 +109,7 @@ def _lie_within(positions: np.ndarray, least: float, greatest: float) -> bool:
     return bool(positions.size and least <= positions.min() and positions.max() <= greatest)
 
 
-def _stamps_tell_as_much(rows: _Rows) -> bool:
+def _stamps_tell_as_much(rows: _StampedIntervals) -> bool:
     """Whether each stamp is in the calendar month or day that its row covers, or in the middle of a shorter span."""
     if not rows.are_dates:
         return bool(np.allclose(rows.positions, 0.5))
@@ -133,7 +133,7 @@ def extent(coords: xr.Coordinates, name: Hashable) -> tuple[float, float] | None
     key = next((key for key in along if key.endswith(_START) and key.removesuffix(_START) + _END in along), None)
     if key is None:
         return None
-    rows = _Rows(stamps, along[key], along[key.removesuffix(_START) + _END])
+    rows = _StampedIntervals(stamps, along[key], along[key.removesuffix(_START) + _END])
     if rows.are_instants:
         return 0.0, 0.0
     least, greatest = along[key].attrs.get(_POSITION, (0, 1))

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks
-from . import calendars, cells, units
+from . import calendar_spans, calendars, units
 from .axis import TimeAxis, read_axis
 from .eras import BEFORE_PRESENT, Era
 from .fitting import in_months
@@ -170,15 +170,17 @@ def _in_real_time(one: Timeline, two: Timeline, length: int) -> _Offset:
         return _between_numbers(one, two, ratio)
     how = "by the intervals that they cover"
     if one.measure != "seconds":
-        return _Offset(cells.rows_apart(one, two), how)
+        return _Offset(calendar_spans.rows_apart(one, two), how)
     if one.calendar != two.calendar and not {one.calendar, two.calendar} <= set(calendars.GREGORIAN):
         raise ValueError(f"a and b have different calendars, {one.calendar} and {two.calendar}; use convert_calendar")
     if one.step % units.DAY or (one.has_instants and two.has_instants):
         return _between_instants(one, two, _middle(one), _middle(two))
     if one.step == units.DAY or any(timeline.interval and not timeline.has_instants for timeline in (one, two)):
-        return _Offset(cells.rows_apart(one, two), how)
+        return _Offset(calendar_spans.rows_apart(one, two), how)
     # Nothing says whether a week's stamp opens it or closes it, so only a small offset can be trusted.
-    return _between_instants(one, two, cells.day_of(one) * units.DAY, cells.day_of(two) * units.DAY, most=MAX_SPREAD)
+    return _between_instants(
+        one, two, calendar_spans.day_of(one) * units.DAY, calendar_spans.day_of(two) * units.DAY, most=MAX_SPREAD
+    )
 
 
 def _middle(timeline: Timeline) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import regular, units
 from .dates import Dates
-from .regular import Grid
+from .regular import RegularGrid
 from .slots import Slots
 from .timeline import Fit, MonthPlace, Timeline
 
@@ -61,7 +61,7 @@ def _place_in_month(months: Slots) -> MonthPlace:
     return "end" if months.on_last_day.all() else "inside"
 
 
-def _by_month_number(months: Slots, usual_size: int) -> Grid | None:
+def _by_month_number(months: Slots, usual_size: int) -> RegularGrid | None:
     """Each stamp belongs to the month that it is in."""
     jumps = np.diff(months.numbers)
     if not jumps.all():
@@ -73,10 +73,10 @@ def _by_month_number(months: Slots, usual_size: int) -> Grid | None:
         if has_a_stray or (wanders and size <= regular.MAX_SPREAD * usual_size):
             return None
     start = months.numbers[0] + float(np.median(months.places - months.numbers))
-    return Grid((months.numbers - months.numbers[0]) / size, start, size)
+    return RegularGrid((months.numbers - months.numbers[0]) / size, start, size)
 
 
-def _by_opening_or_closing(months: Slots, size: int) -> Grid | None:
+def _by_opening_or_closing(months: Slots, size: int) -> RegularGrid | None:
     """Joined records: some stamps open their interval on its first day, and the others close it on its last."""
     closes = months.on_last_day
     if not (closes | months.on_first_day).all() or closes.all() or not closes.any():
@@ -89,10 +89,10 @@ def _by_opening_or_closing(months: Slots, size: int) -> Grid | None:
     before_the_end = (months.lengths - months.elapsed)[closes]
     if np.ptp(before_the_end) > 0 and before_the_end.max() < units.HOUR:
         return None
-    return Grid((first_months - first_months[0]) / size, float(first_months[0]), size)
+    return RegularGrid((first_months - first_months[0]) / size, float(first_months[0]), size)
 
 
-def _straddles(months: Slots, grid: Grid) -> bool:
+def _straddles(months: Slots, grid: RegularGrid) -> bool:
     """Whether the stamps scatter to both sides of the start of a month, as steps of a mean month do."""
     in_step = np.ptp(months.numbers - grid.index * grid.step) == 0
     return not in_step and abs(grid.start - round(grid.start)) <= regular.MAX_SPREAD

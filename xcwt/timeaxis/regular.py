@@ -29,7 +29,7 @@ class UnevenError(Exception):
 
 
 @dataclass(frozen=True)
-class Grid:
+class RegularGrid:
     """Stamp i is near start + index[i] * step."""
 
     index: np.ndarray
@@ -47,11 +47,11 @@ def _spread(t: np.ndarray, index: np.ndarray, step: float) -> float:
     return float(np.ptp(t - index * step))
 
 
-def _grid(t: np.ndarray, index: np.ndarray, step: float, origin: float = 0.0) -> Grid:
-    return Grid(index, origin + float(np.median(t - index * step)), step, _spread(t, index, step) / step)
+def _grid(t: np.ndarray, index: np.ndarray, step: float, origin: float = 0.0) -> RegularGrid:
+    return RegularGrid(index, origin + float(np.median(t - index * step)), step, _spread(t, index, step) / step)
 
 
-def on_grid(t: np.ndarray, step: float) -> Grid | None:
+def on_grid(t: np.ndarray, step: float) -> RegularGrid | None:
     """Return the grid of a known step, if the stamps lie on it."""
     index = np.round((t - t[0]) / step)
     if np.diff(index).min() < 1 or _spread(t, index, step) > MAX_SPREAD * step:
@@ -65,7 +65,7 @@ def short_step(steps: np.ndarray) -> float:
     return float(np.quantile(steps, 0.2, method="higher" if can_spare_the_shortest else "lower"))
 
 
-def fit(t: np.ndarray, multiples: tuple[float, ...] = ()) -> Grid:
+def fit(t: np.ndarray, multiples: tuple[float, ...] = ()) -> RegularGrid:
     """Return the grid of strictly increasing stamps.
 
     Rounded or jittered stamps do not fix the last digits of the step, so the roundest one that fits
@@ -73,7 +73,7 @@ def fit(t: np.ndarray, multiples: tuple[float, ...] = ()) -> Grid:
     """
     steps, origin = np.diff(t), float(t[0])
     if steps.min() == steps.max():
-        return Grid(np.arange(t.size, dtype=float), origin, float(steps[0]))
+        return RegularGrid(np.arange(t.size, dtype=float), origin, float(steps[0]))
     rounding = 4 * np.finfo(float).eps * np.abs(t[[0, -1]]).max()  # a few roundings of the largest stamp
     t = t - origin
     counts = _count_steps(steps)

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core import checks, fills
-from . import calendars, cells, counters, dimension, intervals, units
+from . import calendar_spans, calendars, counters, dimension, intervals, units
 from .axis import dates_in, era_in, index_of, numbers_in
 from .dates import Dates, of_one_kind
 from .eras import Era
@@ -201,5 +201,5 @@ def _of_months(
         spell=spell,
         era=Era("months", zero=0.0),
         start=Fraction(first),
-        lead=cells.cell_of(line).middle - first,
+        lead=calendar_spans.cell_of(line).middle - first,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import units
 from .eras import Era
-from .regular import Grid
+from .regular import RegularGrid
 
 # What positions on a timeline count.
 Measure = Literal[
@@ -78,6 +78,6 @@ Filler = Callable[[np.ndarray, np.ndarray], Any]
 class Fit:
     """An even grid through sorted stamps."""
 
-    grid: Grid
+    grid: RegularGrid
     timeline: Timeline
     fill: Filler

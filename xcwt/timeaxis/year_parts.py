@@ -8,7 +8,7 @@ import numpy as np
 
 from . import regular, units
 from .dates import Dates
-from .regular import Grid
+from .regular import RegularGrid
 from .slots import Slots
 from .timeline import Fit, Timeline
 
@@ -92,5 +92,5 @@ def _fit(dates: Dates, order: np.ndarray, name: str, month_starts: np.ndarray, f
     first = first_year * count + float(parts.places[0])
     step = units.YEAR_DAYS[dates.calendar] / count
     timeline = Timeline("parts", first, step, "days", "days", dates.calendar, scheme=name)
-    grid = Grid(numbers - numbers[0], first, 1)
+    grid = RegularGrid(numbers - numbers[0], first, 1)
     return Fit(grid, timeline, lambda rows, steps: parts.new_stamps(rows, steps, parts.anchor))

@@ -40,7 +40,7 @@ def as_real(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Samples:
+class OffsetSeries:
     """Series, (series, time), whose first column has the index `first`; zero beyond both ends."""
 
     values: np.ndarray
@@ -103,7 +103,7 @@ class Blocks:
         padded = np.concatenate([[0], taps, [0]])
         return as_real(padded.take(lag + padded.size // 2, mode="clip"))
 
-    def segments(self, source: Samples, length: int, start: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
+    def segments(self, source: OffsetSeries, length: int, start: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield runs of outputs, `length` in all from block `start`, with their windows."""
         stack_outputs = len(source.values) * _BLOCKS_A_STACK * self.size
         longest_run = max(_RUN_OUTPUTS // stack_outputs, 1) * _BLOCKS_A_STACK
@@ -162,7 +162,7 @@ class Fir:
         self.matrix = aligned(self.blocks.matrix(taps, input_step=spacing, output_step=stride), dtype)
         self.dtype = np.result_type(dtype, np.complex64) if taps.dtype.kind == "c" else np.dtype(dtype)
 
-    def cover(self, source: Samples, start: int, stop: int) -> Samples:
+    def cover(self, source: OffsetSeries, start: int, stop: int) -> OffsetSeries:
         """Return whole blocks of output that include start..stop-1."""
         size = self.blocks.size
         first_block = start // size
@@ -171,13 +171,13 @@ class Fir:
         for run, windows in self.blocks.segments(source, block_count * size, first_block):
             target = out[:, run.start // size : run.stop // size]
             project(windows, self.matrix, as_real(target))
-        return Samples(out.reshape(len(out), -1), first_block * size)
+        return OffsetSeries(out.reshape(len(out), -1), first_block * size)
 
 
 def convolve(long: np.ndarray, short: np.ndarray, lags: int) -> np.ndarray:
     """Return the convolution of two real, centred kernels at lags -lags..lags, which `long` must reach."""
     if short.size <= _MAX_FIR_TAPS:
-        source = Samples(long[None], -(long.size // 2))
+        source = OffsetSeries(long[None], -(long.size // 2))
         return Fir(short, long.dtype).cover(source, -lags, lags + 1).take(-lags, lags + 1)[0]
     size = scipy.fft.next_fast_len(long.size + short.size, real=True)
     full = scipy.fft.irfft(scipy.fft.rfft(long, size) * scipy.fft.rfft(short, size), size)

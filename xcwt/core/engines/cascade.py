@@ -12,7 +12,7 @@ import numpy as np
 from ..circle import Series, extend
 from ..scales import whole_voices
 from ..spec import Spec
-from .banded import FIR_BLOCK, Fir, Samples
+from .banded import FIR_BLOCK, Fir, OffsetSeries
 from .base import Engine
 from .direct import check_reach
 
@@ -22,7 +22,7 @@ _WEAVE_SAMPLES = 2**15  # of each series, interleaved from its phases at a time,
 _OCTAVE_SLACK = 1e-9  # a scale that begins an octave stays in it, although its logarithm is rounded
 
 
-def with_holes(source: Samples, taps: np.ndarray, hole: int) -> Samples:
+def with_holes(source: OffsetSeries, taps: np.ndarray, hole: int) -> OffsetSeries:
     """Convolve with centred taps that lie `hole` samples apart; keep what needs no padding."""
     lags = taps.size // 2 * hole
     width = source.values.shape[1] - 2 * lags
@@ -33,16 +33,16 @@ def with_holes(source: Samples, taps: np.ndarray, hole: int) -> Samples:
         for i in np.flatnonzero(taps):
             start = first + 2 * lags - int(i) * hole  # a convolution: the first tap meets the latest sample
             part += taps[i] * source.values[:, start : start + part.shape[1]]
-    return Samples(out, source.first + lags)
+    return OffsetSeries(out, source.first + lags)
 
 
 @dataclass
 class _Progress:
     """How far down the cascade a tile of series has come."""
 
-    smooth: Samples  # the series after `octave` low-pass filters
+    smooth: OffsetSeries  # the series after `octave` low-pass filters
     octave: int = 0
-    phases: Samples | None = None  # those of `smooth`, once a scale has asked for them
+    phases: OffsetSeries | None = None  # those of `smooth`, once a scale has asked for them
 
 
 class CascadeEngine(Engine[_Progress]):
@@ -105,10 +105,10 @@ class CascadeEngine(Engine[_Progress]):
         # The low-pass filters before octave i have holes of 1, 2, 4, ..., which add up to less than 2^i.
         furthest = max((self._reach(i) + self.lowpass.size) * 2**i for i in octaves)
         margin = initial.size + furthest
-        extended = Samples(extend(series.values, margin, self.spec.boundary), -margin)
+        extended = OffsetSeries(extend(series.values, margin, self.spec.boundary), -margin)
         return _Progress(with_holes(extended, initial, 1))
 
-    def _phases(self, progress: _Progress, octave: int) -> Samples:
+    def _phases(self, progress: _Progress, octave: int) -> OffsetSeries:
         """The octave's series with each of its 2^octave phases as a row, so that the holes close up."""
         if progress.phases is None or progress.octave != octave:
             for i in range(progress.octave, octave):
@@ -120,7 +120,7 @@ class CascadeEngine(Engine[_Progress]):
             by_phase = samples.reshape(-1, count, hole).swapaxes(1, 2)  # (series, phase, sample)
             phases = self.condition(np.ascontiguousarray(by_phase).reshape(-1, count))
             progress.octave = octave
-            progress.phases = Samples(phases, -reach)
+            progress.phases = OffsetSeries(phases, -reach)
         return progress.phases
 
     def apply(self, prepared: _Progress, rows: range, out: np.ndarray) -> None:

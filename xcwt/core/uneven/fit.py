@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ..spec import Spec
-from .sampling import Samples
-from .sums import GaussianSums
+from .gaussian_sums import GaussianSums
+from .samples import Samples
 
 # p - |r| is 1 where the samples have every phase, and 0 where they cannot tell a cosine from a sine.
 _LEAST_SPREAD = 0.5

@@ -11,7 +11,7 @@ import numpy as np
 from ..spec import Spec
 from ..threads import serial_blas
 from .fit import Carrier, LocalFit, energy_factor, omega0_of
-from .sampling import Samples, groups_of
+from .samples import Samples, groups_of
 
 _HARMONICS = 6  # of a mean cycle, at most
 _SAMPLES_A_TERM = 10  # fewer harmonics are fitted to a short record
@@ -35,7 +35,7 @@ def curves_of(times: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Group:
+class SeriesGroup:
     """Series that have the same samples."""
 
     rows: np.ndarray  # their numbers in the block
@@ -43,7 +43,7 @@ class Group:
     values: np.ndarray  # (sample, series), without their trends, and 0 where absent
 
 
-def cleaned(block: np.ndarray, times: np.ndarray, spec: Spec) -> list[Group]:
+def cleaned(block: np.ndarray, times: np.ndarray, spec: Spec) -> list[SeriesGroup]:
     """Return the series of a block that have enough values. The fit ignores a mean, so that always goes."""
     series = block.reshape(-1, block.shape[-1])
     groups = []
@@ -53,7 +53,7 @@ def cleaned(block: np.ndarray, times: np.ndarray, spec: Spec) -> list[Group]:
         curves = curves_of(samples.times, spec)
         values = np.zeros((times.size, rows.size))
         values[samples.present] = own - curves @ (curves.T @ own)
-        groups.append(Group(rows, samples, values))
+        groups.append(SeriesGroup(rows, samples, values))
     return groups
 
 

@@ -31,7 +31,7 @@ def name_of(index: Index) -> str:
 
 
 @dataclass(frozen=True)
-class Grid:
+class ChunkGrid:
     """An array's division into pieces of one shape. Those at its far edges may be cut short."""
 
     shape: tuple[int, ...]

@@ -14,12 +14,12 @@ import xarray as xr
 
 from ...chunked.mapping import Array, is_lazy
 from ...chunked.plan import SCALES_PER_CHUNK
-from ...labelled.recipe import ATTRIBUTE
+from ...labelled.result.recipe import ATTRIBUTE
 from ..file_chunks import chunked
 from ..storage import LAYOUT_ATTRIBUTE, Encoded
 from ..zarr_versions import compressed_by
 from . import chunks
-from .chunks import Grid
+from .chunks import ChunkGrid
 from .jobs import Job
 
 # No reader takes a folder or a prefix without `GROUP` for a store, so writing it marks the store as complete.
@@ -35,8 +35,8 @@ class StoredArray:
     name: str
     data: Array
     dtype: np.dtype  # in the store
-    blocks: Grid
-    chunks: Grid  # each lies within one block
+    blocks: ChunkGrid
+    chunks: ChunkGrid  # each lies within one block
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Contents:
         for name, (values, chunk_shape) in prepared.items():
             dtype = np.dtype(json.loads(labels[f"{name}/.zarray"])["dtype"])
             block_shape = _block_shape(values, flat.variables[name].dims, chunk_shape)
-            grids = Grid(values.shape, block_shape), Grid(values.shape, chunk_shape)
+            grids = ChunkGrid(values.shape, block_shape), ChunkGrid(values.shape, chunk_shape)
             arrays.append(StoredArray(name, values, dtype, *grids))
         return cls(arrays, labels, _with_job(root, job), job)
 

@@ -14,7 +14,7 @@ from ...chunked.mapping import is_lazy
 from ...chunked.plan import meta_of
 from .. import locations
 from . import chunks, claims
-from .chunks import Grid, Index
+from .chunks import ChunkGrid, Index
 from .claims import Claim
 from .contents import ATTRIBUTES, CONSOLIDATED, GROUP, Contents, StoredArray
 from .objects import Objects
@@ -83,8 +83,8 @@ class _BlockWriter:
         self.__name__ = "xcwt-write"  # Dask names the tasks after this
         self._claim = claim
         self._dtypes = {array.name: array.dtype for array in arrays}
-        self._blocks: Grid = arrays[0].blocks
-        self._chunks: Grid = arrays[0].chunks
+        self._blocks: ChunkGrid = arrays[0].blocks
+        self._chunks: ChunkGrid = arrays[0].chunks
         self._done_in: dict[Index, set[str]] = {}  # the keys of the whole chunks, for each block that is partly written
 
     def missing_blocks(self, done: Done) -> list[Index]:
@@ -126,7 +126,7 @@ def _relative(inner: chunks.Region, outer: chunks.Region) -> chunks.Region:
 
 
 def _write_missing_blocks(arrays: Sequence[StoredArray], done: Done, claim: Claim) -> None:
-    divided_alike: dict[tuple[bool, Grid, Grid], list[StoredArray]] = defaultdict(list)
+    divided_alike: dict[tuple[bool, ChunkGrid, ChunkGrid], list[StoredArray]] = defaultdict(list)
     for array in arrays:
         divided_alike[is_lazy(array.data), array.blocks, array.chunks].append(array)
 

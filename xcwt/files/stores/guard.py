@@ -26,7 +26,7 @@ class ArrayInfo:
     """How a store holds one array."""
 
     dims: tuple[str, ...]
-    grid: chunks.Grid
+    grid: chunks.ChunkGrid
     fill: Literal["nan", "zero", "other"]  # what zarr reads in place of an absent chunk
     is_blosc: bool  # whether each of its objects is one Blosc buffer
     metadata: Any  # zarr's own

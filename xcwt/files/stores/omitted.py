@@ -25,9 +25,9 @@ import zarr
 from zarr.abc.store import Store
 from zarr.storage import StorePath
 
-from ...labelled.kinds import VARIABLE_NAMES
-from ...labelled.metadata import OUR_COORDS
-from ...labelled.recipe import ATTRIBUTE, Recipe
+from ...labelled.result.kinds import VARIABLE_NAMES
+from ...labelled.result.metadata import OUR_COORDS
+from ...labelled.result.recipe import ATTRIBUTE, Recipe
 from ..storage import VERSION_ATTRIBUTE, read_layout
 from .guard import ArrayInfo
 

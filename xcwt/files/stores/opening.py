@@ -15,7 +15,7 @@ from .. import locations
 from ..interruptions import HOW_TO_RESUME
 from ..locations import Location
 from ..storage import VERSION_ATTRIBUTE, read_layout, stored_names
-from .chunks import Grid
+from .chunks import ChunkGrid
 from .contents import ATTRIBUTES
 from .guard import ArrayInfo, Checks, GuardedStore, incomplete
 from .omitted import Judge
@@ -83,7 +83,7 @@ def _describe(array: zarr.Array) -> ArrayInfo:
     is_nan = isinstance(fill, float | np.floating) and np.isnan(fill)
     return ArrayInfo(
         dims=tuple(dims),
-        grid=Grid(array.shape, array.shards or array.chunks),
+        grid=ChunkGrid(array.shape, array.shards or array.chunks),
         fill="nan" if is_nan else "other" if fill else "zero",
         is_blosc=is_version_2 and any(getattr(codec, "codec_id", "") == "blosc" for codec in array.compressors),
         metadata=array.metadata,

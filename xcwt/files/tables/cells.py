@@ -10,7 +10,7 @@ import unicodedata
 from . import date_text
 
 
-class Kind(enum.Enum):
+class CellKind(enum.Enum):
     NUMBER = enum.auto()
     DATE = enum.auto()
     CLOCK = enum.auto()
@@ -18,7 +18,7 @@ class Kind(enum.Enum):
     TEXT = enum.auto()
 
 
-TYPED = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
+TYPED = (CellKind.NUMBER, CellKind.DATE, CellKind.CLOCK)
 
 _MISSING = re.compile(
     r"|[-\u2013\u2014*?._/]+|n[./]?[ad]\.?|-?nan|nat|<na>|(?-i:MM?)|null|none|missing|no ?data"
@@ -46,16 +46,16 @@ def is_missing(cell: str) -> bool:
 
 
 @functools.lru_cache(maxsize=2**14)  # each way to split a line meets the same cells again
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     """Return what a cell looks like."""
     cell = plain(cell)
     if is_missing(cell):
-        return Kind.MISSING
+        return CellKind.MISSING
     if NUMBER.fullmatch(cell):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if date_text.read_clock(cell) is not None:
-        return Kind.CLOCK
+        return CellKind.CLOCK
     date, clock = date_text.split_stamp(cell)
     if date_text.read_date(date) is not None and (not clock or date_text.read_clock(clock) is not None):
-        return Kind.DATE
-    return Kind.TEXT
+        return CellKind.DATE
+    return CellKind.TEXT

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...timeaxis import units
 from . import date_text, moments
-from .cells import Kind
+from .cells import CellKind
 from .moments import Stamps
 from .table import Column, Table
 
@@ -17,7 +17,7 @@ _HALVES = {"am": 0, "pm": _HALF_DAY}
 def applied(table: Table, stamps: Stamps, columns: list[Column]) -> tuple[Stamps, list[Column]]:
     """Return dates with any such columns applied, and those columns."""
     used = []
-    texts = [column for column in columns if column.kind is Kind.TEXT]
+    texts = [column for column in columns if column.kind is CellKind.TEXT]
     for column in texts:
         picks, words = column.distinct
         halves = [_HALVES.get(word.lower().replace(".", "")) if word else np.nan for word in words[: len(_HALVES) + 2]]

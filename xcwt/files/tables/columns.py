@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from . import cells, numerals
-from .cells import Kind
+from .cells import CellKind
 from .date_text import ISO
 from .headings import Heading, Role, heading
-from .layout import Layout
-from .lines import Lines
-from .options import Key, TableOptions, as_list
-from .source import Source
+from .layout import TableLayout
+from .source import TableText
 from .table import Column, Table, place_of
+from .table_options import Key, TableOptions, as_list
+from .text_lines import Lines
 
 _TRACE = re.compile(r"tr?|trace|< ?[\d.,]+", re.IGNORECASE)  # too little to measure, as most days' snow is
 _ZERO_PADDED = re.compile(r"0\d{2,}")  # longer than a month or a day, so perhaps the number of a station
@@ -38,7 +38,7 @@ class _Plan:
     texts: list[int]
 
 
-def read(source: Source, layout: Layout, rows: Lines, options: TableOptions) -> Table:
+def read(source: TableText, layout: TableLayout, rows: Lines, options: TableOptions) -> Table:
     """Return the columns that are to be used."""
     headings = _headings(source.name, layout, options)
 
@@ -65,19 +65,19 @@ def read(source: Source, layout: Layout, rows: Lines, options: TableOptions) -> 
         if column.place in converters and column.written is not None:
             picks, texts = column.written
             column.written = picks, [str(converters[column.place](text)) for text in texts]
-    unread = [one for one in table.columns if one.numbers is None and one.kind not in (Kind.DATE, Kind.CLOCK)]
+    unread = [one for one in table.columns if one.numbers is None and one.kind not in (CellKind.DATE, CellKind.CLOCK)]
     _read_numbers(table, [column for column in unread if column.place not in labels], marks, options)
     return table
 
 
 def _plan(
-    layout: Layout, headings: dict[int, Heading], used: list[int], as_given: set[int], options: TableOptions
+    layout: TableLayout, headings: dict[int, Heading], used: list[int], as_given: set[int], options: TableOptions
 ) -> tuple[_Plan, set[str]]:
     """From the sample: how to parse each column, and the decimal marks that it shows. `as_given` must stay text."""
     sample = [row for row in layout.sample if len(row) == layout.shape.width]
     kinds = layout.shape.kinds
     as_text = as_given | {p for p in used if _is_text(kinds[p], headings[p], [row[p] for row in sample])}
-    numeric = [place for place in used if kinds[place] is Kind.NUMBER and not headings[place].is_flag]
+    numeric = [place for place in used if kinds[place] is CellKind.NUMBER and not headings[place].is_flag]
     marks = numerals.decimal_marks(row[place] for row in sample for place in numeric)
     stated = _stated_decimal(options)
     if not stated and not marks and layout.splitter.sep != ",":
@@ -86,7 +86,7 @@ def _plan(
     for place in used:
         written = [row[place] for row in sample]
         if place not in as_text:
-            plan.missing.update(cell for cell in written if cells.kind_of(cell) is Kind.MISSING)
+            plan.missing.update(cell for cell in written if cells.kind_of(cell) is CellKind.MISSING)
         elif _PARSES_DATES_QUICKLY and place not in as_given and written and all(map(ISO.fullmatch, written)):
             plan.iso.append(place)
         else:
@@ -94,7 +94,7 @@ def _plan(
     return plan, marks
 
 
-def _headings(name: str, layout: Layout, options: TableOptions) -> dict[int, Heading]:
+def _headings(name: str, layout: TableLayout, options: TableOptions) -> dict[int, Heading]:
     width, header = layout.shape.width, layout.header
     titles = options.names or (header.titles if header else [""] * width)
     if len(titles) != width:
@@ -107,8 +107,8 @@ def _headings(name: str, layout: Layout, options: TableOptions) -> dict[int, Hea
     return {place: heading(titles[place], units[place]) for place in range(width)}
 
 
-def _is_text(kind: Kind, title: Heading, sample: list[str]) -> bool:
-    if kind in (Kind.TEXT, Kind.DATE, Kind.CLOCK) or title.may_be(Role.STATION):
+def _is_text(kind: CellKind, title: Heading, sample: list[str]) -> bool:
+    if kind in (CellKind.TEXT, CellKind.DATE, CellKind.CLOCK) or title.may_be(Role.STATION):
         return True
     return not title.speaks_of_time and any(map(_ZERO_PADDED.fullmatch, sample))
 
@@ -117,7 +117,7 @@ def _stated_decimal(options: TableOptions) -> str | None:
     return options.decimal or {",": ".", ".": ","}.get(options.thousands or "")
 
 
-def _parsed(rows: Lines, layout: Layout, plan: _Plan, options: TableOptions) -> pd.DataFrame:
+def _parsed(rows: Lines, layout: TableLayout, plan: _Plan, options: TableOptions) -> pd.DataFrame:
     missing = [*plan.missing, "", *options.words]  # another word only makes its column take the slower way
     parse = functools.partial(
         pd.read_csv,
@@ -150,14 +150,14 @@ def _parsed(rows: Lines, layout: Layout, plan: _Plan, options: TableOptions) -> 
     return frame
 
 
-def _column(series: pd.Series, place: int, title: Heading, kind: Kind) -> Column:
+def _column(series: pd.Series, place: int, title: Heading, kind: CellKind) -> Column:
     if series.dtype.kind in "iuf":
         numbers = series.to_numpy(float, copy=True)
         if series.dtype.kind == "f":
             numbers[np.isinf(numbers)] = np.nan
-        return Column(place, title, Kind.NUMBER, numbers=numbers)
+        return Column(place, title, CellKind.NUMBER, numbers=numbers)
     if series.dtype.kind == "M":
-        return Column(place, title, Kind.DATE, dates=series.dt.tz_localize(None).to_numpy("M8[us]"))
+        return Column(place, title, CellKind.DATE, dates=series.dt.tz_localize(None).to_numpy("M8[us]"))
     picks, found = pd.factorize(series.to_numpy(object))
     texts = list(map(str, found))
     if picks.min() < 0:  # where pandas took a word for a missing value
@@ -180,9 +180,9 @@ def _read_numbers(table: Table, columns: list[Column], marks: set[str], options:
         if _is_quantity(numeric + traces, filled) and not are_flags:
             plain[column] = texts
             column.heading = replace(column.heading, unit=column.heading.unit or unit)
-        elif column.kind is not Kind.TEXT:  # the sample has misled
+        elif column.kind is not CellKind.TEXT:  # the sample has misled
             found = cells.kind_of(next(text for text in texts if not cells.is_missing(text)))
-            column.kind = Kind.TEXT if found is Kind.NUMBER else found
+            column.kind = CellKind.TEXT if found is CellKind.NUMBER else found
     own_marks = {column: numerals.decimal_marks(texts) for column, texts in plain.items()}
     marks = marks.union(*own_marks.values())
     for column, texts in plain.items():
@@ -190,7 +190,7 @@ def _read_numbers(table: Table, columns: list[Column], marks: set[str], options:
         picks = column.distinct[0]
         values = np.array([numerals.value_of(text, decimal) for text in texts])
         is_unreadable = np.isnan(values) & np.array([not cells.is_missing(text) for text in texts])
-        column.kind, column.numbers = Kind.NUMBER, values[picks]
+        column.kind, column.numbers = CellKind.NUMBER, values[picks]
         column.unreadable = int(is_unreadable[picks].argmax()) if is_unreadable.any() else None
     if "," in marks:
         table.notes.append("decimal commas")

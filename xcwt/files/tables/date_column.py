@@ -12,8 +12,8 @@ import pandas as pd
 from ...timeaxis import units
 from . import cells, date_text, moments
 from .moments import Stamps
-from .options import TableOptions
 from .table import Column, Table
+from .table_options import TableOptions
 
 _NO_DATE = date_text.Date(-1, -1, -1)
 _NO_CLOCK = date_text.Clock(np.nan)

@@ -7,13 +7,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from . import date_text
-from .cells import TYPED, Kind, kind_of, plain
+from .cells import TYPED, CellKind, kind_of, plain
 from .headings import heading, looks_like_unit
-from .lines import Lines
 from .numerals import value_of
-from .options import TableOptions
 from .shape import Shape
 from .splitting import Spaced, Splitter, WidelySpaced
+from .table_options import TableOptions
+from .text_lines import Lines
 
 # A spreadsheet's errors, such as #DIV/0!, are cells.
 COMMENT = re.compile(r'\s*"?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%+(?![,;\t])|!|//|/\*|\*/|```)')
@@ -61,7 +61,7 @@ def _may_be_header(cells: list[str], shape: Shape, is_comment: bool, others_abov
     names_stamps = any(heading(cell).speaks_of_time for cell in cells)
     if is_comment and not (names_stamps or others_above):
         return False
-    filled_columns = sum(kind is not Kind.MISSING for kind in shape.kinds)
+    filled_columns = sum(kind is not CellKind.MISSING for kind in shape.kinds)
     if filled_columns > 1 and not any(cells[1:]):  # a title, padded with separators
         return bool(others_above) or names_stamps
     if shape.width == 1 and others_above and _HOLDS_NUMBER.search(cells[0]) and not looks_like_unit(cells[0]):
@@ -73,7 +73,7 @@ def _may_be_header(cells: list[str], shape: Shape, is_comment: bool, others_abov
 
 def could_number_columns(cells: Sequence[str]) -> bool:
     """Return whether a line's numbers may be titles, as those of stations, months or depths are."""
-    numbers = [cell for cell in cells if kind_of(cell) is Kind.NUMBER]
+    numbers = [cell for cell in cells if kind_of(cell) is CellKind.NUMBER]
     are_depths = len(numbers) > 2 and _rise(numbers)
     return len(set(numbers)) == len(numbers) and (are_depths or all(map(str.isdigit, numbers)))
 

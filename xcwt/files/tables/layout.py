@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from . import header, splitting
-from .cells import TYPED, Kind, kind_of
+from .cells import TYPED, CellKind, kind_of
 from .header import COMMENT, Header
-from .lines import Lines
-from .options import TableOptions
 from .shape import Shape, shape_of
-from .source import Source
+from .source import TableText
 from .splitting import Splitter
+from .table_options import TableOptions
+from .text_lines import Lines
 
 _SAMPLED = 150  # lines from the start, and as many spread over the rest
 _SAMPLED_CHARACTERS = 60_000  # fewer lines serve if they are long
@@ -28,7 +28,7 @@ _ANOTHER_TABLE = 3  # rows of numbers outside the table, which are then more tha
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The rows are the source's lines from `start` up to `stop`."""
 
     splitter: Splitter
@@ -40,7 +40,7 @@ class Layout:
     regularity: float  # the share of the lines with numbers that have the shape's width
 
 
-def find(source: Source, options: TableOptions) -> Layout:
+def find(source: TableText, options: TableOptions) -> TableLayout:
     """Return the layout that explains the file best."""
     sample = _sample(source.lines)
     splitters = splitting.candidates("".join(sample), source.sep, options)
@@ -71,7 +71,7 @@ def _sample(lines: Lines) -> list[str]:
     return [line for row in rows if (line := lines[row]).strip() and not COMMENT.match(line)]
 
 
-def _try(source: Source, splitter: Splitter, sample: list[str], options: TableOptions) -> Layout | None:
+def _try(source: TableText, splitter: Splitter, sample: list[str], options: TableOptions) -> TableLayout | None:
     rows = [splitter.split(line) for line in sample]
     shape = shape_of(rows)
     if shape is None or _is_two_columns(shape, rows, options):
@@ -91,7 +91,7 @@ def _try(source: Source, splitter: Splitter, sample: list[str], options: TableOp
     body = (row for line, row in zip(sample, rows, strict=True) if line not in outside)
     widths = [len(row) for row in body if any(kind_of(cell) in TYPED for cell in row)]
     regularity = widths.count(shape.width) / max(len(widths), 1)
-    return Layout(splitter, shape, start, len(source.lines), found, data, regularity)
+    return TableLayout(splitter, shape, start, len(source.lines), found, data, regularity)
 
 
 def _is_two_columns(shape: Shape, rows: Sequence[Sequence[str]], options: TableOptions) -> bool:
@@ -102,17 +102,17 @@ def _is_two_columns(shape: Shape, rows: Sequence[Sequence[str]], options: TableO
     return bool(before) and len(set(before)) == len(before)
 
 
-def _digits_read(layout: Layout) -> int:
+def _digits_read(layout: TableLayout) -> int:
     typed = (cell for row in layout.sample for cell in row if kind_of(cell) in TYPED)
     return sum(character.isdigit() for cell in typed for character in cell)
 
 
-def _merit(layout: Layout) -> tuple[bool, bool, float]:
+def _merit(layout: TableLayout) -> tuple[bool, bool, float]:
     """A wrong separator leaves cells such as "5;12": text without a letter."""
     rows = layout.sample
 
     def is_debris(cell: str) -> bool:
-        return kind_of(cell) is Kind.TEXT and not any(map(str.isalpha, cell))
+        return kind_of(cell) is CellKind.TEXT and not any(map(str.isalpha, cell))
 
     is_tidy = 2 * sum(any(map(is_debris, row)) for row in rows) < len(rows)
     return layout.header is not None, is_tidy, layout.regularity
@@ -158,7 +158,7 @@ def is_comment(line: str, splitter: Splitter, shape: Shape) -> bool:
     return not (shape.key > 0 and shape.has_key(cells) and shape.resembles_row(cells) and " " not in cells[0])
 
 
-def _stop(source: Source, layout: Layout, options: TableOptions) -> int:
+def _stop(source: TableText, layout: TableLayout, options: TableOptions) -> int:
     """After the last whole row, and any rows with faults that follow it."""
     lines, shape = source.lines, layout.shape
     if options.nrows is not None:
@@ -172,7 +172,7 @@ def _stop(source: Source, layout: Layout, options: TableOptions) -> int:
         if not any(cells) or is_comment(lines[row], layout.splitter, shape):
             continue
         is_faulty = shape.resembles_row(cells) and not _is_note(cells, shape)
-        is_lone_number = len(cells) == 1 and kind_of(cells[0]) is Kind.NUMBER  # the code for missing values, say
+        is_lone_number = len(cells) == 1 and kind_of(cells[0]) is CellKind.NUMBER  # the code for missing values, say
         if is_lone_number or not (shape.is_row(cells) or is_faulty):
             break
         stop = row + 1
@@ -181,11 +181,11 @@ def _stop(source: Source, layout: Layout, options: TableOptions) -> int:
 
 def _is_note(cells: list[str], shape: Shape) -> bool:
     """Whether a line without a stamp sums the table up, or is a label with a value."""
-    words = [cell for cell in cells if kind_of(cell) is Kind.TEXT]
+    words = [cell for cell in cells if kind_of(cell) is CellKind.TEXT]
     return not shape.has_key(cells) and any(_SUMMARY.fullmatch(word) or word.endswith(":") for word in words)
 
 
-def _refuse_another_table(source: Source, layout: Layout, outside: range, remedy: str) -> None:
+def _refuse_another_table(source: TableText, layout: TableLayout, outside: range, remedy: str) -> None:
     """Rows of another shape must not pass for a title or a footer."""
     found = []
     for row in outside:

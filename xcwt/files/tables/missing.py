@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...core import checks, fills
-from .options import TableOptions
+from .table_options import TableOptions
 
 _DECLARATION = re.compile(
     r"(?:missing|no[ _-]?data|fill[ _]?value)[^\d\n.;-]{0,40}(-?\d+\.?\d*)|(-\d+\.?\d*) *(?:=|is|means|for) *missing",

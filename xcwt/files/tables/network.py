@@ -15,14 +15,14 @@ from . import missing
 from .headings import Role
 from .parts import mostly_repeat
 from .stamps import Times
-from .stations import Stations
+from .station_column import Stations
 from .table import Column, Table
 
 _NO_PLACE = -999  # a code this low is no longitude or height
 
 
 @dataclass
-class Quantity:
+class ValueColumn:
     name: str
     values: np.ndarray
     attrs: dict[str, str]
@@ -35,7 +35,7 @@ class Long:
     rows: np.ndarray  # the table's row that each entry comes from
     times: Times | None  # by entry
     stations: Stations | None  # by row of the table
-    quantities: list[Quantity]  # by entry
+    quantities: list[ValueColumn]  # by entry
     labels: dict[str, Column]  # that describe the stations
     keeps_repeats: bool = False  # whether the caller has said that all the rows are one record
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...timeaxis import codes, units
 from . import missing, moments, parts
-from .cells import Kind
+from .cells import CellKind
 from .date_column import DateReader, spanned_years
 from .headings import Role
 from .moments import Stamps
@@ -32,8 +32,8 @@ class ColumnReader:
     def dates(self, column: Column) -> Stamps | None:
         """Return a column's dates, if it holds them as text or as digits."""
         if column not in self._read:
-            may_be_formatted = column.written is not None and column.kind is not Kind.CLOCK
-            if column.kind is Kind.DATE or (may_be_formatted and self.reader.options.date_format):
+            may_be_formatted = column.written is not None and column.kind is not CellKind.CLOCK
+            if column.kind is CellKind.DATE or (may_be_formatted and self.reader.options.date_format):
                 self._read[column] = self.reader.read(column)
             else:
                 self._read[column] = None if column.numbers is None else _from_digits(column, self.table)
@@ -59,7 +59,7 @@ class ColumnReader:
         if not column.heading.is_surely(Role.AGE) and (dates := self.dates(column)) is not None:
             return dates
         if column.numbers is None:
-            if column.kind is Kind.CLOCK:
+            if column.kind is CellKind.CLOCK:
                 raise ValueError(
                     f"{self.table.at(0)} has the time {column.cell(0)!r} without a date; name both in time="
                 )

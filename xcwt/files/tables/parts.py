@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...timeaxis import units
 from . import by_month, date_text, moments
-from .cells import Kind
+from .cells import CellKind
 from .date_column import DateReader
 from .headings import Role
 from .moments import Stamps
@@ -81,8 +81,8 @@ def _is_hhmm(column: Column) -> bool:
 def can_hold(column: Column, role: Role) -> bool:
     """Return whether a column's cells suit a part of the stamps."""
     if role is Role.TIME:
-        return column.kind is Kind.CLOCK or _is_hhmm(column)
-    if role is Role.MONTH and column.kind is Kind.TEXT:
+        return column.kind is CellKind.CLOCK or _is_hhmm(column)
+    if role is Role.MONTH and column.kind is CellKind.TEXT:
         return bool(np.mean(~np.isnan(months_of(column))) >= MOSTLY)
     if role is Role.MONTH and column.heading.words in (["season"], ["seas"]):  # numbered seasons are no months
         return False
@@ -137,7 +137,7 @@ class PartFinder:
         return any(abs(column.place - part.place) == 1 for part in parts.values())
 
     def _is_named(self, column: Column, role: Role, parts: Parts) -> bool:
-        if role is Role.TIME and column.kind is Kind.CLOCK:
+        if role is Role.TIME and column.kind is CellKind.CLOCK:
             # The time of a peak, beside a daily value, is not the stamp's.
             return column.heading.words in (["time"], ["hour"]) or self._repeat(parts)
         if not _has_name(column, role, parts):
@@ -155,7 +155,7 @@ class PartFinder:
     def _is_next(self, column: Column, role: Role, parts: Parts) -> bool:
         if column.place != max(part.place for part in parts.values()) + 1 or role is Role.QUARTER:
             return False
-        if column.kind is Kind.CLOCK:
+        if column.kind is CellKind.CLOCK:
             return True
         # Across a new year a month reaches 12, and a day 365. Other numbers may be those of stations.
         reaches = {Role.MONTH: 12, Role.DAY_OF_YEAR: 360}.get(role)

@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 
 from ...core import checks
-from ...labelled import metadata
-from . import by_month, columns, layout, missing, moments, network, rows, source, stations
-from .cells import Kind
+from ...labelled.result import metadata
+from . import by_month, columns, layout, missing, moments, network, rows, source, station_column
+from .cells import CellKind
 from .date_column import DateReader
 from .headings import Role
-from .network import Long, Quantity
-from .options import TableOptions
+from .network import Long, ValueColumn
 from .stamps import TimeFinder, Times
-from .stations import Stations
+from .station_column import Stations
 from .table import Column, Table, place_of
+from .table_options import TableOptions
 
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd")  # other scripts, read in the Western code page
 _RESERVED = ("time", "station")
@@ -47,7 +47,7 @@ def read_table(path: str | os.PathLike[str] | IO[Any], options: TableOptions) ->
     declared = missing.declared(around.preamble, around.footer)
     table.notes.append(missing.mask(table.name, quantities, declared, options))
     if named is not None and times is not None and not _is_converted(table, named, options):
-        stations.refuse_lookalikes(table, named, times.stamps.values)
+        station_column.refuse_lookalikes(table, named, times.stamps.values)
     ds = network.to_dataset(table, long)
     if around.code_page_is_assumed:
         _refuse_garbled_names(table.name, ds)
@@ -74,11 +74,11 @@ def _read_columns(path: str | os.PathLike[str] | IO[Any], options: TableOptions)
 
 def _stamps_and_stations(table: Table, options: TableOptions) -> tuple[Times | None, Stations | None]:
     if options.station is None:
-        named = stations.before_the_stamps(table)
+        named = station_column.before_the_stamps(table)
         if named and options.time and named.columns[0] in table.find(options.time, "time"):
             named = None
     else:
-        named = stations.of(table.find(options.station, "station")) if options.station else None
+        named = station_column.of(table.find(options.station, "station")) if options.station else None
     left = [column for column in table.columns if named is None or column not in named.columns]
     several = named is not None and len(named.names) > 1
     finder = TimeFinder(table, DateReader(table, options, several), left, [named.picks] if named and several else [])
@@ -87,9 +87,9 @@ def _stamps_and_stations(table: Table, options: TableOptions) -> tuple[Times | N
         table.notes.append(f"time from {', '.join(column.label for column in times.columns)}")
         if options.station is None:
             left = [column for column in left if column not in times.columns]
-            named = stations.explaining(table, left, times.stamps.values, named)
+            named = station_column.explaining(table, left, times.stamps.values, named)
     if options.station is None:
-        stations.refuse_several_quantities(table, named)
+        station_column.refuse_several_quantities(table, named)
     if named is not None:
         table.notes.append(f"station from {named.label}")
     return times, named
@@ -108,7 +108,7 @@ def _long_form(
     """One row for each stamp of each station."""
     taken = [*(times.columns + times.redundant if times else ()), *(named.columns if named else ())]
     left = [column for column in table.columns if column not in taken and not _is_filler(column, table)]
-    titled = stations.titled(table)
+    titled = station_column.titled(table)
     labels = [column for column in left if _describes_stations(column, titled, named)]
     values = [column for column in left if column not in labels and column.numbers is not None]
     values = [column for column in values if column.unreadable is None or not column.heading.may_be(Role.STATION)]
@@ -156,7 +156,7 @@ def _describes_stations(column: Column, titled: list[Column], named: Stations | 
 def _check_values(table: Table, values: list[Column], left: list[Column]) -> None:
     if values:
         return
-    texts = [column for column in left if column.kind is Kind.TEXT]
+    texts = [column for column in left if column.kind is CellKind.TEXT]
     example = f": line {table.lines[0]} has {texts[-1].cell(0)!r} in {texts[-1].label}" if texts else ""
     raise ValueError(f"{table.name} has no column of numbers beside its stamps{example}; check it, or pass sep=")
 
@@ -184,11 +184,11 @@ def _names(named: list[Column], lone: Column | None) -> dict[Column, str]:
     return names
 
 
-def _quantity(name: str, column: Column) -> Quantity:
+def _quantity(name: str, column: Column) -> ValueColumn:
     assert column.numbers is not None
     title = column.heading
     attrs = {"long_name": title.name if title.name != name else "", "units": title.unit}
-    return Quantity(name, column.numbers, {key: value for key, value in attrs.items() if value})
+    return ValueColumn(name, column.numbers, {key: value for key, value in attrs.items() if value})
 
 
 def _months_in_rows(
@@ -207,7 +207,7 @@ def _months_in_rows(
     table.notes.append("a column for each month")
     long.rows = np.repeat(long.rows, len(months))
     long.times = Times(stamps, long.times.columns)
-    long.quantities = [Quantity("value", values, {"units": unit} if unit else {})]
+    long.quantities = [ValueColumn("value", values, {"units": unit} if unit else {})]
     return long
 
 

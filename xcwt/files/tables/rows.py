@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from . import by_month
-from .cells import TYPED, Kind, kind_of
+from .cells import TYPED, CellKind, kind_of
 from .header import RULE
-from .layout import Layout, is_comment
-from .lines import Lines
+from .layout import TableLayout, is_comment
 from .numerals import value_of
-from .options import TableOptions
-from .source import Source
+from .source import TableText
 from .splitting import Spaced, Word
+from .table_options import TableOptions
+from .text_lines import Lines
 
 _MARKS = ("#", "%", "!", "*", "`", "//")  # a table without any of these has no comments
 _MARKED_LINE = re.compile(rb'\n[ \t"]*[#%!/*`]')
@@ -30,7 +30,7 @@ class Rows:
     blank: np.ndarray  # the numbers of the empty lines that were among them
 
 
-def regular_rows(source: Source, layout: Layout, options: TableOptions) -> Rows:
+def regular_rows(source: TableText, layout: TableLayout, options: TableOptions) -> Rows:
     """Return the rows, without comments and repeated headers. Only the odd lines are looked at one by one."""
     lines = source.lines.part(layout.start, layout.stop)
     if not len(lines):
@@ -66,7 +66,7 @@ def regular_rows(source: Source, layout: Layout, options: TableOptions) -> Rows:
 @dataclass
 class _Mender:
     name: str
-    layout: Layout
+    layout: TableLayout
     options: TableOptions
     lines: Lines
 
@@ -91,7 +91,7 @@ class _Mender:
         if len(cells) > shape.width:  # a remark after the last column
             extra = cells[shape.width :]
             remark = next(filter(None, extra), "*")
-            return remark in ("*", "#") or kind_of(remark) is Kind.TEXT
+            return remark in ("*", "#") or kind_of(remark) is CellKind.TEXT
         lacks_only_text = not any(kind in TYPED for kind in shape.kinds[len(cells) :])
         has_only_stamp = len(cells) == shape.key + 1
         return self.options.on_bad_lines == "pad" or lacks_only_text or has_only_stamp or self._is_this_year(cells, row)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .cells import TYPED, Kind, kind_of
+from .cells import TYPED, CellKind, kind_of
 
 _NEARLY_ALL = 0.9
 
@@ -15,7 +15,7 @@ _NEARLY_ALL = 0.9
 class Shape:
     """What each column usually holds. The `key` is the column that best tells a row from a title or a header."""
 
-    kinds: tuple[Kind, ...]
+    kinds: tuple[CellKind, ...]
     key: int
 
     @property
@@ -24,21 +24,21 @@ class Shape:
 
     @property
     def is_dated(self) -> bool:
-        return self.kinds[self.key] is Kind.DATE
+        return self.kinds[self.key] is CellKind.DATE
 
-    def _pairs(self, cells: Sequence[str]) -> list[tuple[Kind, Kind]]:
+    def _pairs(self, cells: Sequence[str]) -> list[tuple[CellKind, CellKind]]:
         """The usual kind and the kind found, in the columns of numbers and dates."""
         return [(usual, kind_of(cell)) for usual, cell in zip(self.kinds, cells, strict=False) if usual in TYPED]
 
     def has_key(self, cells: Sequence[str]) -> bool:
         """Return whether the key's cell is of its usual kind."""
-        if self.width == 1 and len(cells) == 1 and cells[0] and kind_of(cells[0]) is Kind.MISSING:
+        if self.width == 1 and len(cells) == 1 and cells[0] and kind_of(cells[0]) is CellKind.MISSING:
             return True
         return self.key < len(cells) and kind_of(cells[self.key]) is self.kinds[self.key]
 
     def is_clean(self, cells: Sequence[str]) -> bool:
         """Return whether nothing else stands where a number or a date should."""
-        return all(found in (usual, Kind.MISSING) for usual, found in self._pairs(cells))
+        return all(found in (usual, CellKind.MISSING) for usual, found in self._pairs(cells))
 
     def is_whole_row(self, cells: Sequence[str]) -> bool:
         """Return whether a line is beyond doubt one of the rows."""
@@ -56,7 +56,7 @@ class Shape:
 
     def has_values(self, cells: Sequence[str]) -> bool:
         """Return whether at least half of the numbers and dates are in place."""
-        pairs = [(usual, found) for usual, found in self._pairs(cells) if found is not Kind.MISSING]
+        pairs = [(usual, found) for usual, found in self._pairs(cells) if found is not CellKind.MISSING]
         in_place = sum(usual is found for usual, found in pairs)
         return in_place > 0 and 2 * in_place >= len(pairs)
 
@@ -80,14 +80,14 @@ def shape_of(rows: Sequence[Sequence[str]]) -> Shape | None:
 
     def merit_as_key(place: int) -> tuple[bool, bool, int]:
         is_nearly_always_there = columns[place][kinds[place]] >= _NEARLY_ALL * len(alike) - 1
-        return kinds[place] is Kind.DATE, is_nearly_always_there, -place
+        return kinds[place] is CellKind.DATE, is_nearly_always_there, -place
 
     return Shape(kinds, max(places, key=merit_as_key))
 
 
-def _usual(column: Counter[Kind]) -> Kind:
-    filled = [kind for kind in Kind if kind is not Kind.MISSING and column[kind]]
-    usual = max(filled, key=column.__getitem__, default=Kind.MISSING)
+def _usual(column: Counter[CellKind]) -> CellKind:
+    filled = [kind for kind in CellKind if kind is not CellKind.MISSING and column[kind]]
+    usual = max(filled, key=column.__getitem__, default=CellKind.MISSING)
     # The names of stations may be numbers or not. One or two words are a header, or a mistake.
-    is_mixed = column[Kind.TEXT] > max(2, (1 - _NEARLY_ALL) * column[usual])
-    return Kind.TEXT if usual is Kind.NUMBER and is_mixed else usual
+    is_mixed = column[CellKind.TEXT] > max(2, (1 - _NEARLY_ALL) * column[usual])
+    return CellKind.TEXT if usual is CellKind.NUMBER and is_mixed else usual

@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .lines import Lines
-from .options import TableOptions
+from .table_options import TableOptions
+from .text_lines import Lines
 
 MOST_BYTES = 500_000_000  # unpacked; reading takes several times as much memory
 
@@ -42,7 +42,7 @@ _LONGEST_CELL = 50  # lines, in quotes
 
 
 @dataclass
-class Source:
+class TableText:
     """A table's lines, and what was found out in reading them."""
 
     name: str
@@ -75,10 +75,10 @@ def _is_text(start: bytes) -> bool:
     return _wide_encoding(start) is not None or not _CONTROL.search(start[:_PEEK])
 
 
-def read(path: str | os.PathLike[str] | IO[Any], options: TableOptions) -> Source:
+def read(path: str | os.PathLike[str] | IO[Any], options: TableOptions) -> TableText:
     """Return the lines of a file, without those that the options skip."""
     name, data = _contents(path)
-    source = Source(name, Lines.of(b""))
+    source = TableText(name, Lines.of(b""))
     if isinstance(data, str):
         data = data.encode(errors="replace")
     elif data.startswith(_ZIP):
@@ -142,7 +142,7 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _in_utf8(source: Source, data: bytes, given: str | None) -> bytes:
+def _in_utf8(source: TableText, data: bytes, given: str | None) -> bytes:
     if data.startswith(_OLD_EXCEL):
         raise ValueError(f"{source.name} is an old or a locked Excel file; save it as .xlsx or CSV")
     if not _is_text(data):

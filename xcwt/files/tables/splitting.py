@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Kind, kind_of
-from .lines import Lines
-from .options import TableOptions
+from .cells import CellKind, kind_of
+from .table_options import TableOptions
+from .text_lines import Lines
 
 SPACES = r"\s+"  # as pandas spells it
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # a comma last, as it may be a decimal one
@@ -113,9 +113,9 @@ class Phrased(Spaced):
         while near < len(words) and words[near].start == words[near - 1].end + 1:
             near += 1
         for count in range(min(near, _LONGEST_DATE), 1, -1):
-            if kind_of(_joined(words[:count]).text) in (Kind.DATE, Kind.CLOCK):
+            if kind_of(_joined(words[:count]).text) in (CellKind.DATE, CellKind.CLOCK):
                 return count
-        names = itertools.takewhile(lambda word: kind_of(word.text) is Kind.TEXT, words[:near])
+        names = itertools.takewhile(lambda word: kind_of(word.text) is CellKind.TEXT, words[:near])
         return max(len(list(names)), 1)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...timeaxis import units
 from . import clock_columns, moments, parts
-from .cells import Kind
+from .cells import CellKind
 from .date_column import DateReader
 from .headings import Role
 from .moments import Stamps
@@ -90,7 +90,7 @@ class TimeFinder:
         dated = [
             one
             for one in self.columns
-            if one.kind is Kind.DATE or (one in timed and one not in ages and self.alone.dates(one))
+            if one.kind is CellKind.DATE or (one in timed and one not in ages and self.alone.dates(one))
         ]
 
         from_years = next((found for year in years if len(found := finder.named(Role.YEAR, year)) > 1), None)
@@ -134,12 +134,12 @@ class TimeFinder:
         finder = PartFinder(self.columns, self.stations)
         # Under a header that names no stamps, only the first column can be them.
         columns = self.columns[:1] if self.table.has_header else self.columns
-        for column in sorted(columns, key=lambda column: column.kind is not Kind.DATE):
-            if column.kind is Kind.DATE or self.alone.dates(column) is not None:
+        for column in sorted(columns, key=lambda column: column.kind is not CellKind.DATE):
+            if column.kind is CellKind.DATE or self.alone.dates(column) is not None:
                 return self._from_parts(finder.adjacent(Role.DATE, column))
             if column.share_within(*YEARS) >= MOSTLY and len(found := finder.adjacent(Role.YEAR, column)) > 1:
                 return self._from_parts(found)
-        first = next((column for column in columns if column.kind is not Kind.TEXT), None)
+        first = next((column for column in columns if column.kind is not CellKind.TEXT), None)
         if first is not None and self._may_be_axis(first):
             return Times(self.alone.stamps(first), [first], are_years=self.alone.holds_years(first))
         cells = [column.cell(0) for column in self.table.columns[:_SHOWN]]
@@ -176,7 +176,7 @@ def _is_bare(columns: list[Column]) -> bool:
     if len(filled) != 1 or (len(columns) > 1 and filled[0].heading.speaks_of_time):
         return False
     others = [column for column in columns if column.numbers is None]
-    if any(column.kind is not Kind.TEXT for column in others):
+    if any(column.kind is not CellKind.TEXT for column in others):
         return False
     return not any(character.isdigit() for column in others for text in column.distinct[1] for character in text)
 

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .cells import Kind
+from .cells import CellKind
 from .headings import Heading
-from .options import Key
+from .table_options import Key
 
 _LISTED = 12  # titles in a message
 _LOOKED_AT = 50_000  # rows, spread over a long column, that show what part it may play
@@ -22,7 +22,7 @@ _LOOKED_AT = 50_000  # rows, spread over a long column, that show what part it m
 class Column:
     place: int
     heading: Heading
-    kind: Kind  # of most of its cells
+    kind: CellKind  # of most of its cells
     # Which text each row has, and those texts; None if pandas has read them all as numbers or dates.
     written: tuple[np.ndarray, list[str]] | None = None
     dates: np.ndarray | None = None  # if pandas has

@@ -12,7 +12,7 @@ import zipfile
 from typing import Any
 
 from ...core import checks
-from .options import TableOptions
+from .table_options import TableOptions
 
 SEPARATOR = "\t"
 _LOOKED_AT = 200  # rows of each sheet, to see whether it holds a table

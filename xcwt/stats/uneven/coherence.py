@@ -12,11 +12,11 @@ from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.trends import divide_or_zero
 from ...core.uneven.fit import omega0_of, period_of
-from ...core.uneven.sums import GaussianSums
-from .. import elimination
-from ..elimination import PAIR, Form
-from ..surrogates import Simulation, thresholds
-from ..window import Window
+from ...core.uneven.gaussian_sums import GaussianSums
+from ..coherence import partial_coherence
+from ..coherence.partial_coherence import PAIR, CoherenceForm
+from ..coherence.thresholds import Simulation, thresholds
+from ..coherence.window import Window
 from .sets import Alike, Sets
 
 FIELDS = ("coherence", "phase", "allowance")
@@ -43,7 +43,7 @@ def coherence(
     span: float,
     spec: Spec,
     window: Window,
-    form: Form,
+    form: CoherenceForm,
 ) -> np.ndarray:
     """Return `FIELDS`, (..., field, scale, time). The last is for `threshold`."""
     sets = Sets(blocks, times, span, spec)
@@ -62,11 +62,11 @@ def coherence(
         for j, of_scale in enumerate(weights):
             smoothed = np.sum([of_scale[k] * in_time[k] for k in np.flatnonzero(of_scale)], axis=0)
             if form.is_multiple:
-                out[alike.numbers, 0, j] = elimination.explained(smoothed, form, spec.single_precision)
+                out[alike.numbers, 0, j] = partial_coherence.explained(smoothed, form, spec.single_precision)
             else:
-                of_pair = elimination.reduced(smoothed, form, spec.single_precision)
-                out[alike.numbers, 0, j] = elimination.ratio(of_pair)
-                out[alike.numbers, 1, j] = elimination.phase(of_pair)
+                of_pair = partial_coherence.reduced(smoothed, form, spec.single_precision)
+                out[alike.numbers, 0, j] = partial_coherence.ratio(of_pair)
+                out[alike.numbers, 1, j] = partial_coherence.phase(of_pair)
     return out.reshape(*sets.shape, *out.shape[1:])
 
 
@@ -77,7 +77,7 @@ def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: W
     fits = sets.fits(alike, nodes, scale)
     is_valid = np.all([fit.is_valid for fit in fits], axis=0)
     shares = is_valid * (nodes[1] - nodes[0]) / (deviation * math.sqrt(2 * math.pi))
-    products = np.moveaxis(elimination.products(*alike.amplitudes(fits)), 1, 0) * shares[:, None, None]
+    products = np.moveaxis(partial_coherence.products(*alike.amplitudes(fits)), 1, 0) * shares[:, None, None]
     smoothed = GaussianSums(nodes, grid, deviation)(np.column_stack([products.reshape(nodes.size, -1), shares]))
     return smoothed[:, :-1].T.reshape(*products.shape[1:], grid.size), smoothed[:, -1]
 

@@ -14,14 +14,14 @@ from ...core import checks
 from ...core.threads import serial_blas
 from ...core.trends import divide_or_zero
 from ...core.uneven.fit import omega0_of
-from .. import elimination
-from ..elimination import Form
-from ..pooled.estimates import Pooling
-from ..pooled.law import Estimates, Sums, estimates
-from ..shares import MOST_MISSING
-from .background import power_if_even, power_of_noise
-from .leaks import Leaks
-from .noise import Noise, fitted, power_of_probes
+from ..coherence import partial_coherence
+from ..coherence.partial_coherence import CoherenceForm
+from ..gaps.retained_power import MOST_MISSING
+from ..pooled.estimate import Pooling
+from ..pooled.inference import Estimates, Sums, estimates
+from .ar1_with_error import Noise, fitted, power_of_probes
+from .expected_power import power_if_even, power_of_noise
+from .leakage import Leaks
 from .sets import Alike, Sets
 
 _NODE_STEP = 0.5  # in scales
@@ -113,11 +113,13 @@ class _Pool:
     def sums(self, single_precision: bool) -> Sums:
         """Return what is measured, once the controls are removed."""
         matrix, inputs = self.matrix, self.matrix.shape[1]
-        form = Form(controls=inputs - 2)
+        form = CoherenceForm(controls=inputs - 2)
         planes = [matrix[:, i, i].real for i in range(inputs)]
-        planes += [part(matrix[:, i, k]) for i, k in elimination.pairs_among(inputs) for part in (np.real, np.imag)]
-        of_pair = elimination.reduced(np.array(planes), form, single_precision)
-        coherence = elimination.ratio(of_pair)
+        planes += [
+            part(matrix[:, i, k]) for i, k in partial_coherence.pairs_among(inputs) for part in (np.real, np.imag)
+        ]
+        of_pair = partial_coherence.reduced(np.array(planes), form, single_precision)
+        coherence = partial_coherence.ratio(of_pair)
         power_a = np.where(np.isnan(coherence), np.nan, of_pair[0])
 
         # Take each control out of the others and of a. The noise of b loses what lies along each.
@@ -132,7 +134,7 @@ class _Pool:
         spare = power_a * expected / np.where(spread > 0, spread, np.nan) - 1
         spare = np.minimum(spare, self._most_spare - form.controls)
         spare[spare < _LEAST_SPARE] = np.nan
-        phase = np.where(np.isnan(coherence), np.nan, elimination.phase(of_pair))
+        phase = np.where(np.isnan(coherence), np.nan, partial_coherence.phase(of_pair))
         omega = self._weighted_omega / np.where(self._weight > 0, self._weight, np.nan)
         nothing = np.zeros(spare.size)
         gain = np.hypot(of_pair[2], of_pair[3]) / power_a

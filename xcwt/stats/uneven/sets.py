@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.spec import Spec
 from ...core.uneven.fit import Carrier, LocalFit, omega0_of
-from ...core.uneven.transform import Group, cleaned
+from ...core.uneven.transform import SeriesGroup, cleaned
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Alike:
     """Sets in which each input has the same samples."""
 
     numbers: np.ndarray  # of the sets
-    groups: list[Group]  # one for each input
+    groups: list[SeriesGroup]  # one for each input
     columns: list[np.ndarray]  # of each set's series in its group
 
     def amplitudes(self, fits: Sequence[LocalFit]) -> list[np.ndarray]:
@@ -41,7 +41,7 @@ class Sets:
         places = [self._places(block, groups) for block, groups in zip(blocks, self._groups, strict=True)]
         self._group_of, self._column_of = np.moveaxis(np.array(places), 1, 0)  # each is (input, set)
 
-    def _places(self, block: np.ndarray, groups: list[Group]) -> np.ndarray:
+    def _places(self, block: np.ndarray, groups: list[SeriesGroup]) -> np.ndarray:
         """The group and the column of each set's series; -1 if it has too few values."""
         places = np.full((2, math.prod(block.shape[:-1])), -1)
         for number, group in enumerate(groups):

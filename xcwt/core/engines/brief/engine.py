@@ -12,7 +12,7 @@ from ...circle import Series
 from ...spec import Spec
 from ..base import Engine
 from ..fft.router import MAX_CONTINUATION, RESOLVING_EFOLDINGS
-from .octaves import Kind, Octave, octaves_of
+from .octaves import BandPosition, Octave, octaves_of
 from .routes import Turn, by_harmonics, by_segments, by_whole_circle
 
 _MAX_HARMONICS = 96  # with more, an FFT is quicker than their sum
@@ -63,7 +63,7 @@ class BriefEngine(Engine[Turn]):
         has_few_harmonics = octave.bins(self.circle.size, _SPARE_HARMONICS).count <= _MAX_HARMONICS
         # Beyond Nyquist or between the harmonics, the coefficients are small remainders of large terms.
         is_resolved = RESOLVING_EFOLDINGS * self.spec.mother.efolding * octave.scales[-1] < length
-        if has_few_harmonics or not is_resolved or octave.kind is Kind.BEYOND:
+        if has_few_harmonics or not is_resolved or octave.kind is BandPosition.BEYOND:
             return None
         reach = octave.reach
         return reach if reach is not None and reach <= MAX_CONTINUATION * length else None

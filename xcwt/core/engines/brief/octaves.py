@@ -33,7 +33,7 @@ _MAX_REACH = 2**16  # samples: beyond this the search costs more than it can sav
 _MAX_CUT_REACH = 2**11  # less, since the filters of a cut scale fill every bin, and are kept
 
 
-class Kind(Enum):
+class BandPosition(Enum):
     """Where a scale's band lies."""
 
     BEYOND = auto()  # nearly all beyond Nyquist
@@ -55,7 +55,7 @@ class Filters(NamedTuple):
 class Octave:
     """Neighbouring scales of one kind, which take a route together."""
 
-    def __init__(self, spec: Spec, rows: range, kind: Kind, tolerance: Tolerance) -> None:
+    def __init__(self, spec: Spec, rows: range, kind: BandPosition, tolerance: Tolerance) -> None:
         self.mother = spec.mother
         self.rows = rows
         self.kind = kind
@@ -84,7 +84,7 @@ class Octave:
     def filters(self, size: int) -> Filters:
         """The filters for segments of `size` points. Two threads may both build them, and get the same."""
         if size not in self._filters:
-            bins = Bins.all(size, self.mother.is_real) if self.kind is Kind.CUT else self.bins(size)
+            bins = Bins.all(size, self.mother.is_real) if self.kind is BandPosition.CUT else self.bins(size)
             responses = self._by_half(bins.omega, slice(None))
             self._filters[size] = Filters(bins, responses.astype(self.complex_dtype))
         return self._filters[size]
@@ -92,7 +92,7 @@ class Octave:
     @cached_property
     def reach(self) -> int | None:
         """The lag beyond which those filters' kernels are within the tolerance of zero; None if it is too far."""
-        cut = self.kind is Kind.CUT
+        cut = self.kind is BandPosition.CUT
         longest = slice(None) if cut else slice(-1, None)  # uncut kernels are stretched copies of each other
         limit = _MAX_CUT_REACH if cut else _MAX_REACH
         guess = _FIRST_EFOLDINGS * self.mother.efolding * self.scales[-1] + _TAPER_LAGS
@@ -112,7 +112,7 @@ class Octave:
     def _by_half(self, omega: np.ndarray, some: slice) -> np.ndarray:
         """The responses of `Filters` for some of the scales."""
         scales, gains = self.scales[some], self.gains[some]
-        if self.kind is not Kind.CUT:
+        if self.kind is not BandPosition.CUT:
             return scale_responses(self.mother, scales, gains, omega)[None]
 
         # At twice its rate the series has nothing above pi, so the response can fade out smoothly by 3 pi, which
@@ -133,11 +133,11 @@ def _last_lag(kernels: np.ndarray, tolerance: float) -> int:
     return half - int(negligible)
 
 
-def _kind(spec: Spec, scale: float, tolerance: Tolerance) -> Kind:
+def _kind(spec: Spec, scale: float, tolerance: Tolerance) -> BandPosition:
     nyquist = np.pi * scale  # as an argument of the wavelet's spectrum
     if nyquist > max(extent(spec.mother, tolerance.strict / _FLOOR_DIVISOR)):
-        return Kind.INSIDE
-    return Kind.BEYOND if spec.mother.energy_beyond(nyquist) > MAX_BEYOND_NYQUIST else Kind.CUT
+        return BandPosition.INSIDE
+    return BandPosition.BEYOND if spec.mother.energy_beyond(nyquist) > MAX_BEYOND_NYQUIST else BandPosition.CUT
 
 
 @lru_cache(maxsize=8)

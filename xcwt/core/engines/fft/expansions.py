@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..atrous import lagrange_weights
-from ..banded import Blocks, Samples, aligned, expand, project
+from ..banded import Blocks, OffsetSeries, aligned, expand, project
 from .kernels import Factors
 from .pyramid import Pyramid
 from .routes import OverlapSave, Route
@@ -143,7 +143,7 @@ class Factored(Expansion):
         # The first block of `after` begins with the last `rest` samples of the record, which are not outside.
         return self._block_energy(both, part) - self._cut_energy(after[:, 0], part, rest)
 
-    def _terms_of(self, level: Samples, first_block: int, count: int) -> np.ndarray:
+    def _terms_of(self, level: OffsetSeries, first_block: int, count: int) -> np.ndarray:
         blocks = self.blocks
         start = blocks.first + first_block * blocks.hop
         return project(level.windows(start, blocks.width, blocks.hop, count), self.basis)
@@ -163,7 +163,7 @@ class Interpolated(Expansion):
     def terms(self, pyramid: Pyramid) -> Iterator[tuple[slice, np.ndarray]]:
         count, length = pyramid.shape
         outputs = self.coarse.outputs
-        coarse = Samples(np.empty((count, len(outputs)), self._dtype), outputs.start)
+        coarse = OffsetSeries(np.empty((count, len(outputs)), self._dtype), outputs.start)
         self.coarse.convolve(pyramid, coarse.values)
         for run, windows in self.blocks.segments(coarse, length):
             yield run, windows.copy().view(self.matrices.dtype)  # BLAS cannot read windows that overlap

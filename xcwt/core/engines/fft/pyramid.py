@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import long_fft
 from ...circle import Circle, Series, extend, half_sample_sinc
-from ..banded import Fir, Samples
+from ..banded import Fir, OffsetSeries
 
 PASSBAND = 0.8  # the share of a decimated level's band that is free of loss and of aliasing
 DOUBLED = 0  # stands for the step of the level at twice the rate, which is 1/2
@@ -49,7 +49,7 @@ def _upsampler(dtype: np.dtype) -> Fir:
     return Fir(2 * _half_band(dtype), dtype, spacing=2)  # it meets only every other tap
 
 
-def upsample(level: Samples, start: int, stop: int) -> np.ndarray:
+def upsample(level: OffsetSeries, start: int, stop: int) -> np.ndarray:
     """Interpolate a level to the samples start..stop-1 of the next finer one."""
     return _upsampler(level.values.dtype).cover(level, start, stop).take(start, stop)
 
@@ -81,10 +81,10 @@ class Pyramid:
         self.boundary = series.circle.boundary
         self._margin = margin
         self._x = series.values.astype(dtype, copy=False)
-        self._levels: dict[int, Samples] = {}
+        self._levels: dict[int, OffsetSeries] = {}
         self._spectra: dict[Hashable, np.ndarray] = {}
 
-    def level(self, step: int) -> Samples:
+    def level(self, step: int) -> OffsetSeries:
         """Return the series, low-passed and sampled every `step` samples."""
         if step not in self._levels:
             self._levels[step] = self._doubled() if step == DOUBLED else self._decimated(step)
@@ -96,11 +96,11 @@ class Pyramid:
             self._spectra = {key: compute()}
         return self._spectra[key]
 
-    def _decimated(self, step: int) -> Samples:
+    def _decimated(self, step: int) -> OffsetSeries:
         if step == 1 and self.boundary == "zero":
-            return Samples(self._x)
+            return OffsetSeries(self._x)
         if step == 1:
-            return Samples(extend(self._x, self._margin, self.boundary), -self._margin)
+            return OffsetSeries(extend(self._x, self._margin, self.boundary), -self._margin)
         finer = self.level(step // 2)
         halver = _halver(self._x.dtype)
         # Every output whose filter touches the finer level.
@@ -108,7 +108,7 @@ class Pyramid:
         stop = (finer.stop + halver.lags) // 2 + 1
         return halver.cover(finer, start, stop)
 
-    def _doubled(self) -> Samples:
+    def _doubled(self) -> OffsetSeries:
         # Masuda section 3.2: at twice the rate, a wavelet that Nyquist cuts is a short filter again.
         count, length = self.shape
         circle = self.series.circle
@@ -121,4 +121,4 @@ class Pyramid:
         pairs[:, :margin, 1] = np.take(between, np.arange(-margin, 0), axis=1, mode="wrap")
         pairs[:, margin:-margin, 1] = between[:, :length]
         pairs[:, -margin:, 1] = np.take(between, np.arange(length, length + margin), axis=1, mode="wrap")
-        return Samples(pairs.reshape(count, -1), -2 * margin)
+        return OffsetSeries(pairs.reshape(count, -1), -2 * margin)

@@ -14,7 +14,7 @@ import scipy.fft
 
 from ...circle import half_sample_sinc
 from ...mother import Mother
-from ..banded import Samples, convolve
+from ..banded import OffsetSeries, convolve
 from .filters import Filter
 from .pyramid import DOUBLED, spread, upsample
 from .router import Router
@@ -93,7 +93,7 @@ class SummedScales:
                 return taps
             step //= 2
             finer_reach = self._reach(step, lags)
-            taps = upsample(Samples(taps[None], -reach), -finer_reach, finer_reach + 1)[0]
+            taps = upsample(OffsetSeries(taps[None], -reach), -finer_reach, finer_reach + 1)[0]
 
     def _reach(self, step: int, lags: int) -> int:
         """How many of a level's own lags the finer levels read, to give `lags` of the record's."""

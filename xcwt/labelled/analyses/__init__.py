@@ -1,0 +1,1 @@
+"""One file for each public call. None of them asks whether a record is even, uneven or a vector."""

@@ -1,0 +1,74 @@
+"""The ellipse that a vector traces at each period and time (Gonella 1972; Lilly & Gascard 2006)."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ...core.scales import period_per_scale
+from ...core.spec import Spec
+from ...core.vectors import sense_divisor
+from ..result import memory_needs, seal, senses
+from ..result.kinds import SENSES
+from ..result.result import Result
+from .statistics import elementwise
+
+
+def ellipse(ds: xr.Dataset) -> xr.Dataset:
+    """Return the result of ``w.cwt.ellipse``."""
+    result = Result(ds, "ellipse()")
+    if not result.is_vector:
+        raise ValueError("ellipse() needs a vector, but this is the transform of a real series; use (u + 1j * v).cwt()")
+    by_sense = senses.coefficients(result, result.variable("coef"))
+    if not senses.has_all(result):
+        raise ValueError(f"ellipse() needs both senses, but has only {list(by_sense)}; call it before you select one")
+    counterclockwise, clockwise = (by_sense[label] for label in SENSES)
+    memory_needs.check_method(result, "ellipse")
+
+    spec = result.recipe.spec
+    rows = result.row_of_each
+    response = xr.Variable(rows.dims, _response_to_circle(spec)[rows.values])
+    response = seal.if_of_one_ladder(result, response).astype(spec.real_dtype)
+    # The ellipse is the sum of two circles that turn against each other.
+    forward_radius = abs(counterclockwise) / response
+    backward_radius = abs(clockwise) / response
+    major = forward_radius + backward_radius
+    minor = forward_radius - backward_radius
+    inclination = elementwise(_inclination, counterclockwise, clockwise, dtype=spec.real_dtype)
+    rotary = elementwise(_rotary, major, minor, dtype=spec.real_dtype)
+
+    source = result.recipe.sources[0]
+    of_ellipse = f"of the ellipse of {source.label}"
+    length = partial(result.label, units=source.units)
+    direction = f"direction {of_ellipse}, counterclockwise from the u axis"
+    return result.derived(
+        "ellipse",
+        "ellipse()",
+        length(major, "major", long_name=f"semi-major axis {of_ellipse}"),
+        length(minor, "minor", long_name=f"semi-minor axis {of_ellipse}, negative if clockwise"),
+        result.label(inclination, "inclination", long_name=direction, units="radians"),
+        result.label(rotary, "rotary", long_name="rotary coefficient, +1 for a counterclockwise circle", units="1"),
+    )
+
+
+def _response_to_circle(spec: Spec) -> np.ndarray:
+    """The modulus of each scale's coefficient, for a circle of unit radius at that scale's own period."""
+    frequency = 2 * np.pi / period_per_scale(spec.mother, spec.norm)  # in radians a scale
+    spectrum = np.abs(spec.mother.spectrum(np.array([frequency])))
+    in_energy_norm = np.sqrt(2 * np.pi * spec.steps) * spectrum
+    return in_energy_norm * spec.gains / sense_divisor(spec.norm)
+
+
+def _inclination(counterclockwise: np.ndarray, clockwise: np.ndarray) -> np.ndarray:
+    """The direction in which the two circles meet, from 0 up to pi. There is none if either has no size."""
+    angle = (np.angle(counterclockwise) - np.angle(clockwise)) / 2 % np.pi
+    angle = np.where(angle >= np.pi, 0, angle)  # a tiny negative angle is rounded up to pi
+    return np.where((counterclockwise == 0) | (clockwise == 0), np.nan, angle)
+
+
+def _rotary(major: np.ndarray, minor: np.ndarray) -> np.ndarray:
+    """The difference of the two senses' powers over their sum, in a form whose squares cannot overflow."""
+    ratio = minor / np.where(major > 0, major, np.nan)
+    return 2 * ratio / (1 + ratio**2)

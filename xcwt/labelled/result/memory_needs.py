@@ -1,0 +1,100 @@
+"""How much memory each call needs when its input is not chunked. Every such call is checked here before it starts.
+
+The figures are the peaks that `tracemalloc` finds on large inputs, rounded down, so that no call that fits is refused.
+`tests/labelled/test_memory_needs.py` measures them again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import xarray as xr
+
+from ...chunked.memory import refuse_if_too_large
+from ...core.spec import Spec
+from .kinds import TABLE
+from .result import Result
+from .variables import is_in_memory
+
+
+class Need(NamedTuple):
+    """The memory that a call takes for each coefficient: some bytes, and some copies of the coefficient itself."""
+
+    fixed: float
+    copies: float = 0
+
+
+# By call, and then by the kind of result, if its need differs from that of one real, evenly sampled record.
+_OF_METHODS: dict[str, dict[str, Need]] = {
+    "power": {"real": Need(16)},
+    "phase": {"real": Need(0, 0.5), "coherence": Need(0)},
+    "ellipse": {"real": Need(2, 1.75)},
+    "entropy": {"real": Need(0)},
+    "reliable": {"real": Need(2), "vector": Need(1), "wwz": Need(5)},
+    "significance": {"real": Need(0), "wwz": Need(9, 1)},
+    "significant": {"real": Need(2), "vector": Need(20), "wwz": Need(24), "cross": Need(24), "coherence": Need(26, 1)},
+    "patches": {"real": Need(48), "vector": Need(40), "coherence": Need(28)},
+    "p_value": {"real": Need(48), "vector": Need(40), "wwz": Need(40)},
+    "global_spectrum": {"real": Need(0), "wwz": Need(17, 1)},
+    "band_power": {"real": Need(1, 1), "wwz": Need(40)},
+    "band_mean": {"real": Need(0, 1), "wwz": Need(19, 1)},
+    "inverse": {"real": Need(0), "vector": Need(0, 3)},
+    "filtered inverse": {"real": Need(1, 1), "vector": Need(0, 4)},
+}
+_OF_UNEVEN_PAIRS = {"cross": 35, "coherence": 60, "multiple_coherence": 60}  # bytes for each coefficient
+_OF_A_POOL = 208  # bytes for each pair of series and each period or band: ten sums, nine estimates, and their steps
+_OF_A_POOLED_SAMPLE = 160  # bytes for each sample of each pair, which the fit to uneven stamps holds all at once
+_OF_A_P_VALUE = 24  # bytes: the sorted values, their limits, and their ranks
+
+
+def check_transform(series: int, times: int, spec: Spec) -> None:
+    """Refuse a transform of so many real series, with so many times each in its result. A vector counts as two."""
+    coefficients = len(spec.scales) * spec.coef_dtype.itemsize
+    residuals = 2 * spec.real_dtype.itemsize
+    mask_and_seal = 1 + 8
+    refuse_if_too_large(series * times * (coefficients + residuals + mask_and_seal), "the transform")
+
+
+def check_pair(kind: str, sizes: Iterable[int], times: int, spec: Spec, samples: int | None = None) -> None:
+    """Refuse a kind of result whose series have these `sizes`. Only uneven records have a number of `samples`."""
+    main = TABLE[kind].main
+    scales = len(spec.scales)
+    if not main.has_time:
+        each = _OF_A_POOL * (scales if main.has_scale else 1)
+        each = max(each, _OF_A_POOLED_SAMPLE * (samples or 0))
+    elif samples is not None:
+        each = scales * times * _OF_UNEVEN_PAIRS[kind]
+    elif kind == "cross":  # the two transforms, and their product in double precision
+        each = scales * times * (2 * spec.coef_dtype.itemsize + 16)
+    else:  # as much as two transforms
+        each = scales * times * 2 * spec.coef_dtype.itemsize
+    refuse_if_too_large(math.prod(sizes) * each, f"{kind}()")
+
+
+def check_method(result: Result, call: str, scales: int | None = None) -> None:
+    """Refuse a call on a result, if that is not chunked. A call that reads only some `scales` gives their number."""
+    main = result.ds.variables.get(TABLE[result.recipe.kind].main.name)
+    if main is None or main.chunks is not None or not main.size:
+        return
+    needs = _OF_METHODS[call]
+    need = needs.get(_kind_of(result), needs["real"])
+    must_be_read = call not in ("reliable", "significance") and not is_in_memory(main)
+    copies = max(need.copies, must_be_read)
+    count = main.size if scales is None else main.size // main.sizes.get("scale", 1) * scales
+    refuse_if_too_large(count * (need.fixed + copies * main.dtype.itemsize), result.action)
+
+
+def _kind_of(result: Result) -> str:
+    if result.is_uneven:
+        return "wwz"
+    if result.is_vector:
+        return "vector"
+    return {"transform": "real", "multiple_coherence": "coherence"}.get(result.recipe.kind, result.recipe.kind)
+
+
+def check_discoveries(p: xr.DataArray) -> None:
+    """Refuse `xcwt.fdr` of p-values that are not chunked."""
+    if p.chunks is None:
+        refuse_if_too_large(p.size * _OF_A_P_VALUE, "fdr()")

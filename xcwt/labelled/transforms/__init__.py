@@ -1,0 +1,1 @@
+"""From inputs to a Dataset: the real, vector and wwz transforms, the pairs, and the assembler that labels them all."""
