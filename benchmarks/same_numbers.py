@@ -50,7 +50,7 @@ def gappy(seed):
 
 
 def vector(seed, real=even):
-    return (real(seed) + 0.5j * real(seed + 1)) * np.exp(0.4j)
+    return ((real(seed) + 0.5j * real(seed + 1)) * np.exp(0.4j)).rename(f"z{seed}")
 
 
 def uneven(seed):
@@ -187,7 +187,7 @@ def outcome(function):
             result = function().compute()
         except (ValueError, TypeError) as error:
             return {"error": str(error)}, {}
-    ds = result if isinstance(result, xr.Dataset) else result.to_dataset(name=f"values of {result.name}")
+    ds = result if isinstance(result, xr.Dataset) else result.to_dataset()
     text = {name: repr((variable.dims, variable.dtype, variable.attrs)) for name, variable in ds.variables.items()}
     text["history"] = ds.attrs.get("history", "").replace(xcwt.__version__, "")
     text["warnings"] = sorted({str(warning.message) for warning in caught if warning.category is UserWarning})

@@ -1,6 +1,9 @@
 import ast
+import graphlib
+import re
 import subprocess
 import sys
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -11,6 +14,7 @@ import xcwt
 from xcwt.cli import main
 
 PACKAGE = Path(xcwt.__file__).parent
+ROOT = PACKAGE.parent
 
 
 def test_importing_and_the_commands_help_load_nothing_heavy():
@@ -33,25 +37,74 @@ LAYERS = {
 }
 
 
-def imported_by(path):
-    """The layers and the libraries that a file imports, wherever in it."""
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text())):
+# The folders within two of the layers, from the top down.
+FOLDERS = {
+    "labelled": ["analyses", "transforms", "nulls", "result", "inputs"],
+    "stats": ["multiplicity", "uneven", "coherence", "pooled", "power", "gaps", "noise"],
+}
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def names_imported_by(path):
+    """The full name of everything that a file imports, wherever in the file."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             origin = "" if isinstance(node, ast.Import) else "." * node.level + (node.module or "")
             origin = origin and resolve_name(origin, package) + "."
-            yield from ((origin + alias.name).removeprefix("xcwt.").split(".")[0] for alias in node.names)
+            yield from (origin + alias.name for alias in node.names)
+
+
+def imported_by(path, within="xcwt"):
+    """The libraries that a file imports, and the parts of the package `within`."""
+    return {name.removeprefix(f"{within}.").split(".")[0] for name in names_imported_by(path)}
+
+
+def parts_of(folder):
+    return {path.stem for path in folder.iterdir() if not path.name.startswith(("_", "py."))}
 
 
 def test_every_file_is_in_a_layer():
-    assert {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))} == set(LAYERS)
+    assert parts_of(PACKAGE) == set(LAYERS)
+    assert {layer: parts_of(PACKAGE / layer) for layer in FOLDERS} == {k: set(v) for k, v in FOLDERS.items()}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_downwards(layer):
     above = list(LAYERS)[: list(LAYERS).index(layer)]
     for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
-        assert not set(imported_by(path)) & {*above, *LAYERS[layer]}, path
+        assert not imported_by(path) & {*above, *LAYERS[layer]}, path
+
+
+@pytest.mark.parametrize("layer", FOLDERS)
+def test_imports_point_downwards_within_a_layer(layer):
+    for place, folder in enumerate(FOLDERS[layer]):
+        for path in PACKAGE.glob(f"{layer}/{folder}/*.py"):
+            assert not imported_by(path, f"xcwt.{layer}") & set(FOLDERS[layer][:place]), path
+
+
+@pytest.mark.parametrize("package", ["xcwt", "calibration"])
+def test_no_modules_import_each_other_even_late(package):
+    paths = {module_name(path): path for path in (ROOT / package).rglob("*.py")}
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in names_imported_by(path)} & paths.keys()
+        for module, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(paths) > 0
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_analysis_asks_for_the_kind_of_record():
+    for path in PACKAGE.glob("labelled/analyses/*.py"):
+        assert not re.search(r"is_uneven|is_vector|EvenPair|UnevenPair|grid_step", path.read_text("utf-8")), path
 
 
 def test_the_public_names():

@@ -178,15 +178,15 @@ class ResultAccessor:
         `rectify` gives sinusoids of equal amplitude equal peaks: it is the energy norm's power over scale (Liu et al.
         2007). Under ``norm="amplitude"`` the peaks are equal already, and the values stay as they are.
         """
-        from .labelled.analyses import statistics
+        from .labelled.analyses.power import power
 
-        return statistics.power(self._ds, rectify)
+        return power(self._ds, rectify)
 
     def phase(self) -> xr.DataArray:
         """Return the angle of complex coefficients, or that by which the first of a pair leads, in radians."""
-        from .labelled.analyses import statistics
+        from .labelled.analyses.phase import phase
 
-        return statistics.phase(self._ds)
+        return phase(self._ds)
 
     def ellipse(self) -> xr.Dataset:
         """Return the ellipse that a vector traces at each period and time, in the data's own unit under every norm.
@@ -203,9 +203,9 @@ class ResultAccessor:
 
     def entropy(self) -> xr.DataArray:
         """Return the wavelet entropy of each series (Yi, Xin & Yin, eq. 37): low where power is concentrated."""
-        from .labelled.analyses import statistics
+        from .labelled.analyses.entropy import entropy
 
-        return statistics.entropy(self._ds)
+        return entropy(self._ds)
 
     def reliable(self, max_missing: float = 0.1) -> xr.DataArray:
         """Return True outside each series' own cone of influence and away from its gaps.
@@ -215,9 +215,9 @@ class ResultAccessor:
         max_missing : float
             Inner gaps may remove less than this share of the power that is expected of the series' red noise.
         """
-        from .labelled.analyses import statistics
+        from .labelled.analyses.reliable import reliable
 
-        return statistics.reliable(self._ds, max_missing)
+        return reliable(self._ds, max_missing)
 
     def significance(
         self, level: float = 0.95, lag1: Lag1 = None, *, formulas: str = "auto", noise: str = "red"
@@ -238,10 +238,10 @@ class ResultAccessor:
         noise : {"red", "power_law"}
             AR(1) noise, or the power law that fits each series. The latter refuses inner gaps.
         """
-        from .labelled.analyses import pointwise
-        from .labelled.nulls import red_noise
+        from .labelled.analyses.significance import significance
+        from .labelled.nulls.noise_options import NoiseOptions
 
-        return pointwise.significance(self._ds, level, red_noise.NoiseOptions(lag1, formulas, noise))
+        return significance(self._ds, level, NoiseOptions(lag1, formulas, noise))
 
     def significant(
         self,
@@ -267,10 +267,10 @@ class ResultAccessor:
             ``"patch"`` keeps only whole patches, so heavy that ``1 - level`` of noise records have any.
             It is for power and coherence, and takes its `level` here for both.
         """
-        from .labelled.analyses import pointwise
-        from .labelled.nulls import red_noise
+        from .labelled.analyses.significant import significant
+        from .labelled.nulls.noise_options import NoiseOptions
 
-        return pointwise.significant(self._ds, level, red_noise.NoiseOptions(lag1, formulas, noise), max_missing, test)
+        return significant(self._ds, level, NoiseOptions(lag1, formulas, noise), max_missing, test)
 
     def p_value(
         self, lag1: Lag1 = None, *, formulas: str = "auto", noise: str = "red", max_missing: float = 0.1
@@ -279,10 +279,10 @@ class ResultAccessor:
 
         The arguments are those of `significant`, which holds where this is under ``1 - level``.
         """
-        from .labelled.analyses import pointwise
-        from .labelled.nulls import red_noise
+        from .labelled.analyses.p_value import p_value
+        from .labelled.nulls.noise_options import NoiseOptions
 
-        return pointwise.p_value(self._ds, red_noise.NoiseOptions(lag1, formulas, noise), max_missing)
+        return p_value(self._ds, NoiseOptions(lag1, formulas, noise), max_missing)
 
     def global_spectrum(
         self,
@@ -312,7 +312,7 @@ class ResultAccessor:
             Dimensions to average power over too, such as an ensemble's members. The test takes them as independent.
         """
         from .labelled.analyses.global_spectrum import global_spectrum
-        from .labelled.nulls.red_noise import NoiseOptions
+        from .labelled.nulls.noise_options import NoiseOptions
 
         return global_spectrum(self._ds, level, NoiseOptions(lag1, formulas, noise), reliable_only, test, rectify, pool)
 
@@ -330,7 +330,7 @@ class ResultAccessor:
             As for `significance`.
         """
         from .labelled.analyses.band_power import band_power
-        from .labelled.nulls.red_noise import NoiseOptions
+        from .labelled.nulls.noise_options import NoiseOptions
 
         return band_power(self._ds, periods, level, NoiseOptions(lag1, formulas, noise))
 
@@ -351,7 +351,7 @@ class ResultAccessor:
             As for `global_spectrum`.
         """
         from .labelled.analyses.band_mean import band_mean
-        from .labelled.nulls.red_noise import NoiseOptions
+        from .labelled.nulls.noise_options import NoiseOptions
 
         return band_mean(self._ds, periods, level, NoiseOptions(lag1, "exact", noise), pool)
 
@@ -493,7 +493,7 @@ def multiple_coherence(
     xarray.Dataset
         ``coherence`` (squared, from 0 to 1) and ``threshold``.
     """
-    from .labelled.analyses.coherence import multiple_coherence as coherence_of
+    from .labelled.analyses.multiple_coherence import multiple_coherence as coherence_of
 
     return coherence_of(a, predictors, smoothing, level, surrogates, seed, cwt_options)
 
@@ -527,7 +527,7 @@ def band_coherence(
         of the periods), both positive where `a` leads; ``gain`` (`b` for each unit of `a`); and the half-widths of
         their intervals, ``phase_error``, ``lag_error`` and ``gain_error``.
     """
-    from .labelled.analyses.pooled_coherence import band_coherence as coherence_of
+    from .labelled.analyses.band_coherence import band_coherence as coherence_of
 
     return coherence_of(a, b, periods, controls, level, cwt_options)
 
@@ -539,7 +539,7 @@ def global_coherence(
 
     The arguments and the variables are those of `band_coherence`.
     """
-    from .labelled.analyses.pooled_coherence import global_coherence as coherence_of
+    from .labelled.analyses.global_coherence import global_coherence as coherence_of
 
     return coherence_of(a, b, controls, level, cwt_options)
 

@@ -10,7 +10,9 @@ from scipy.integrate import quad
 
 import xcwt
 from xcwt.core.mother import mother_of
-from xcwt.stats.noise.expected_power import TorrenceCompo, decorrelation
+from xcwt.stats.noise.decorrelation import decorrelation
+from xcwt.stats.noise.red_noise import RedNoise
+from xcwt.stats.noise.torrence_compo import TorrenceCompo
 
 
 @pytest.mark.parametrize(
@@ -41,7 +43,7 @@ def test_published_constants(wavelet, period, efolding, c_delta):
     w = series(noise(41)).cwt(wavelet=wavelet, scales=[3.0])
     assert float(w.period[0]) == pytest.approx(3 * period)
     np.testing.assert_allclose(w.coi, np.minimum(np.arange(41), np.arange(41)[::-1]) * period / efolding)
-    weight = TorrenceCompo(mother_of(wavelet), (1.0,)).band_weights(np.array([math.log(2)]))
+    weight = TorrenceCompo(RedNoise(), mother_of(wavelet), (1.0,)).band_weights(np.array([math.log(2)]))
     assert 1 / weight[0] == pytest.approx(c_delta, abs=1e-4)
 
 

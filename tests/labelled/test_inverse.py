@@ -118,3 +118,8 @@ def test_bad_arguments():
         w.cwt.inverse(where=abs(w.coef[:, :5]) > 1)
     with pytest.raises(TypeError, match="boolean"):
         w.cwt.inverse(where=abs(w.coef))
+
+
+def test_the_lazy_inverse_of_an_input_without_a_name_has_none():
+    da = xr.DataArray(np.cos(np.arange(64.0)), dims="time")
+    assert da.chunk().cwt().cwt.inverse().name is None

@@ -9,6 +9,7 @@ from samples import field, noise, nothing_computed, series, tone
 
 import xcwt
 from xcwt.stats.coherence import thresholds
+from xcwt.stats.noise.ar1 import ar1_series
 
 MONTHS = pd.date_range("1990-01", periods=120, freq="MS")
 
@@ -146,7 +147,7 @@ def test_pairs_that_are_refused(b, options, words):
 
 
 def test_surrogates_are_red_seeded_and_their_cost_does_not_grow_with_the_field(rng):
-    x = thresholds.red_series(rng.standard_normal((4000, 40)), 0.9)
+    x = ar1_series(rng.standard_normal((4000, 40)), 0.9)
     np.testing.assert_allclose([x[:, 0].var(), x[:, -1].var(), (x[:, 20] * x[:, 25]).mean()], [1, 1, 0.9**5], atol=0.06)
     index, many = (
         series(noise(64)),

@@ -9,8 +9,8 @@ from matplotlib.quiver import Quiver
 from samples import field, noise, red, series, tone
 
 import xcwt
-from xcwt.labelled.analyses import pointwise
-from xcwt.labelled.nulls.red_noise import NoiseOptions
+from xcwt.labelled.nulls.choice import local_null_for
+from xcwt.labelled.nulls.noise_options import NoiseOptions
 from xcwt.labelled.result.recipe import KINDS
 from xcwt.labelled.result.result import Result
 
@@ -101,7 +101,7 @@ def test_saving_and_reopening(call, tmp_path):
 @each_call
 def test_the_allowance_at_each_time_is_that_of_the_results_own_window_and_form(call):
     result = call(*red(0.5, 120, 3), periods=[16], surrogates=5)
-    local = pointwise.local_threshold(Result(result, "a test", KINDS), None, NoiseOptions(), 0.1)
+    local = local_null_for(Result(result, "a test", KINDS), NoiseOptions()).local_threshold(None, 0.1)
     np.testing.assert_allclose(np.log(1 - local).mean("time"), np.log(1 - result.threshold), rtol=1e-5)
 
 

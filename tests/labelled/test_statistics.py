@@ -6,7 +6,7 @@ from samples import field, nino3, noise, series, tone
 from scipy import stats
 
 import xcwt
-from xcwt.stats.noise.quantiles import chi_square
+from xcwt.stats.noise.quantiles import chi_square_quantile
 
 # From the sample output of Torrence & Compo's wavetest.f: j, power, phase, 5% level, global spectrum, its level.
 PUBLISHED = np.array(
@@ -136,7 +136,7 @@ def test_gaps_and_short_records_count_rightly():
 
 def test_many_degrees_of_freedom_use_an_accurate_table():
     dof = np.geomspace(1, 1e6, 5000)
-    np.testing.assert_allclose(chi_square(0.99, dof), stats.chi2.ppf(0.99, dof) / dof, rtol=1e-7)
+    np.testing.assert_allclose(chi_square_quantile(0.99, dof), stats.chi2.ppf(0.99, dof) / dof, rtol=1e-7)
 
 
 def test_statistics_of_a_selection():

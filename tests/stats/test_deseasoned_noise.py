@@ -7,8 +7,8 @@ from samples import red
 import xcwt
 from xcwt.core.mother import mother_of
 from xcwt.core.spec import Spec
+from xcwt.stats.coherence.corrections import deseasoning_correction
 from xcwt.stats.coherence.window import Window
-from xcwt.stats.noise.deseasoning import coherence_allowance
 
 MONTHLY = {"deseason": "year", "dt": 1, "units": "months"}
 
@@ -42,10 +42,10 @@ def test_the_published_formulas_allow_for_nothing():
 def test_coherence_needs_an_allowance_only_near_the_harmonics_of_a_short_record():
     spec = Spec(mother_of(xcwt.Morlet(6)), (8.0,), 1200, cycles=(12.0,))
     window = Window.of(spec.mother)
-    short, long = coherence_allowance(spec, window, 7.3, np.array([32, 1200]))
+    short, long = deseasoning_correction(spec, window, 7.3, np.array([32, 1200]))
     assert 1.5 < short < 1.8  # simulated pairs need 1.6
     assert long < 1.001
-    assert coherence_allowance(spec, window, 48.0, np.array([150])) == 1
+    assert deseasoning_correction(spec, window, 48.0, np.array([150])) == 1
 
 
 @pytest.mark.parametrize("months", [36, 60])

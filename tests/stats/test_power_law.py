@@ -8,7 +8,7 @@ from samples import nothing_computed
 from scipy import integrate
 
 from xcwt.labelled.result.recipe import Recipe
-from xcwt.stats.noise import power_law
+from xcwt.stats.noise.power_law import PowerLaw
 
 
 def noise(exponent, series=300, length=512):
@@ -18,14 +18,14 @@ def noise(exponent, series=300, length=512):
 @pytest.mark.parametrize("exponent", [-0.5, 0.5, 1.0, 2.0, 2.6])
 def test_the_fit_finds_the_level_and_the_exponent(exponent):
     da = 3 * noise(exponent)
-    level, fitted = power_law.fit(da.values, Recipe.from_attrs(da[0].cwt(periods=[8]).attrs).spec).mean(axis=0)
+    level, fitted = PowerLaw().fit(da.values, Recipe.from_attrs(da[0].cwt(periods=[8]).attrs).spec).mean(axis=0)
     assert level == pytest.approx(9, rel=0.03)
     assert fitted == pytest.approx(exponent, abs=0.03)
 
 
 def test_the_background_is_the_power_law_under_the_wavelet():
     w = noise(1.0, 1).cwt(periods=[32])
-    level, exponent = power_law.fit(w.cwt.inverse().values, Recipe.from_attrs(w.attrs).spec)[0]
+    level, exponent = PowerLaw().fit(w.cwt.inverse().values, Recipe.from_attrs(w.attrs).spec)[0]
     scale = w.scale.item()
 
     def passed(omega):

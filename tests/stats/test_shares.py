@@ -50,7 +50,7 @@ def test_what_gaps_remove(name, lag1):
     records = Records({"missing": missing[None], "lag1": np.array([lag1])}, spec, slice(0, N))
     for scale in (4, 10, 30):
         shares = RetainedPower(records, scale)
-        difference = shares.at_rows(shares.lost(records.sides[0]))[0, INNER] - exact_loss(missing, lag1, scale)
+        difference = shares.at_rows(shares.gap_loss(records.input_gaps[0]))[0, INNER] - exact_loss(missing, lag1, scale)
         assert abs(difference.mean()) < 1e-3
         # A gap's loss is spread evenly over its rows, though on red noise its middle loses more than its sides.
         assert abs(difference).max() < (1e-3 if lag1 == 0 else 0.07 if name == "long" else 0.015)

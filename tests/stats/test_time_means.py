@@ -6,9 +6,9 @@ import xarray as xr
 
 from xcwt.labelled.result.recipe import Recipe
 from xcwt.stats.gaps.records import Records
-from xcwt.stats.power.pointwise import Null
-from xcwt.stats.power.time_means import time_mean
-from xcwt.stats.power.trace_estimator import Probe
+from xcwt.stats.power.background import Background
+from xcwt.stats.power.time_means import time_mean_distribution
+from xcwt.stats.power.trace_estimator import Ar1TraceEstimator
 
 LENGTH = 600
 INNER = slice(60, -60)  # clear of the ends
@@ -34,10 +34,10 @@ def setting(wavelet, period, lag1):
 @pytest.mark.parametrize(("wavelet", "period"), [("morlet", 3), ("dog", 2.5), ("dog", 8), ("paul", 5)])
 def test_the_share_that_is_left_at_the_present_times(wavelet, period, lag1):
     missing, spec, from_shocks = setting(wavelet, period, lag1)
-    arrays = {"missing": missing[INNER], "lag1": lag1, "record_start": 0, "record_stop": LENGTH}
+    arrays = {"missing": missing[INNER], "lag1": lag1, "noise_lag1": lag1, "record_start": 0, "record_stop": LENGTH}
     arrays = {name: np.asarray(values) for name, values in arrays.items()}
     records = Records(arrays, spec, slice(60, LENGTH - 60))
-    left, _, _ = time_mean(records, Null(spec, spec.scales, exact=True), reliable_only=False)
+    left, _, _ = time_mean_distribution(records, Background(spec, spec.scales, exact=True), reliable_only=False)
     power = (np.abs(from_shocks) ** 2).sum(axis=1)
     assert left.item() == pytest.approx(power[INNER][~missing[INNER]].mean(), rel=0.004)
 
@@ -48,5 +48,7 @@ def test_a_probe_finds_the_spread_that_is_left_once_the_level_is_fitted(wavelet,
     form = (from_shocks[~missing].conj().T @ from_shocks[~missing]).real
     exact = (form**2).sum() / np.trace(form) ** 2 - 1 / len(form)
     white = np.zeros(1)
-    spread, _ = Probe(spec, missing[None], white, white).read(spec.scales, np.ones((1, 1)), ~missing[None])
+    spread, _ = Ar1TraceEstimator(spec, missing[None], white, white).estimate(
+        spec.scales, np.ones((1, 1)), ~missing[None]
+    )
     assert spread.item() == pytest.approx(exact, rel=0.25)

@@ -261,12 +261,12 @@ def _over_time(function: Callable[..., np.ndarray], *blocks: np.ndarray) -> np.n
     return function(*blocks)[..., None, :]
 
 
-def over_time(function: Callable[..., np.ndarray], *cubes: Array) -> Array:
-    """Apply a reduction that turns the time axis into a pair of sums."""
+def over_time(function: Callable[..., np.ndarray], *cubes: Array, outputs: int = 2) -> Array:
+    """Apply a reduction that turns the time axis into a few sums. Those of several chunks of time are added."""
     if not any(map(is_lazy, cubes)):
         return function(*cubes)
     inputs = [(dask.array.asarray(cube), "*t") for cube in cubes]
-    block_sums = blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=2)
+    block_sums = blockwise(partial(_over_time, function), "sums", "*tk", float, *inputs, t=1, k=outputs)
     return block_sums.sum(axis=-2)
 
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from functools import partial
 
 from ..stats.pooled import estimate as pools
-from ..stats.pooled.estimate import Pooling
+from ..stats.pooled.estimate import PoolingOptions
 from ..stats.pooled.inference import Estimates
 from .mapping import Array, blockwise, is_lazy
 
 
-def pooled(series: Sequence[Array], pooling: Pooling) -> dict[str, Array]:
+def pooled(series: Sequence[Array], pooling: PoolingOptions) -> dict[str, Array]:
     """Return the fields of `Estimates` for a, b and the controls from `alike_by_series`.
 
     Each is (scale, ...), or (...) if the scales make one pool.

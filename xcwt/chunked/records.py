@@ -27,13 +27,14 @@ Sizes = tuple[int, ...]  # of the chunks along one axis
 
 
 @dataclass(frozen=True)
-class Inputs:
+class RecordArrays:
     """What `Records` are made from. The arrays have the same series."""
 
     planes: Mapping[str, Array]  # (..., time)
     numbers: Mapping[str, Array]  # (...)
     spec: Spec
     rows: Rows
+    axes: tuple[str, ...]
 
     @property
     def is_lazy(self) -> bool:
@@ -41,7 +42,7 @@ class Inputs:
 
     def task(self, function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
         """The function, taking blocks in the order of `blocks` where it took `Records`."""
-        return partial(_on_records, function, (*self.planes, *self.numbers), self.spec, self.rows)
+        return partial(_on_records, function, (*self.planes, *self.numbers), (self.spec, self.rows, self.axes))
 
     def in_memory(self) -> list[np.ndarray]:
         return [np.asarray(array) for array in (*self.planes.values(), *self.numbers.values())]
@@ -58,14 +59,17 @@ class Inputs:
 
 @serial_blas
 def _on_records(
-    function: Callable[..., np.ndarray], names: tuple[str, ...], spec: Spec, rows: Rows, *blocks: np.ndarray
+    function: Callable[..., np.ndarray],
+    names: tuple[str, ...],
+    setting: tuple[Spec, Rows, tuple[str, ...]],
+    *blocks: np.ndarray,
 ) -> np.ndarray:
     """Blocks before the named ones are passed on as they are."""
     others, named = blocks[: -len(names)], blocks[-len(names) :]
-    return function(*others, Records(dict(zip(names, map(np.asarray, named), strict=True)), spec, rows))
+    return function(*others, Records(dict(zip(names, map(np.asarray, named), strict=True)), *setting))
 
 
-def cube(function: Callable[..., np.ndarray], inputs: Inputs, scales: np.ndarray, dtype: DTypeLike) -> Array:
+def cube(function: Callable[..., np.ndarray], inputs: RecordArrays, scales: np.ndarray, dtype: DTypeLike) -> Array:
     """Apply ``function(scales, records)``, which gives (scale, ..., time)."""
     task = inputs.task(function)
     if not inputs.is_lazy:
@@ -74,7 +78,7 @@ def cube(function: Callable[..., np.ndarray], inputs: Inputs, scales: np.ndarray
     return blockwise(task, "records", "s*t", dtype, (lazy_scales, "s"), *inputs.blocks())
 
 
-def verdicts(function: Callable[..., np.ndarray], inputs: Inputs, plain: Array, coef: Array) -> Array:
+def is_significant(function: Callable[..., np.ndarray], inputs: RecordArrays, plain: Array, coef: Array) -> Array:
     """Apply ``function(rows, plain, coef, records)``, which gives a mask like `coef`, (scale, ..., time).
 
     `plain` is (scale, ...). Lazy coefficients must have time in one chunk.
@@ -88,20 +92,20 @@ def verdicts(function: Callable[..., np.ndarray], inputs: Inputs, plain: Array, 
     by_scale = scale_chunks(inputs.spec, rows.size)
     lazy_coef = coef if is_lazy(coef) else dask.array.from_array(coef, (by_scale, *first_plane.chunks))
     leading = _by_scale(plain, lazy_coef.chunks[0])
-    return blockwise(task, "verdicts", "s*t", bool, *leading, (lazy_coef, "s*t"), *records)
+    return blockwise(task, "significant", "s*t", bool, *leading, (lazy_coef, "s*t"), *records)
 
 
-def verdicts_of_series(
-    function: Callable[..., np.ndarray], inputs: Inputs, plain: Array, series: dask.array.Array, by_scale: Sizes
+def is_significant_from_series(
+    function: Callable[..., np.ndarray], inputs: RecordArrays, plain: Array, series: dask.array.Array, by_scale: Sizes
 ) -> Array:
-    """Like `verdicts`, with the series in place of their coefficients, whose scales have the chunks `by_scale`.
+    """Like `is_significant`, with the series in place of their coefficients, whose scales have the chunks `by_scale`.
 
     A mask is far smaller than the coefficients, so a task takes several such chunks, and prepares its series once.
     It holds no cube but that mask, which may therefore fill the whole of Dask's limit.
     """
     bytes_per_scale = int(math.prod(series.chunksize))
     leading = _by_scale(plain, plan.joined(by_scale, plan.chunk_limit() // max(bytes_per_scale, 1)))
-    mask = blockwise(inputs.task(function), "verdicts", "s*t", bool, *leading, (series, "*t"), *inputs.blocks())
+    mask = blockwise(inputs.task(function), "significant", "s*t", bool, *leading, (series, "*t"), *inputs.blocks())
     return _in_views(mask, by_scale)
 
 
@@ -126,7 +130,7 @@ def _by_scale(plain: Array, sizes: Sizes) -> list[tuple[Array, str]]:
     return [(rows, "s"), (dask.array.asarray(plain).rechunk({0: sizes}, method="tasks"), "s*")]
 
 
-def by_scale(function: Callable[..., np.ndarray], inputs: Inputs, results: int, scales: int) -> Array:
+def by_scale(function: Callable[..., np.ndarray], inputs: RecordArrays, results: int, scales: int) -> Array:
     """Apply ``function(records)``, which gives (result, ..., scale)."""
     task = inputs.task(function)
     if not inputs.is_lazy:

@@ -8,7 +8,7 @@ import click
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..labelled.nulls.red_noise import NoiseOptions
+from ..labelled.nulls.noise_options import NoiseOptions
 from ..labelled.result.recipe import KINDS
 from ..labelled.result.result import Result
 from ..plot import drawing

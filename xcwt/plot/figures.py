@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from ..core import checks
-from ..labelled.nulls.red_noise import NoiseOptions
+from ..labelled.nulls.noise_options import NoiseOptions
 from ..labelled.result.recipe import KINDS
 from ..labelled.result.result import Result
 from .request import Request

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import textwrap
 from collections.abc import Hashable
 from typing import Any
@@ -17,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from ..labelled.inputs import places, stations
-from ..labelled.result import direction
+from ..labelled.result import direction, wording
 from ..labelled.result.kinds import ELAPSED, SENSE
 from ..labelled.result.recipe import Recipe
 from ..labelled.result.result import Result
@@ -27,7 +26,6 @@ DEGREE_DECIMALS = 4  # about 10 m; a grid in single precision can have its equat
 
 _TITLE_COORDINATES = 3  # beyond those that were selected: it trades detail against room
 _NOT_IN_TITLE = ("scale", "frequency", "coi", ELAPSED)
-_BAND = re.compile(r".* (at (?:a period|periods) of [^,]*)")  # in a long name
 
 _POINTS_AN_INCH = 72
 _CHARACTER_WIDTH = 0.55  # on average, in font sizes
@@ -57,10 +55,14 @@ def title(result: Result) -> str:
     selected = [name for name, coord in scalars.items() if name in dims or "cf_role" in coord.attrs]
     others = sorted((name for name in scalars if name not in selected), key=lambda name: _rank(scalars[name]))
     shown = selected + others[: max(_TITLE_COORDINATES - len(selected), 0)]
-    # Results that were joined along a new dimension may be of different bands, and have the first one's long names.
+    # Results that were joined along a new dimension may be of different bands, and have the first one's recipe.
     new_dims = set(result.main.dims) - dims - {"scale", result.dim}
     is_joined = any(not isinstance(result.ds.indexes.get(dim), pd.MultiIndex) for dim in new_dims) or "band" in scalars
-    subject = " ".join(filter(None, [_names(result.recipe), "" if is_joined else band_text(result.main)]))
+    subject = " ".join(
+        filter(
+            None, [_names(result.recipe), "" if is_joined or "scale" in result.main.dims else band_text(result.recipe)]
+        )
+    )
     return ", ".join(filter(None, [subject, *(f"{name} = {value_text(scalars[name])}" for name in shown)]))
 
 
@@ -77,10 +79,10 @@ def panel_title(ds: xr.Dataset, dim: Hashable, place: int) -> str:
     return f"{name} = {value_text(ds[name][place])}"
 
 
-def band_text(variable: xr.Variable) -> str:
-    """Return the words of a long name that give its band, such as "at periods of 2 to 8 years"; or else ""."""
-    found = None if "scale" in variable.dims else _BAND.match(str(variable.attrs.get("long_name")))
-    return found[1] if found else ""
+def band_text(recipe: Recipe) -> str:
+    """Return the words for a result's band, such as "at periods of 2 to 8 years"; "" if it has none."""
+    band = recipe.settings.band
+    return "" if band is None else wording.band_text(band, recipe.units, recipe.kind)
 
 
 def _names(recipe: Recipe) -> str:

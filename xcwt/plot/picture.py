@@ -8,10 +8,12 @@ from typing import Self
 import numpy as np
 
 from ..core import checks
-from ..labelled.analyses import pointwise, statistics
+from ..labelled.analyses.significant import significant
+from ..labelled.nulls.choice import local_null_for
 from ..labelled.result import periods, seal
+from ..labelled.result.rectification import rectifier
 from ..labelled.result.result import Result
-from ..stats.power.power_sums import wide_power
+from ..stats.power.power_sums import double_precision_power
 from .colours import Colours, Scale
 from .quantities import Quantity, values_of
 from .request import Request, has_local_test
@@ -51,7 +53,7 @@ class Picture:
             # An angle that turns within a column has no mean.
             values = rows[:, columns.starts] if quantity.scale.is_angle else _means(rows, columns)
         elif request.rectify:  # the threshold is on power that is not rectified
-            values = tested / statistics.rectifier(result).divisor.values[:, None]
+            values = tested / rectifier(result).divisor.values[:, None]
         else:
             values, phase = tested, _phase_of_pair(result, columns)
         return cls(result, quantity, periods.labels(result), time, columns, veil, values, excess, phase)
@@ -72,7 +74,7 @@ def _means(rows: np.ndarray, columns: Columns) -> np.ndarray:
 
 def _tested(result: Result, columns: Columns) -> np.ndarray:
     """Power, cross power or coherence."""
-    size = wide_power if result.recipe.kind == "transform" else np.abs
+    size = double_precision_power if result.recipe.kind == "transform" else np.abs
     return np.array([columns.mean(size(row)) for row in np.asarray(result.cube(result.main).data)])
 
 
@@ -98,13 +100,14 @@ def _excess(values: np.ndarray, result: Result, columns: Columns, request: Reque
     if not is_testable(result):
         return np.full(values.shape, np.nan)
     level = None if request.by_patch else request.level  # a patch has the same outline at any level
-    local = pointwise.local_threshold(result, level, request.noise, request.max_missing, columns.stride)
+    null = local_null_for(result, request.noise)
+    local = null.local_threshold(level, request.max_missing, columns.stride)
     # Under the veil, where nothing is tested, the contour goes on at the level of a record without ends or gaps.
-    overall = pointwise.overall_threshold(result, level, request.noise, columns.stride)
+    overall = null.overall_threshold(level, columns.stride)
     threshold = local.fillna(overall).transpose("scale", result.dim).values
     excess = values / np.where(threshold > 0, threshold, np.nan)
     if not request.by_patch:
         return excess
-    passed = pointwise.significant(result.ds, request.level, request.noise, request.max_missing, "patch")
+    passed = significant(result.ds, request.level, request.noise, request.max_missing, "patch")
     in_patch = _means(passed.transpose("scale", result.dim).values.astype(np.float32), columns) >= 0.5
     return np.where(in_patch, np.fmax(excess, 1 + _HAIR), np.fmin(excess, 1 - _HAIR))

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from ..labelled.analyses import statistics
+from ..labelled.analyses.phase import phase
+from ..labelled.analyses.power import power
+from ..labelled.result.rectification import rectifier
 from ..labelled.result.result import Result
+from ..labelled.result.wording import squared_units
 from . import labels
 from .colours import Scale
 from .request import Request, has_local_test
@@ -56,7 +59,7 @@ def _of_main(result: Result, request: Request) -> tuple[str, Scale]:
     if kind in ("band", "band_mean"):
         return "Variance", Scale.SIZE
     if request.variable == "power":
-        is_rectified = request.rectify or str(result.main.attrs.get("long_name")).startswith("rectified")
+        is_rectified = request.rectify or result.recipe.settings.rectified
         return "Rectified power" if is_rectified else "Power", Scale.LOGARITHMIC
     if kind == "multiple_coherence":
         return "Squared multiple coherence", Scale.SHARE
@@ -68,7 +71,7 @@ def _units(result: Result, request: Request) -> str:
         return "radians"
     if result.recipe.kind != "transform":
         return str(result.variable(request.variable).attrs.get("units", ""))
-    return statistics.rectifier(result).units if request.rectify else statistics.squared_units(result)
+    return rectifier(result).units if request.rectify else squared_units(result.recipe)
 
 
 def values_of(result: Result, request: Request) -> xr.Variable:
@@ -76,7 +79,7 @@ def values_of(result: Result, request: Request) -> xr.Variable:
     if not has_local_test(result):
         return result.variable(request.variable)
     if request.variable == "phase":
-        return statistics.phase(result.ds).variable
+        return phase(result.ds).variable
     if result.recipe.kind == "transform":
-        return statistics.power(result.ds, request.rectify).variable
+        return power(result.ds, request.rectify).variable
     return abs(result.main)

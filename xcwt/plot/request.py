@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..core import checks
-from ..labelled.nulls.red_noise import NoiseOptions
-from ..labelled.result.kinds import TABLE
-from ..labelled.result.records import check_max_missing
+from ..labelled.nulls.noise_options import NoiseOptions
+from ..labelled.result.kinds import TABLE, WITH_LOCAL_TEST
+from ..labelled.result.reliability import check_max_missing
 from ..labelled.result.result import Result
 
 # Other kinds can show any of their variables.
@@ -53,11 +53,7 @@ class Request:
         if by_patch and kind not in _DRAWN:
             raise ValueError(f"test='patch' is for a transform or a coherence, not a {kind} result; leave it out")
         # The threshold of any other result was fixed when it was computed.
-        changes_test = (
-            (level is not None and not by_patch)
-            or noise.lag1 is not None
-            or (noise.formulas, noise.noise) != ("auto", "red")
-        )
+        changes_test = (level is not None and not by_patch) or not noise.are_default
         if kind != "transform" and (changes_test or rectify):
             maker = _MAKERS.get(kind, f"xcwt.{kind}")
             remedy = "leave them out" if kind == "ellipse" else f"pass level= to {maker} itself"
@@ -68,4 +64,4 @@ class Request:
 
 def has_local_test(result: Result) -> bool:
     """Return whether a result is tested at each scale and time."""
-    return result.recipe.kind in _DRAWN
+    return result.recipe.kind in WITH_LOCAL_TEST

@@ -16,12 +16,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..labelled.analyses import statistics
 from ..labelled.analyses.band_power import band_power
 from ..labelled.analyses.global_spectrum import global_spectrum
-from ..labelled.analyses.pointwise import DEFAULT_LEVEL
-from ..labelled.result import senses
+from ..labelled.nulls.noise_options import DEFAULT_LEVEL
+from ..labelled.result import senses, wording
 from ..labelled.result.kinds import SAMPLE_VALUE, SENSE
+from ..labelled.result.recipe import Recipe
+from ..labelled.result.rectification import rectifier
 from ..labelled.result.result import Result
 from . import colours, labels, ticks
 from .labels import PLAIN, with_unit
@@ -63,7 +64,7 @@ class Summary:
     whole: Result
     series: xr.DataArray
     rows: list[_Row]
-    level_name: str
+    band_recipe: Recipe
 
     @classmethod
     def of(cls, result: Result, periods: Band | None, request: Request) -> Self:
@@ -81,7 +82,7 @@ class Summary:
             rows.append(_Row(Picture.of(Result(own, whole.action), request), own_spectrum, own_band, sense))
         # Only a local fit holds its input.
         series = w[SAMPLE_VALUE] if whole.is_uneven else w.cwt.inverse(method="auto")
-        return cls(whole, series, rows, noise.level_name(level))
+        return cls(whole, series, rows, Recipe.from_attrs(band.attrs))
 
     def draw(self, figure: Figure, page: Page) -> None:
         """Fill an empty figure."""
@@ -111,8 +112,8 @@ class Summary:
 
         band_ax = figure.add_subplot(grid[-1, 0], sharex=series_ax)
         self._draw_band(band_ax)
-        titles[band_ax] = f"Variance {labels.band_text(self.rows[0].band['power'].variable)}"
-        titles[band_ax] += f" (dashed: {self.level_name})"
+        titles[band_ax] = f"Variance {labels.band_text(self.band_recipe)}"
+        titles[band_ax] += f" (dashed: {wording.level_name(self.band_recipe.settings)})"
         for letter, (ax, title) in zip(string.ascii_lowercase, titles.items(), strict=False):
             text = labels.wrapped(f"({letter}) {title}", ax, _TITLE_SLACK)
             ax.set_title(text, loc="left", fontsize="medium", **PLAIN)
@@ -190,7 +191,7 @@ def _one_series(result: Result) -> Result:
 def _default_band(result: Result, spectrum: xr.Dataset, is_rectified: bool) -> Band:
     power, threshold = spectrum["power"].variable, spectrum["threshold"].variable
     excess = power / threshold.where(threshold > 0)
-    variance = power if is_rectified else power / statistics.rectifier(result).divisor
+    variance = power if is_rectified else power / rectifier(result).divisor
     others = [dim for dim in power.dims if dim != "scale"]  # a vector's senses
     variance, excess = variance.sum(others, skipna=False), excess.fillna(0).max(others)
     return default_band(result.ds["period"].values, variance.values, excess.values)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
@@ -10,15 +9,17 @@ from typing import Self
 import xarray as xr
 
 from ..core import checks
-from ..labelled.analyses import false_discovery, pointwise, statistics
+from ..labelled.analyses import false_discovery
+from ..labelled.analyses.power import power
+from ..labelled.nulls.choice import local_null_for
+from ..labelled.result import wording
 from ..labelled.result.kinds import TABLE
+from ..labelled.result.rectification import rectifier
 from ..labelled.result.result import Result
 from .picture import is_testable
 from .quantities import Quantity, values_of
 from .request import Request, has_local_test
 
-_ANY_PERIOD = " at any period"
-_PERCENT = re.compile(r"([\d.]+)%")
 _CLEARLY = 1.01  # a ratio that rounding cannot cause
 
 
@@ -87,27 +88,28 @@ def _test(result: Result, request: Request) -> tuple[xr.Variable | None, xr.Vari
                 "are no test, and the figure shows none; average the series first, or draw the whole result"
             )
             return None, None, ""
-        return threshold, result.main > threshold, level_name(threshold)
+        return threshold, result.main > threshold, _stored_level_name(result)
     if request.by_patch:
         raise ValueError("test='patch' needs all the scales and times of a scalogram; leave it out, or select less")
     if result.dim not in result.main.dims or not is_testable(result):
         return None, None, ""
-    threshold = pointwise.local_threshold(result, request.level, request.noise, request.max_missing)
+    null = local_null_for(result, request.noise)
+    threshold = null.local_threshold(request.level, request.max_missing)
     if result.recipe.kind != "transform":
-        return threshold, abs(result.main) > threshold, level_name(result.variable("threshold"))
-    above = statistics.power(result.ds).variable > threshold
+        return threshold, abs(result.main) > threshold, _stored_level_name(result)
+    above = power(result.ds).variable > threshold
     if request.rectify:
-        threshold = threshold / statistics.rectifier(result).divisor
-    return threshold, above, request.noise.level_name(request.level or pointwise.DEFAULT_LEVEL)
+        threshold = threshold / rectifier(result).divisor
+    return threshold, above, null.level_name(request.level)
 
 
 def _is_mean_of_tests(result: Result) -> bool:
     """Whether a dimension has gone, and the p-values no longer agree with the thresholds."""
-    level = _PERCENT.match(level_name(result.variable("threshold")))
+    level = result.recipe.settings.level
     has_lost_dim = any(dim not in result.ds.variables for dim in _series_dims(result) if dim not in result.ds.dims)
     if not (level and has_lost_dim and result.has("p_value")):
         return False
-    chance = 1 - float(level[1]) / 100
+    chance = 1 - level
     threshold, p_value = result.variable("threshold"), result.variable("p_value")
     falsely_above = (result.main > threshold * _CLEARLY) & (p_value > chance * _CLEARLY)
     falsely_below = (result.main * _CLEARLY < threshold) & (p_value * _CLEARLY < chance)
@@ -118,8 +120,7 @@ def _series_dims(result: Result) -> set[Hashable]:
     return {dim for source in result.recipe.sources for dim in source.dims} - {result.recipe.dim}
 
 
-def level_name(threshold: xr.Variable) -> str:
-    """Return a short name for a threshold, such as "95% red-noise level"."""
-    long_name = str(threshold.attrs.get("long_name", "threshold"))
-    name, _, _ = long_name.partition(" of ")
-    return name + _ANY_PERIOD if long_name.endswith(_ANY_PERIOD) else name
+def _stored_level_name(result: Result) -> str:
+    """Return the short name of the threshold that a result holds, such as "95% red-noise level at any period"."""
+    settings = result.recipe.settings
+    return wording.level_name(settings) + wording.at_any_period(settings)

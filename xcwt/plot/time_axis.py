@@ -44,7 +44,7 @@ def time_axis(result: Result) -> DrawnTimes:
             return axis
     if result.is_uneven:
         return DrawnTimes(ds[ELAPSED].values, with_unit("Time", result.recipe.units))
-    steps = result.window().before + np.arange(ds.sizes[result.dim])
+    steps = result.unbroken_grid().first_row + np.arange(ds.sizes[result.dim])
     return DrawnTimes(steps * result.recipe.dt, with_unit("Time", result.recipe.units))
 
 

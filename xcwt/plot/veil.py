@@ -9,9 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
-from ..labelled.analyses import statistics
 from ..labelled.result import periods
+from ..labelled.result.output_grid import cone_in_rows
+from ..labelled.result.reliability import reliable_mask
 from ..labelled.result.result import Result
 from .request import has_local_test
 
@@ -33,7 +35,7 @@ class Veil:
         reach, from_ends = _cone(result, has_value=~np.isnan(main[0]) | ~np.isnan(main[-1]))
         in_cone = reach[:, None] - from_ends[::stride]
         if has_local_test(result):
-            mask = ~statistics.reliable_mask(result, max_missing, stride).transpose("scale", result.dim).values
+            mask = ~reliable_mask(result, max_missing, stride).transpose("scale", result.dim).values
         else:  # an ellipse holds no record of its gaps
             mask = in_cone > 0
         caps = np.maximum(reach, _LEAST_CAP * stride)[:, None]
@@ -47,16 +49,14 @@ def _cone(result: Result, has_value: np.ndarray) -> tuple[np.ndarray, np.ndarray
     rows = np.arange(has_value.size)
     if result.recipe.options.circular:
         return np.zeros(result.rows.size), np.full(rows.size, np.inf)
-    coi = result.ds["coi"].values
-    coi_a_row = np.abs(np.diff(coi)).max() or coi.max()  # the two middle rows are equally far from the ends
-    from_ends = coi / coi_a_row
+    from_ends, period_per_row = cone_in_rows(result.ds)
     # The series may start after its axis does, or stop before.
     first, last = has_value.argmax(), rows.size - 1 - has_value[::-1].argmax()
     if first > 0:
         from_ends = np.minimum(from_ends, rows - first)
     if last < rows[-1]:
         from_ends = np.minimum(from_ends, last - rows)
-    return periods.of_ladder(result)[result.rows] / coi_a_row, from_ends
+    return periods.of_ladder(result)[result.rows] / period_per_row, from_ends
 
 
 def _without_cone(mask: np.ndarray, in_cone: np.ndarray) -> np.ndarray:
@@ -70,8 +70,7 @@ def _without_cone(mask: np.ndarray, in_cone: np.ndarray) -> np.ndarray:
 
 def _signed_distance(mask: np.ndarray) -> np.ndarray:
     """The distance to the nearest change in a mask, in its own steps; negative where it is False."""
-    changes = np.concatenate([[-np.inf], np.flatnonzero(mask[1:] != mask[:-1]) + 0.5, [np.inf]])
-    places = np.arange(mask.size)
-    following = np.searchsorted(changes, places)
-    distance = np.minimum(changes[following] - places, places - changes[following - 1])
-    return np.where(mask, distance, -distance)
+    if mask.all() or not mask.any():
+        return np.where(mask, np.inf, -np.inf)
+    # The transform measures to the nearest point of the other kind, and the change lies half a step before that.
+    return np.where(mask, distance_transform_edt(mask) - 0.5, 0.5 - distance_transform_edt(~mask))

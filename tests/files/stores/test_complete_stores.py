@@ -285,3 +285,10 @@ def test_zarr_itself_reads_the_chunks_that_we_encode():
     np.testing.assert_array_equal(plain["coef_imag"][:], w.coef.imag.transpose("time", ...))
     np.testing.assert_array_equal(plain["present"][:], w.present)
     assert plain["coef_imag"].nchunks_initialized == plain["coef_imag"].nchunks == 2 * w.sizes["scale"] * 2 * 2
+
+
+def test_metadata_that_were_copied_in_part():
+    field().cwt(voices=1).cwt.to_zarr("w.zarr")
+    os.truncate("w.zarr/.zmetadata", 100)
+    with pytest.raises(OSError, match="is incomplete: its metadata are cut short"):
+        xcwt.open_dataset("w.zarr")

@@ -385,3 +385,15 @@ def test_a_lost_cluster_is_resumed_on_threads():
     assert leftover().exists()
     w.cwt.to_zarr("w.zarr", resume=True)
     assert_is_whole(w)
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, lambda path: os.truncate(path, 10)], ids=["lost", "cut"])
+@pytest.mark.parametrize("key", ["time/0", "coi/0", "lat/.zarray", "lag1/.zattrs", ".zmetadata", "coef_imag/0.2.0.0"])
+def test_a_finished_store_gets_back_whatever_it_has_lost(key, damage):
+    transform().cwt.to_zarr("w.zarr")
+    whole = {path: path.read_bytes() for path in Path("w.zarr").rglob("*") if path.is_file()}
+    damage(Path("w.zarr", key))
+    with computed_blocks() as blocks:
+        transform().cwt.to_zarr("w.zarr", resume=True)
+    assert len(blocks) == key.startswith("coef")
+    assert {path: path.read_bytes() for path in Path("w.zarr").rglob("*") if path.is_file()} == whole

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,6 +18,7 @@ from . import chunks, claims
 from .chunks import ChunkGrid, Index
 from .claims import Claim
 from .contents import ATTRIBUTES, CONSOLIDATED, GROUP, Contents, StoredArray
+from .jobs import Job, label_digest
 from .objects import Objects
 
 _METADATA = {".zarray", ".zattrs"}  # the other names in an array's folder are its chunks
@@ -51,14 +53,28 @@ def _whole_chunks(objects: Objects, array: StoredArray) -> set[str]:
     return {name for name, head in zip(names, heads, strict=True) if chunks.is_whole(head)}
 
 
+def was_finished_by(objects: Objects, job: Job) -> bool:
+    """Return whether this very job has completed a store, whatever that has lost since."""
+    return GROUP in objects.names("") and claims.difference(objects, job) is None
+
+
+def _has_its_labels(objects: Objects, contents: Contents) -> bool:
+    """Return whether the coordinates and the metadata are all there, and whole."""
+    try:
+        json.loads(objects.get(CONSOLIDATED) or b"")
+        stored = {key: label_digest(key, objects.get(key) or b"") for key in contents.labels}
+    except ValueError:  # metadata that are absent or cut short are not JSON
+        return False
+    return stored == {key: label_digest(key, expected) for key, expected in contents.labels.items()}
+
+
 def is_finished(objects: Objects, contents: Contents) -> bool:
-    """Return whether this very job has completed a store, which still holds all its data. Any claim left is deleted."""
-    names = objects.names("")
-    if GROUP not in names or claims.difference(objects, contents.job) is not None:
+    """Return whether this very job has completed a store, which has lost nothing. Any claim left is deleted."""
+    if not (was_finished_by(objects, contents.job) and _has_its_labels(objects, contents)):
         return False
     if any(_whole_chunks(objects, array) != _chunk_names(array) for array in contents.arrays):
         return False
-    objects.delete(locations.claims_among(names))
+    objects.delete(locations.claims_among(objects.names("")))
     return True
 
 

@@ -34,7 +34,7 @@ class Job:
         survey = Survey.of(list(lazy.values()), sources)
         return cls(
             recipe=digest(recipe),
-            labels=digest((__version__, sorted((key, _label_digest(key, stored)) for key, stored in labels.items()))),
+            labels=digest((__version__, sorted((key, label_digest(key, stored)) for key, stored in labels.items()))),
             inputs=digest(survey.input_versions),
             names=digest((in_memory, {name: array.name for name, array in lazy.items()}, survey.script_digests)),
             tasks=digest((in_memory, list(lazy), survey.task_digests)),
@@ -61,8 +61,8 @@ class Job:
         return None
 
 
-def _label_digest(key: str, stored: bytes) -> str:
-    """Two attributes only list names, whose order xarray may leave to chance, and so are left out."""
+def label_digest(key: str, stored: bytes) -> str:
+    """Return the digest of a coordinate's chunk or of metadata, without two lists whose order is left to chance."""
     if not key.endswith(".zattrs"):
         return digest(stored)
     attrs = {name: value for name, value in json.loads(stored).items() if name not in ("coordinates", LAYOUT_ATTRIBUTE)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -46,6 +47,10 @@ def _open_group(objects: StoreObjects, path: str, consolidated: bool | None) -> 
     except FileNotFoundError:
         if path:
             raise
+    except OSError as error:
+        if isinstance(error.__cause__, json.JSONDecodeError):
+            raise incomplete(objects.name, "its metadata are cut short or damaged") from error
+        raise
     names = set() if locations.is_on_the_web(objects.name) else objects.names("")
     raise _no_store(objects.name, names)
 

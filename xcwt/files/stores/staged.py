@@ -17,7 +17,10 @@ def write(contents: Contents, destination: Destination) -> None:
     leftover = None
     if destination.resume:
         leftovers = _leftovers(destination)
-        if filling.is_finished(Folder(destination.path), contents):
+        published = Folder(destination.path)
+        if filling.was_finished_by(published, contents.job):
+            if not filling.is_finished(published, contents):  # it gets back what it has lost, and keeps the rest
+                filling.fill(contents, Claim.take(published, contents.job.to_text(), seen=published.names("")))
             for folder in leftovers:
                 warn_of_leftover(folder, can_resume=False)
             return

@@ -11,20 +11,14 @@ from ...core.scales import period_per_scale
 from ...core.spec import Spec
 from ...core.vectors import sense_divisor
 from ..result import memory_needs, seal, senses
-from ..result.kinds import SENSES
+from ..result.apply import elementwise
 from ..result.result import Result
-from .statistics import elementwise
 
 
 def ellipse(ds: xr.Dataset) -> xr.Dataset:
     """Return the result of ``w.cwt.ellipse``."""
     result = Result(ds, "ellipse()")
-    if not result.is_vector:
-        raise ValueError("ellipse() needs a vector, but this is the transform of a real series; use (u + 1j * v).cwt()")
-    by_sense = senses.coefficients(result, result.variable("coef"))
-    if not senses.has_all(result):
-        raise ValueError(f"ellipse() needs both senses, but has only {list(by_sense)}; call it before you select one")
-    counterclockwise, clockwise = (by_sense[label] for label in SENSES)
+    counterclockwise, clockwise = senses.both_coefficients(result)
     memory_needs.check_method(result, "ellipse")
 
     spec = result.recipe.spec

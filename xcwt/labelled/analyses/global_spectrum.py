@@ -4,45 +4,56 @@ from __future__ import annotations
 
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
 from ...core import checks
-from ..inputs.arguments import Dimensions, Dims
-from ..nulls import backgrounds, ensembles, red_noise, uneven
-from ..nulls.red_noise import NoiseOptions
-from ..result import memory_needs
+from ...stats.multiplicity.any_period import AnyPeriodTest
+from ..inputs.arguments import Dimensions
+from ..nulls.choice import null_for
+from ..nulls.ensembles import describe_pool, pool_of
+from ..nulls.noise_options import NoiseOptions, check_level
+from ..result import memory_needs, wording
+from ..result.apply import elementwise
+from ..result.observed_power import power_of
+from ..result.rectification import rectifier
 from ..result.result import Result
-from .statistics import rectifier, squared_units
+from ..result.settings import AnalysisSettings
 
 
 def global_spectrum(
     ds: xr.Dataset, level: float, noise: NoiseOptions, reliable_only: bool, test: str, rectify: bool, pool: Dimensions
 ) -> xr.Dataset:
-    """Return power averaged over the times present, with its threshold and p-value."""
+    """Return the result of ``w.cwt.global_spectrum``."""
     result = Result(ds, "global_spectrum()")
     memory_needs.check_method(result, "global_spectrum")
-    level = red_noise.check_level(level)
-    at_any = checks.choice("test", test, ("pointwise", "any_period")) == "any_period"
-    pool = ensembles.pool_of(result, pool)
-    if at_any or pool:
-        noise = noise.only_exact("test='any_period'" if at_any else "pool")
+    level = check_level(level)
+    at_any_period = checks.choice("test", test, ("pointwise", "any_period")) == "any_period"
+    pool = pool_of(result, pool)
+    if at_any_period or pool:
+        noise = noise.only_exact("test='any_period'" if at_any_period else "pool")
     reliable_only = bool(reliable_only)
-    mean = (
-        uneven.spectrum(result, noise, reliable_only) if result.is_uneven else _mean(result, noise, reliable_only, pool)
-    )
-    mean = mean.pooled(result, pool)
-    ladder = red_noise.null_of(result.recipe.spec, result.rows, "exact", noise=noise.noise) if at_any else None
-    threshold, p_value = mean.verdict(level, ladder)
+    settings = AnalysisSettings(level, noise.noise, any_period=at_any_period, rectified=bool(rectify))
 
-    power, threshold, p_value = map(result.with_scales, (mean.power, threshold, p_value))
-    what = "time-mean power" + (" at any period" if at_any else "")
-    long_name = f"time-mean wavelet power of {result.recipe.sources[0].label}{ensembles.describe_pool(pool)}"
-    units = squared_units(result)
+    null = null_for(result, noise)
+    observed = power_of(result).over_time(reliable_only=reliable_only)
+    power, distribution = null.pooled(observed.mean, null.time_mean(observed, reliable_only, pool), pool)
+    p_value = distribution.p_value(power)
+    if at_any_period:
+        spec = result.recipe.spec
+        over_ladder = AnyPeriodTest(spec.mother, tuple(spec.steps[result.rows].tolist()), spec.circle)
+        threshold = distribution.mean * elementwise(partial(over_ladder.quantile, level), distribution.dof)
+        p_value = elementwise(over_ladder.p_value, p_value)
+    else:
+        threshold = distribution.threshold(level)
+    power, threshold, p_value = map(result.with_scales, (power, threshold, p_value))
+
+    statistic = "time-mean power"
+    long_name = f"time-mean wavelet power of {result.recipe.sources[0].label}{describe_pool(pool)}"
+    units = wording.squared_units(result.recipe)
     if rectify:
         divisor, units = rectifier(result)
         power, threshold = power / divisor, threshold / divisor
-        what, long_name = f"rectified {what}", f"rectified {long_name}"
+        statistic, long_name = f"rectified {statistic}", f"rectified {long_name}"
     call = (
         f"global_spectrum(level={level}, {noise.describe()}, reliable_only={reliable_only}, test={test!r}, "
         f"rectify={bool(rectify)}, pool={list(pool)})"
@@ -51,17 +62,7 @@ def global_spectrum(
         "spectrum",
         call,
         result.label(power, "power", long_name=long_name, units=units),
-        result.label(threshold, "threshold", long_name=noise.threshold_name(what, level), units=units),
-        result.label(p_value, "p_value", long_name=noise.p_value_name(what), units="1"),
+        result.label(threshold, "threshold", long_name=wording.threshold_name(settings, statistic), units=units),
+        result.label(p_value, "p_value", long_name=wording.p_value_name(settings, statistic), units="1"),
+        settings=settings,
     )
-
-
-def _mean(result: Result, noise: NoiseOptions, reliable_only: bool, pool: Dims) -> ensembles.Mean:
-    background = backgrounds.of(result, result.rows, noise, has_time=False)
-    total, count = ensembles.total_and_count(result, np.arange(result.rows.size), reliable_only)
-    count = count.where(count > 0)
-
-    function = partial(backgrounds.laws(result, pool).time_mean, null=background.null, reliable_only=reliable_only)
-    left, dof, number = background.described(result, reliable_only).by_scale(function, 3, result.rows.size)
-    dof = (dof * count / number.where(number > 0)).clip(min=1)  # fewer, if coefficients were masked
-    return ensembles.Mean(total / count, background.mean_power(averaged=True) * left, dof)

@@ -1,91 +1,146 @@
-"""The means of a local fit's power, over time or over a band, with what noise gives for them."""
+"""The null of method="wwz": red noise plus measurement error, sampled at the record's own stamps.
+
+Each local fit is a linear combination of the samples, so `stats/uneven/` can give its expected power exactly.
+The power of one coefficient is then taken to be exponential: χ² with two degrees of freedom.
+"""
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Hashable
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
 
-from ...core import checks
-from ...stats.gaps.retained_power import MAX_MISSING, MOST_MISSING
-from ...stats.noise.quantiles import chi_square
-from ...stats.power.power_sums import wide_power
-from ...stats.uneven.expected_power import dof_of_band_mean
-from ..analyses.statistics import elementwise
+from ...core.spec import Spec
+from ...stats.gaps.retained_power import CALIBRATED_MAX_MISSING, DEFAULT_MAX_MISSING
+from ...stats.uneven import ar1_with_error, expected_power
+from ...stats.uneven.ar1_with_error import Ar1WithError
+from ..inputs.arguments import Dims
+from ..result import seal
+from ..result.apply import Argument, along_dims, fields_of
 from ..result.bands import BandCells, BandScales
-from ..result.local_fits import LocalFits, applied
-from ..result.result import Result
-from .ensembles import Mean
-from .red_noise import NoiseOptions
+from ..result.kinds import SAMPLE, SAMPLE_VALUE
+from ..result.local_fits import LocalFits
+from ..result.observed_power import TimeSum
+from ..result.reliability import check_max_missing
+from .noise_options import given_lag1
+from .protocol import BandMean, BandNull, ChiSquare, PowerNull
+
+_DOF = xr.Variable([], 2)  # of one complex coefficient
 
 
-def _power(fitted: LocalFits) -> xr.Variable:
-    return elementwise(wide_power, fitted.cube(fitted.result.main), dtype=float)
+def refuse_patch_test() -> ValueError:
+    """Return the error for test="patch" on a result of method="wwz"."""
+    return ValueError(
+        "test='patch' is not calibrated for method='wwz'; use global_spectrum(test='any_period'), "
+        "or xcwt.fdr(w.cwt.p_value())"
+    )
 
 
-def _over_time(fitted: LocalFits, noise: NoiseOptions, counted: xr.Variable) -> tuple[Mean, xr.Variable]:
-    """The mean at each scale, and the power that is expected to have leaked into it."""
-    time = [fitted.result.dim]
-    count = counted.sum(time)
-    power = _power(fitted).where(counted, 0).sum(time, skipna=False) / count.where(count > 0)
-    expected, dof, leaked = fitted.time_mean(noise, counted)
-    return Mean(power, expected, dof), leaked
+class UnevenNull(PowerNull):
+    """The noise is the one that the transform has fitted, unless a lag-1 is given."""
+
+    @property
+    def _samples(self) -> Argument:
+        return self.result.variable(SAMPLE_VALUE), [SAMPLE]
+
+    @cached_property
+    def _noise_fields(self) -> list[Argument]:
+        """The fields of `Ar1WithError`. The variance raises when it is computed if the result was changed."""
+        result, options = self.result, self.noise
+        if options.noise != "red" or options.formulas == "torrence_compo":
+            raise ValueError(
+                "method='wwz' is tested against red noise and measurement error at its own stamps; "
+                "leave out noise= and formulas="
+            )
+        if options.lag1 is None:
+            variance, persistence, error = map(result.variable, ("noise_variance", "persistence", "error_share"))
+            persistence = persistence / result.recipe.dt
+        else:
+            lag1 = given_lag1(result, options.lag1)
+            stamps = LocalFits.of(result).geometry.times
+            function = partial(_fit_with_given_lag1, stamps=stamps, spec=result.recipe.spec)
+            fit = along_dims(function, self._samples, (lag1, []), output={"field": len(Ar1WithError._fields)})
+            variance, persistence, error = fields_of(fit)
+        check = partial(_refuse_other_samples, message=str(seal.changed(result)))
+        zero = along_dims(check, self._samples, (result.variable("present"), []), output={})
+        return [(seal.if_unchanged(result, variance + zero), []), (persistence, []), (error, [])]
+
+    def _expected_power(self, fits: LocalFits) -> xr.Variable:
+        """Return the noise's expected power in each fit; NaN where there is no coefficient."""
+        function = partial(expected_power.mean_power, setting=fits.geometry)
+        output = {"scale": fits.inside.size, self.result.dim: fits.geometry.grid.size}
+        power = along_dims(function, self._samples, *self._noise_fields, output=output)
+        return power.where(fits.has_value).transpose("scale", ...)
+
+    def _time_mean(self, fits: LocalFits, counted: xr.Variable) -> list[xr.Variable]:
+        """Return the expected value, the dof and the expected leakage of the mean of power over the times `counted`."""
+        function = partial(expected_power.time_mean, setting=fits.geometry)
+        output: dict[Hashable, int] = {"scale": fits.inside.size, "field": len(expected_power.OF_A_MEAN)}
+        times: Argument = (counted, ["scale", self.result.dim])
+        return fields_of(along_dims(function, self._samples, times, *self._noise_fields, output=output))
+
+    def _variance_weights(self, rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Return the weights with which the power at some rows of the ladder adds up to variance."""
+        spec = self.result.recipe.spec
+        return widths / (spec.mother.double_constant * spec.steps[rows] * spec.gains[rows] ** 2)
+
+    def overall(self, every: int = 1) -> ChiSquare:
+        fits = LocalFits.of(self.result, every)
+        return ChiSquare(fits.as_selected(self._expected_power(fits)), _DOF)
+
+    def pointwise(self, max_missing: float, every: int = 1) -> ChiSquare:
+        fits = LocalFits.of(self.result, every)
+        mean = self._expected_power(fits).where(fits.reliable(check_max_missing(max_missing, for_test=True)))
+        return ChiSquare(fits.as_selected(mean), _DOF)
+
+    def is_in_significant_patch(self, level: float, max_missing: float) -> xr.Variable:
+        raise refuse_patch_test()
+
+    def time_mean(self, observed: TimeSum, reliable_only: bool, pool: Dims = ()) -> ChiSquare:
+        fits = LocalFits.of(self.result)
+        expected, dof, _ = self._time_mean(fits, fits.counted(DEFAULT_MAX_MISSING if reliable_only else None))
+        return ChiSquare(expected, dof)
+
+    def band(self, band: BandScales) -> BandNull:
+        fits, time = LocalFits(self.result, band.inside), self.result.dim
+        weights = self._variance_weights(band.rows, self.result.recipe.spec.widths[band.rows])
+        terms = self._expected_power(fits) * xr.Variable(["scale"], weights)
+        function = partial(expected_power.dof_of_band, setting=fits.geometry)
+        output = {time: fits.geometry.grid.size}
+        dof = along_dims(function, self._samples, (terms, [time, "scale"]), *self._noise_fields, output=output)
+        return BandNull(weights, ChiSquare(fits.as_selected(terms.sum(["scale"], skipna=False)), fits.as_selected(dof)))
+
+    def band_mean(self, band: BandCells, pool: Dims = ()) -> BandMean:
+        fits = LocalFits(self.result, band.inside)
+        # The ends and long steps add noise to a fit, so each scale counts only the times clear of them, if it has any.
+        is_clear = fits.counted(CALIBRATED_MAX_MISSING)
+        counted = is_clear | (fits.has_value & ~is_clear.any([self.result.dim]))
+        weights = xr.Variable(["scale"], self._variance_weights(fits.geometry.rows, band.widths))
+        weights = fits.warning_if_unresolved(weights, counted)
+
+        def over_band(by_scale: xr.Variable) -> xr.Variable:
+            return (by_scale * weights).sum(["scale"], skipna=False)
+
+        observed = TimeSum(*fits.sum_over_time(counted)).mean
+        expected, dof, leakage = self._time_mean(fits, counted)
+        function = partial(expected_power.dof_of_band_mean, setting=fits.geometry)
+        band_dof = along_dims(function, (expected * weights, ["scale"]), (dof, ["scale"]), output={})
+        return BandMean(over_band(observed), ChiSquare(over_band(expected), band_dof), over_band(leakage))
 
 
-def spectrum(result: Result, noise: NoiseOptions, reliable_only: bool) -> Mean:
-    """Return the mean of power over the times that have a coefficient."""
-    fitted = LocalFits.of(result)
-    counted = fitted.has_value & fitted.reliable(MAX_MISSING) if reliable_only else fitted.has_value
-    return _over_time(fitted, noise, counted)[0]
+def _fit_with_given_lag1(samples: np.ndarray, lag1: np.ndarray, stamps: np.ndarray, spec: Spec) -> np.ndarray:
+    """Return the fields of `Ar1WithError` for red noise whose correlation over the median step is `lag1`."""
+    if (lag1 < 0).any():
+        raise ValueError(f"with method='wwz', lag1 cannot be negative, got {lag1.min():g}; give 0 for white noise")
+    persistence = -1 / np.log(np.maximum(lag1, np.exp(-0.5 / ar1_with_error.SHORTEST)))
+    return ar1_with_error.fitted(samples, np.asarray(persistence), stamps, spec)
 
 
-def _weights(fitted: LocalFits, widths: np.ndarray) -> xr.Variable:
-    """Those of power that add up to variance."""
-    spec, rows = fitted.setting.spec, fitted.setting.rows
-    return xr.Variable(["scale"], widths / (spec.mother.double_constant * spec.steps[rows] * spec.gains[rows] ** 2))
-
-
-def _warning_if_unresolved(fitted: LocalFits, weights: xr.Variable, has_times: xr.Variable) -> xr.Variable:
-    """The weights of a band, which warn when they are computed if a series has no coefficient at one of its ends."""
-    lacks_a_scale = has_times.any(["scale"]) & ~has_times.all(["scale"])
-    return weights + elementwise(partial(_warn, action=fitted.result.action), lacks_a_scale, dtype=float)
-
-
-def _warn(lacks_a_scale: np.ndarray, action: str) -> np.ndarray:
-    if lacks_a_scale.any():
-        checks.warn(
-            f"{action} is NaN for a series whose samples resolve only a part of the band, as even ones do "
-            "under 2.2 steps; choose periods at which the global spectrum has values"
-        )
-    return np.zeros(lacks_a_scale.shape)
-
-
-def band_power(result: Result, band: BandScales, level: float, noise: NoiseOptions) -> tuple[xr.Variable, xr.Variable]:
-    """Return a band's variance at each time at which all its scales have a coefficient, and its threshold."""
-    fitted = LocalFits(result, band.inside)
-    weights = _weights(fitted, result.recipe.spec.widths[band.rows])
-    weights = _warning_if_unresolved(fitted, weights, fitted.has_value.any([result.dim]))
-    means = fitted.mean_power(noise) * weights
-    dof = fitted.dof_of_band(noise, means)
-    threshold = means.sum(["scale"], skipna=False) * elementwise(partial(chi_square, level), dof, dtype=float)
-    return fitted.as_selected((_power(fitted) * weights).sum(["scale"], skipna=False)), fitted.as_selected(threshold)
-
-
-def band_mean(result: Result, cells: BandCells, noise: NoiseOptions) -> tuple[Mean, xr.Variable]:
-    """Return a band's variance, and the part of it that is expected to have leaked in from other periods.
-
-    Ends and long steps add noise to a fit, so each scale keeps clear of them if it can.
-    """
-    fitted = LocalFits(result, cells.inside)
-    is_clear = fitted.has_value & fitted.reliable(MOST_MISSING)
-    counted = is_clear | (fitted.has_value & ~is_clear.any([result.dim]))
-    weights = _warning_if_unresolved(fitted, _weights(fitted, cells.widths), counted.any([result.dim]))
-    each, leaked = _over_time(fitted, noise, counted)
-
-    def over_band(values: xr.Variable) -> xr.Variable:
-        return (values * weights).sum(["scale"], skipna=False)
-
-    function = partial(dof_of_band_mean, setting=fitted.setting)
-    dof = applied(function, (each.expected * weights, ["scale"]), (each.dof, ["scale"]), output={})
-    return Mean(over_band(each.power), over_band(each.expected), dof), over_band(leaked)
+def _refuse_other_samples(samples: np.ndarray, present: np.ndarray, message: str) -> np.ndarray:
+    """Return zeros, unless a series has gained or lost samples since it was transformed."""
+    count = np.isfinite(samples).sum(axis=-1)
+    if ((count != present) & (count > 0) & (present > 0)).any():
+        raise ValueError(message)
+    return np.zeros(np.broadcast_shapes(count.shape, present.shape))

@@ -16,6 +16,7 @@ from ..inputs.options import CheckedOptions
 from . import periods
 from .recipe import Recipe
 from .result import Result
+from .wording import unit_suffix
 
 _ROUNDING = 1e-9  # relative: a true period comes from its scale, and so may miss a round end by a few bits
 _CELLS_OF_SLACK = 1.05  # a ladder stops up to one cell short of its `period_range`, which may have been rounded
@@ -33,9 +34,13 @@ class BandScales(NamedTuple):
     inside: np.ndarray  # their positions in the Dataset
     rows: np.ndarray  # and among all the transform's scales
     periods: np.ndarray  # the true ones, in the recipe's units
-    text: str  # such as "at periods of 2 to 8 years"
     low: float | None  # the band's own ends, as true periods; None if open
     high: float | None
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The shortest and the longest of `periods`."""
+        return float(self.periods[0]), float(self.periods[-1])
 
 
 class BandCells(NamedTuple):
@@ -44,7 +49,6 @@ class BandCells(NamedTuple):
     inside: np.ndarray  # their positions in the Dataset
     widths: np.ndarray  # of each one's part in the band, in ln(scale)
     ends: tuple[float, float]  # of what they cover, as true periods
-    text: str
 
 
 class _End(NamedTuple):
@@ -85,8 +89,7 @@ def cells_in(result: Result, band: Band) -> BandCells:
     inside = inside[np.argsort(result.rows[inside])]
     first, last = result.rows[inside[[0, -1]]]
     low, high = (float(f"{end:.10g}") for end in np.exp(in_band[[first, last + 1]]))
-    text = f"at periods of {low:.3g} to {high:.3g}{_unit_text(result.recipe)}"
-    return BandCells(inside, widths[inside], (low, high), text)
+    return BandCells(inside, widths[inside], (low, high))
 
 
 def scales_to_invert(result: Result, band: Band, integral: Integral, residuals: bool) -> BandScales:
@@ -184,12 +187,7 @@ def _select(result: Result, band: Band) -> BandScales:
     inside = np.flatnonzero(keep)
     inside = inside[np.argsort(result.rows[inside])]
     kept = true[inside] if relabelled else labels[inside]  # the same but for rounding, and labels are round
-    text = f"at periods of {kept[0]:.3g} to {kept[-1]:.3g}{_unit_text(recipe)}"
-    return BandScales(inside, result.rows[inside], kept, text, true_period(low), true_period(high))
-
-
-def _unit_text(recipe: Recipe) -> str:
-    return "" if recipe.units == "1" else f" {recipe.units}"
+    return BandScales(inside, result.rows[inside], kept, true_period(low), true_period(high))
 
 
 def _has_holes(found: BandScales) -> bool:
@@ -233,7 +231,7 @@ def _warn_if_cut(result: Result, band: Band, found: BandScales) -> None:
         remedy = f"transform with period_range=({first_text}, {max(stop, ladder[-1]):g}), or narrow the band"
     checks.warn(
         f"the band {band!r} passes the scales, whose periods run from {shortest:.4g} to {longest:.4g}"
-        f"{_unit_text(recipe)}, so {result.action} leaves out the rest of it; {remedy}"
+        f"{unit_suffix(recipe.units)}, so {result.action} leaves out the rest of it; {remedy}"
     )
 
 

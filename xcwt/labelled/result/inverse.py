@@ -123,7 +123,7 @@ def _from_whole_series(
 ) -> xr.Variable:
     """Invert by a method that filters along time. `planes` are lowpass, highpass and missing, which have no scale."""
     spec = result.recipe.spec
-    if coef.sizes.get(result.dim) != spec.length or any(result.window()):
+    if coef.sizes.get(result.dim) != spec.length or not result.unbroken_grid().is_whole:
         raise ValueError(
             f"inverse(method={method!r}) with synthesis={spec.synthesis!r} needs all {spec.length} times; "
             "invert first and select times afterwards, or use synthesis='single' with method='direct'"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...stats.gaps.records import AXES, SIDES
+from ...stats.gaps.records import AXES, INPUT_LETTERS
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,8 @@ _OF_A_PAIR = (
 _OF_A_COHERENCE = (
     *_OF_A_PAIR,
     *_of_each_value("constant_rows"),
-    *_of_each_value(*(f"missing_{side}" for side in SIDES[2:])),  # for as many further inputs as there are
-    *_of_each_series(*(f"lag1_{side}" for side in SIDES[2:])),
+    *_of_each_value(*(f"missing_{side}" for side in INPUT_LETTERS[2:])),  # for as many further inputs as there are
+    *_of_each_series(*(f"lag1_{side}" for side in INPUT_LETTERS[2:])),
 )
 
 _POOLED = ("coherence", "phase", "threshold", "p_value")
@@ -116,6 +116,8 @@ TABLE = {
     "global_coherence": _kind(_of_each_scale(*_POOLED, *_ONLY_POOLED)),
     "ellipse": _kind(tuple(ResultVariable(name, has_scale=True, has_time=True) for name in _OF_AN_ELLIPSE)),
 }
+# The kinds that are tested at each scale and time.
+WITH_LOCAL_TEST = tuple(name for name, kind in TABLE.items() if kind.main.has_scale and "missing" in kind.variables)
 FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # those that every release knows
 
 

@@ -46,6 +46,7 @@ _OF_METHODS: dict[str, dict[str, Need]] = {
 _OF_UNEVEN_PAIRS = {"cross": 35, "coherence": 60, "multiple_coherence": 60}  # bytes for each coefficient
 _OF_A_POOL = 208  # bytes for each pair of series and each period or band: ten sums, nine estimates, and their steps
 _OF_A_POOLED_SAMPLE = 160  # bytes for each sample of each pair, which the fit to uneven stamps holds all at once
+_COPIES_WHILE_READING = 1.6  # of complex values, whose two parts are read from a file and then joined
 _OF_A_P_VALUE = 24  # bytes: the sorted values, their limits, and their ranks
 
 
@@ -81,9 +82,11 @@ def check_method(result: Result, call: str, scales: int | None = None) -> None:
     needs = _OF_METHODS[call]
     need = needs.get(_kind_of(result), needs["real"])
     must_be_read = call not in ("reliable", "significance") and not is_in_memory(main)
-    copies = max(need.copies, must_be_read)
+    each = need.fixed + max(need.copies, must_be_read) * main.dtype.itemsize
+    if must_be_read and main.dtype.kind == "c":
+        each = max(each, _COPIES_WHILE_READING * main.dtype.itemsize)
     count = main.size if scales is None else main.size // main.sizes.get("scale", 1) * scales
-    refuse_if_too_large(count * (need.fixed + copies * main.dtype.itemsize), result.action)
+    refuse_if_too_large(count * each, result.action)
 
 
 def _kind_of(result: Result) -> str:

@@ -16,7 +16,7 @@ from ...core.scales import period_per_scale
 from ...timeaxis.units import reciprocal_of
 from ..inputs.options import CheckedOptions
 from . import kinds
-from .recipe import ATTRIBUTE, InputRecord, Recipe, RecordedOptions
+from .recipe import InputRecord, Recipe, RecordedOptions
 from .scale_axis import SCALE_COORDS, SCALE_LONG_NAME, selectable_by_period
 
 OUR_COORDS = (*SCALE_COORDS, "coi")
@@ -212,44 +212,26 @@ def history(earlier: object, line: str) -> str:
     return f"{earlier}\n{added}" if earlier else added
 
 
-def assemble(
-    kind: str,
-    variables: Mapping[str, xr.Variable],
-    coords: xr.Coordinates,
-    checked: CheckedOptions,
-    dim: Hashable,
-    sources: tuple[InputRecord, ...],
-    call: str,
-    own_arguments: Sequence[str] = (),
-    cone: np.ndarray | None = None,
-) -> xr.Dataset:
-    """Return a result, from its variables and the coordinates of its input.
+def options_in_history(checked: CheckedOptions) -> str:
+    """Return the transform's options as `history` shows them."""
+    return _option_labels(checked).arguments
 
-    Its history names the function `call`, with the transform's options and then `own_arguments`.
-    `cone` is the coordinate `coi`, if the result's times are not the input's.
-    """
-    cached = _option_labels(checked)
+
+def inherited_attrs(source: InputRecord) -> dict[Hashable, object]:
+    """Return those of an input's attributes that are still true of its transform as a whole."""
+    return {key: value for key, value in source.attrs.items() if key not in _OF_THE_VALUES}
+
+
+def result_coords(
+    coords: xr.Coordinates, checked: CheckedOptions, dim: Hashable, cone: np.ndarray | None
+) -> xr.Coordinates:
+    """Return the inputs' coordinates, with `scale`, `period`, `frequency` and `coi` added."""
+    scale_coords = _option_labels(checked).scale_coords
     labels = {name: _without_dangling(coord, coords) for name, coord in coords.variables.items()}
     # Results may share a cached index: a Dataset copies attributes, and an index cannot be changed.
     # Of the other coordinates, each result needs its own values.
-    for name, coord in cached.scale_coords.variables.items():
+    for name, coord in scale_coords.variables.items():
         is_index = isinstance(coord, xr.IndexVariable)
         labels[name] = coord if is_index else coord.copy(deep=False, data=coord.values.copy())
     labels["coi"] = cone_coord(dim, checked, cone)
-    indexes = {**coords.xindexes, **cached.scale_coords.xindexes}
-
-    recipe = Recipe(
-        kind=kind,
-        options=cached.options,
-        dim=dim,
-        dt=checked.dt,
-        units=checked.units,
-        year_days=checked.year_days,
-        sources=sources,
-    )
-    carried = sources[0].attrs if len(sources) == 1 else {}
-    attrs = {key: value for key, value in carried.items() if key not in _OF_THE_VALUES}
-    arguments = ", ".join([cached.arguments, *own_arguments])
-    attrs["history"] = history(attrs.get("history"), f"{call}({arguments})")
-    attrs[ATTRIBUTE] = recipe.to_json()
-    return xr.Dataset(variables, xr.Coordinates(labels, indexes), attrs)
+    return xr.Coordinates(labels, {**coords.xindexes, **scale_coords.xindexes})

@@ -47,6 +47,6 @@ def _along_scale(result: Result) -> dict[str, xr.Variable]:
 
 
 def _along_time(result: Result) -> dict[str, xr.Variable]:
-    if result.is_uneven or result.ds.sizes.get(result.dim) != result.recipe.options.length:
+    if result.is_uneven or not result.grid.is_whole:
         return {}
     return {"coi": metadata.cone_coord(result.dim, result.recipe)}

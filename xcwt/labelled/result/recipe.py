@@ -18,8 +18,10 @@ from ...core.spec import Spec
 from ...core.wavelets import wavelet_class
 from . import kinds
 from .attributes import Json, pack, unpack
+from .settings import AnalysisSettings
 
 ATTRIBUTE = "xcwt_recipe"
+_SETTINGS = "analysis"  # its key lies among the options, the only place where earlier releases ignore an unknown key
 KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
@@ -200,6 +202,7 @@ class Recipe:
     units: str
     year_days: float
     sources: tuple[InputRecord, ...]
+    settings: AnalysisSettings
 
     @cached_property
     def spec(self) -> Spec:
@@ -223,7 +226,8 @@ class Recipe:
         }
         # The options are text already, so they go in before the closing brace.
         unclosed = json.dumps(fields).removesuffix("}")
-        return unclosed + ', "options": ' + self.options.json_text + "}"
+        text = unclosed + ', "options": ' + self.options.json_text + "}"
+        return derived_recipe(text, self.kind, self.settings) if self.settings.to_data() else text
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> Recipe:
@@ -237,12 +241,20 @@ class Recipe:
             fields = json.loads(attrs[ATTRIBUTE])
             fields["sources"] = tuple(InputRecord.from_data(source) for source in fields["sources"])
             fields["dim"] = unpack(fields["dim"])
+            fields["settings"] = _settings_in(fields, attrs)
             fields["options"] = RecordedOptions.from_data(fields["options"])
             return cls(**fields)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise ValueError(f"the attribute {ATTRIBUTE!r} is damaged ({error}); run the transform again") from None
 
 
-def with_kind(text: str, kind: str) -> str:
-    """Return a recipe's text for a result that derives from its own. Options that we do not know pass through."""
-    return json.dumps({**json.loads(text), "kind": kind})
+def _settings_in(fields: Mapping[str, Json], attrs: Mapping[Any, Any]) -> AnalysisSettings:
+    if _SETTINGS in fields["options"] or fields["kind"] == "transform":
+        return AnalysisSettings.from_data(fields["options"].get(_SETTINGS, {}))
+    return AnalysisSettings.of_earlier_release(fields["kind"], str(attrs.get("history", "")))
+
+
+def derived_recipe(text: str, kind: str, settings: AnalysisSettings) -> str:
+    """Return the recipe of a result that derives from the one with this recipe. Unknown options pass through."""
+    fields = json.loads(text)
+    return json.dumps({**fields, "kind": kind, "options": {**fields["options"], _SETTINGS: settings.to_data()}})

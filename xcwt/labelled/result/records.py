@@ -10,21 +10,19 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from ...chunked import records as blocks
-from ...core import checks
 from ...core.spec import Spec
-from ...stats.gaps.records import AXES, SIDES, Rows
-from ...stats.gaps.retained_power import MOST_MISSING
+from ...stats.gaps.records import AXES, INPUT_LETTERS, Rows
 from ..inputs.arguments import Dims
-from . import metadata, seal
+from . import seal
 from .result import Result
 
 # Those that a result has are passed on. Files of earlier releases lack most of them.
-_MASKS = ("missing", *(f"missing_{side}" for side in SIDES))
+_MASKS = ("missing", *(f"missing_{side}" for side in INPUT_LETTERS))
 _OTHERS = (
     *("constant_rows", "present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
-    *("lag1", *(f"lag1_{side}" for side in SIDES)),
+    *("lag1", *(f"lag1_{side}" for side in INPUT_LETTERS)),
 )
-_OF_AXES = tuple(f"{name}_{axis}" for name in ("variance", "lag1", "red", "white", "red_lag1") for axis in AXES)
+_OF_AN_AXIS = ("variance", "lag1", "red", "white", "red_lag1")
 
 
 @dataclass(frozen=True)
@@ -35,27 +33,31 @@ class RecordVariables:
     dim: Hashable
     spec: Spec
     rows: Rows
+    axes: tuple[str, ...] = ()  # the principal axes of a vector
 
     @classmethod
     def of(cls, result: Result, unbroken: bool) -> RecordVariables:
         """Return those of a result. Its times must be `unbroken`, or else may be any selection."""
         # No release wrote further inputs without their variables, so such a result needs those of every input.
         count = len(result.recipe.sources)
-        sides = SIDES[:count] if count > 2 else ""
+        sides = INPUT_LETTERS[:count] if count > 2 else ""
         needed = {"missing", *(f"{prefix}_{side}" for prefix in ("missing", "lag1") for side in sides)}
         variables = {name: result.variable(name) for name in _OTHERS if name in needed or result.has(name)}
-        if result.is_vector:
-            variables.update({name: result.variable(name) for name in _OF_AXES})
+        axes = AXES if result.is_vector else ()
+        variables.update({f"{name}_{axis}": result.variable(f"{name}_{axis}") for name in _OF_AN_AXIS for axis in axes})
         variables.update({name: result.mask(name) for name in _MASKS if name in needed or result.has(name)})
         if unbroken:
             result.cube(variables["missing"])  # it refuses a result without time
-        return cls(variables, result.dim, result.recipe.spec, _stretch(result) if unbroken else _selection(result))
+        grid = result.unbroken_grid() if unbroken else result.grid
+        if result.ds.sizes.get(result.dim, 1) > grid.length:  # several results were joined along time
+            raise seal.changed(result)
+        return cls(variables, result.dim, result.recipe.spec, grid.rows, axes)
 
     def adding(self, **variables: xr.Variable) -> RecordVariables:
         """Return these with more variables, or with some replaced."""
         return replace(self, variables={**self.variables, **variables})
 
-    def _arrays(self) -> tuple[Dims, blocks.Inputs]:
+    def _arrays(self) -> tuple[Dims, blocks.RecordArrays]:
         """The dimensions of the series, and the variables broadcast to them."""
         sizes = {dim: size for variable in self.variables.values() for dim, size in variable.sizes.items()}
         rows = sizes.pop(self.dim, 1)
@@ -67,7 +69,7 @@ class RecordVariables:
                 planes[name] = variable.set_dims({**sizes, self.dim: rows}).data
             else:
                 numbers[name] = variable.set_dims(sizes).data
-        return tuple(sizes), blocks.Inputs(planes, numbers, self.spec, self.rows)
+        return tuple(sizes), blocks.RecordArrays(planes, numbers, self.spec, self.rows, self.axes)
 
     def cube(self, function: Callable[..., np.ndarray], scales: np.ndarray, dtype: DTypeLike) -> xr.Variable:
         """Apply ``function(scales, records)``, which gives (scale, ..., time), to a few scales at a time."""
@@ -79,64 +81,24 @@ class RecordVariables:
         """The dimensions of the series."""
         return {dim for variable in self.variables.values() for dim in variable.dims} - {self.dim}
 
-    def verdicts(self, function: Callable[..., np.ndarray], plain: xr.Variable, coef: xr.Variable) -> xr.Variable:
+    def is_significant(self, function: Callable[..., np.ndarray], plain: xr.Variable, coef: xr.Variable) -> xr.Variable:
         """Apply ``function(rows, plain, coef, records)``. The two variables have scale and `series_dims`."""
         dims, inputs = self._arrays()
         order = ("scale", *dims, self.dim)
-        mask = blocks.verdicts(function, inputs, plain.transpose(*order[:-1]).data, coef.transpose(*order).data)
+        mask = blocks.is_significant(function, inputs, plain.transpose(*order[:-1]).data, coef.transpose(*order).data)
         return xr.Variable(order, mask)
 
-    def verdicts_of_series(
+    def is_significant_from_series(
         self, function: Callable[..., np.ndarray], plain: xr.Variable, series: xr.Variable, by_scale: blocks.Sizes
     ) -> xr.Variable:
-        """Like `verdicts`, with lazy series in place of the coefficients, whose scales have the chunks `by_scale`."""
+        """Like `is_significant`, from lazy series. The mask's scales get the chunks `by_scale`."""
         dims, inputs = self._arrays()
         order = ("scale", *dims, self.dim)
         data = plain.transpose(*order[:-1]).data, series.transpose(*order[1:]).data
-        return xr.Variable(order, blocks.verdicts_of_series(function, inputs, *data, by_scale))
+        return xr.Variable(order, blocks.is_significant_from_series(function, inputs, *data, by_scale))
 
     def by_scale(self, function: Callable[..., np.ndarray], results: int, scales: int) -> list[xr.Variable]:
         """Apply ``function(records)``, which gives several results, each (..., scale)."""
         dims, inputs = self._arrays()
         stacked = blocks.by_scale(function, inputs, results, scales)
         return [xr.Variable((*dims, "scale"), stacked[k]) for k in range(results)]
-
-
-def _stretch(result: Result) -> slice:
-    length = result.recipe.options.length
-    before, after = result.window()
-    return slice(before, length - after)
-
-
-def _selection(result: Result) -> Rows:
-    """Where the rows lie, from each one's distance to the nearer end, which the cone of influence holds."""
-    length = result.recipe.options.length
-    size = result.ds.sizes.get(result.dim, 1)
-    if size > length:
-        raise seal.changed(result)
-    coi = result.ds.coords.variables.get("coi")
-    if coi is None or coi.size != size or not size or not np.isfinite(coi.values).all():
-        first = (length - size) // 2  # they cannot be placed, so the ends are taken to be as far off as they can be
-        return slice(first, first + size)
-    order = result.time_order()
-    distance = np.round(coi.values.reshape(-1)[order] / metadata.coi_per_step(result.recipe)).astype(int)
-    # The distance grows up to the middle of the record, and then falls. Its largest may lie on either side.
-    peak = int(distance.argmax())
-    is_late = np.arange(size) > peak
-    if peak + 1 < size and distance[peak] > distance[peak + 1]:
-        gap_after = distance[peak] - distance[peak + 1]
-        is_late[peak] = peak == 0 or gap_after < distance[peak] - distance[peak - 1]
-    places = np.clip(np.where(is_late, length - 1 - distance, distance), 0, length - 1)
-    rows = np.empty(size, int)
-    rows[order] = places
-    return slice(int(rows[0]), int(rows[-1]) + 1) if (np.diff(rows) == 1).all() else rows
-
-
-def check_max_missing(max_missing: object, for_test: bool) -> float:
-    """Return the share of the expected power that gaps may remove."""
-    share = checks.number("max_missing", max_missing)
-    if not 0 <= share <= 1:
-        raise ValueError(f"max_missing is a share, from 0 to 1, got {max_missing!r}")
-    if for_test and share > MOST_MISSING:
-        checks.warn(f"max_missing={share:g} is over {MOST_MISSING:g}, beyond which the test does not hold its rate")
-    return share

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...chunked.mapping import Array, as_leaves
@@ -15,7 +14,9 @@ from ..inputs import stations
 from ..inputs.arguments import Dims
 from . import metadata, scale_axis
 from .kinds import COMPLEX_PARTS, TABLE
-from .recipe import ATTRIBUTE, KINDS, Recipe, with_kind
+from .output_grid import OutputGrid
+from .recipe import ATTRIBUTE, KINDS, Recipe, derived_recipe
+from .settings import AnalysisSettings
 
 RESIDUALS = ("lowpass", "highpass")
 _ARGUMENT = "xcwt argument"  # a name for one, which none of its coordinates has
@@ -27,13 +28,6 @@ class Cube(NamedTuple):
 
     data: Array
     dims: Dims
-
-
-class Window(NamedTuple):
-    """How many rows of the record were cut off before the Dataset's first, and after its last."""
-
-    before: int
-    after: int
 
 
 class Result:
@@ -183,44 +177,19 @@ class Result:
             variable = variable.compute()  # it may still be in its file
         return Cube(variable.set_dims(dims).data, dims)
 
-    def window(self) -> Window:
-        """Return where the Dataset lies in the whole record. Its times must be unbroken and in order."""
-        length = self.recipe.options.length
-        size = self.ds.sizes.get(self.dim, 0)
-        if self.recipe.options.circular and 1 < size <= length:  # it has no ends, so any place will do
-            return Window(before=0, after=length - size)
-        has_cone = "coi" in self.ds.coords and self.ds["coi"].dims == (self.dim,)
-        if has_cone and size > 1 and np.isfinite(self.ds["coi"].values).all():
-            # The cone gives each row's distance from the nearer end, which leaves two places for the first row.
-            distance = np.round(self.ds["coi"].values / metadata.coi_per_step(self.recipe))
-            first_distance = int(distance[0])
-            for first in (first_distance, length - 1 - first_distance):
-                time = first + np.arange(size)
-                fits_cone = np.array_equal(distance, np.minimum(time, length - 1 - time))
-                if fits_cone and self._keeps_order():
-                    return Window(before=first, after=length - size - first)
-        raise ValueError(
-            f"{self.action} needs an unbroken stretch of {self.dim!r}, in its first order and with 'coi'; "
-            "call it on the whole record, and select times afterwards"
-        )
+    @cached_property
+    def grid(self) -> OutputGrid:
+        """Where the Dataset's times lie in the whole record."""
+        return OutputGrid.of(self.ds, self.dim, self.recipe)
 
-    def _keeps_order(self) -> bool:
-        """The cone is symmetric, so only the stamps can show that time was reversed."""
-        index = self.ds.indexes.get(self.dim)
-        if index is None or not _has_direction(index):
-            return True
-        numbers_fall = self.recipe.options.descending != self.recipe.options.ages
-        if numbers_fall:
-            return not index.is_monotonic_increasing
-        return not index.is_monotonic_decreasing
-
-    def time_order(self) -> np.ndarray:
-        """Return the indices that put the Dataset's times back in the order that the transform gave them."""
-        index = self.ds.indexes.get(self.dim)
-        if index is None or not _has_direction(index):
-            return np.arange(self.ds.sizes.get(self.dim, 1))
-        rising = np.asarray(index.argsort())
-        return rising[::-1] if self.recipe.options.descending != self.recipe.options.ages else rising
+    def unbroken_grid(self) -> OutputGrid:
+        """Return `grid`, for a method that needs consecutive times in the order that the transform gave them."""
+        if not self.grid.is_unbroken:
+            raise ValueError(
+                f"{self.action} needs an unbroken stretch of {self.dim!r}, in its first order and with 'coi'; "
+                "call it on the whole record, and select times afterwards"
+            )
+        return self.grid
 
     def aligned(self, name: str, other: xr.DataArray) -> xr.Variable:
         """Return an argument's values, whose labels must be the Dataset's."""
@@ -266,12 +235,16 @@ class Result:
         given = self._given.coords
         gone = [key for key, coord in given.variables.items() if key in drop or not set(coord.dims) <= set(dims)]
         coords = given.to_dataset().drop_vars(gone).coords
-        return xr.DataArray(variable.data, coords, dims, name, attrs)
+        labelled = xr.DataArray(variable.data, coords, dims, attrs=attrs)
+        labelled.name = name  # given None, the constructor would take the name of a Dask array
+        return labelled
 
-    def derived(self, kind: str, call: str, *arrays: xr.DataArray) -> xr.Dataset:
+    def derived(
+        self, kind: str, call: str, *arrays: xr.DataArray, settings: AnalysisSettings | None = None
+    ) -> xr.Dataset:
         """Return a result of another kind, from arrays that `label` made. `call` goes into its history."""
         attrs = dict(self.ds.attrs)
-        attrs[ATTRIBUTE] = with_kind(attrs[ATTRIBUTE], kind)
+        attrs[ATTRIBUTE] = derived_recipe(attrs[ATTRIBUTE], kind, settings or AnalysisSettings())
         attrs["history"] = metadata.history(attrs.get("history"), call)
         leaves = zip(arrays, as_leaves([array.data for array in arrays]), strict=True)
         variables = {array.name: xr.Variable(array.dims, leaf, array.attrs) for array, leaf in leaves}
@@ -292,10 +265,6 @@ def _at_labels_of(ds: xr.Dataset, name: str, other: xr.DataArray, dim: Hashable)
     if other.sizes[dim] != ds.sizes[dim]:
         raise ValueError(f"{name} has {other.sizes[dim]} values along {dim!r}, not {ds.sizes[dim]}")
     return other
-
-
-def _has_direction(index: pd.Index) -> bool:
-    return (index.dtype.kind in "iufMm" or isinstance(index, xr.CFTimeIndex)) and index.is_unique
 
 
 def _has_unjoined_parts(ds: xr.Dataset) -> bool:

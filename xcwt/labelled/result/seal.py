@@ -9,7 +9,6 @@ averaging over series or time, and joining unlike results break it. It is checke
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -19,6 +18,7 @@ from ...chunked import mapping
 from ...chunked.mapping import Array
 from ..inputs.options import CheckedOptions
 from . import metadata
+from .apply import elementwise
 from .kinds import SEAL, TABLE
 from .recipe import Recipe, RecordedOptions
 from .result import Result
@@ -109,13 +109,6 @@ def _over_time(result: Result, variable: xr.Variable, function: np.ufunc) -> xr.
     return xr.Variable([dim for dim in variable.dims if dim != result.dim], reduced)
 
 
-def _apply(function: Callable[..., np.ndarray], *arguments: xr.Variable) -> xr.Variable:
-    applied: xr.Variable = xr.apply_ufunc(
-        function, *arguments, dask="parallelized", dask_gufunc_kwargs={"meta": np.empty(0)}, keep_attrs=False
-    )
-    return applied
-
-
 def _misfit(seal: np.ndarray, edge_ratio: np.ndarray, centre: float) -> np.ndarray:
     """NaN where a series was masked or has no values; and 0 where those were then filled with zeros."""
     misfit = np.abs(np.abs(seal - centre) - _swing(edge_ratio))
@@ -139,7 +132,7 @@ def is_broken(result: Result) -> xr.Variable:
     if not _is_sealed(result):
         return xr.Variable([], False)
     seal = result.variable(SEAL)
-    misfit = _apply(partial(_misfit, centre=_centre(result.recipe)), seal, result.variable("edge_ratio"))
+    misfit = elementwise(partial(_misfit, centre=_centre(result.recipe)), seal, result.variable("edge_ratio"))
     return _over_time(result, misfit, np.fmax) > _TOLERANCE
 
 
@@ -151,7 +144,7 @@ def _refuse(broken: np.ndarray, message: str) -> np.ndarray:
 
 def if_unchanged(result: Result, variable: xr.Variable) -> xr.Variable:
     """Return a variable of the series, which raises when it is computed if the result was changed."""
-    return variable + _apply(partial(_refuse, message=str(changed(result))), is_broken(result))
+    return variable + elementwise(partial(_refuse, message=str(changed(result))), is_broken(result))
 
 
 def _refuse_other_ladder(low: np.ndarray, high: np.ndarray, edge_ratio: np.ndarray, centre: float) -> np.ndarray:
@@ -172,4 +165,4 @@ def if_of_one_ladder(result: Result, variable: xr.Variable) -> xr.Variable:
     if "scale" in seal.dims or result.dim in edge_ratio.dims:  # they were spread, and are no longer comparable
         return variable
     low, high = (_over_time(result, seal, function) for function in (np.fmin, np.fmax))
-    return variable + _apply(partial(_refuse_other_ladder, centre=_centre(result.recipe)), low, high, edge_ratio)
+    return variable + elementwise(partial(_refuse_other_ladder, centre=_centre(result.recipe)), low, high, edge_ratio)

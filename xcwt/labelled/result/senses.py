@@ -48,6 +48,21 @@ def coefficients(result: Result, coef: xr.Variable) -> dict[str, xr.Variable]:
     return {label: coef.isel({SENSE: row}, missing_dims="ignore") for row, label in enumerate(labels(result))}
 
 
+def both_coefficients(result: Result) -> tuple[xr.Variable, xr.Variable]:
+    """Return the counterclockwise and the clockwise coefficients, for a method that needs both senses of a vector."""
+    if not result.is_vector:
+        raise ValueError(
+            f"{result.action} needs a vector, but this is the transform of a real series; use (u + 1j * v).cwt()"
+        )
+    by_sense = coefficients(result, result.variable("coef"))
+    if not has_all(result):
+        raise ValueError(
+            f"{result.action} needs both senses, but has only {list(by_sense)}; call it before you select one"
+        )
+    counterclockwise, clockwise = (by_sense[label] for label in SENSES)
+    return counterclockwise, clockwise
+
+
 def at_selected(result: Result, mask: xr.DataArray) -> xr.DataArray:
     """Return a mask without the sense that was selected away from the result."""
     if not result.is_vector or SENSE not in mask.dims or SENSE in result.ds.dims:

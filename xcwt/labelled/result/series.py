@@ -10,21 +10,12 @@ from .inverse import inverse_values
 from .result import RESIDUALS, Result
 
 
-def unedited_series(result: Result) -> xr.Variable | None:
-    """Return `unedited.series_behind` of a result that has every scale.
-
-    A sum of power can then be taken straight from the series, without holding the coefficients.
-    """
-    series = unedited.series_behind(result)
-    return series if series is not None and result.has_all_scales else None
-
-
 def whole_series(result: Result, purpose: str) -> xr.Variable:
     """Return the series, with time last and in the chunks of a transform. `purpose` says what needs them."""
-    series = unedited_series(result)
-    if series is not None:
+    series = unedited.series_behind(result)
+    if series is not None and result.has_all_scales:
         return series
-    if not result.has_all_scales or any(result.window()):
+    if not result.has_all_scales or not result.unbroken_grid().is_whole:
         raise ValueError(f"{purpose} needs every scale and time of the transform; test first, and select afterwards")
     values = inverse_values(result, None, None, True, "auto")
     dims = (*(dim for dim in values.dims if dim != result.dim), result.dim)
@@ -35,7 +26,7 @@ def whole_series(result: Result, purpose: str) -> xr.Variable:
 def fluctuations(result: Result) -> xr.Variable | None:
     """Return the series without their trends and slowest parts; None if what is left of a result cannot give them."""
     is_local = result.recipe.options.weights is not None
-    if not all(map(result.has, RESIDUALS)) or not (is_local or not any(result.window())):
+    if not all(map(result.has, RESIDUALS)) or not (is_local or result.unbroken_grid().is_whole):
         return None
     without_lowpass = Result(result.ds.assign(lowpass=xr.zeros_like(result.ds["lowpass"])), result.action)
     return inverse_values(without_lowpass, None, None, True, "direct")

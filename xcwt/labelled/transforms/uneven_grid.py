@@ -44,7 +44,7 @@ class UnevenGrid:
     step: float  # the median one, in the sampling's unit
     start: float  # in the sampling's elapsed time
     span: float  # in steps
-    grid: np.ndarray
+    times: np.ndarray  # of the fits, in steps
 
     def times_of(self, elapsed: np.ndarray) -> np.ndarray:
         """Return times in the sampling's terms as those of the result."""
@@ -58,10 +58,10 @@ class UnevenGrid:
     def coords(self, da: xr.DataArray) -> dict[Hashable, xr.Variable]:
         """Return the coordinates along the grid."""
         sampling = self.sampling
-        coords: dict[Hashable, xr.Variable] = {ELAPSED: self.elapsed_coord(sampling.dim, self.grid, "the fit")}
+        coords: dict[Hashable, xr.Variable] = {ELAPSED: self.elapsed_coord(sampling.dim, self.times, "the fit")}
         if sampling.coord is not None:
             given = da.coords.variables[sampling.coord]
-            stamps = sampling.spell(self.start + self.grid * self.step)
+            stamps = sampling.spell(self.start + self.times * self.step)
             if given.dtype.kind in "iu" and stamps.dtype.kind == "f" and not (stamps % 1).any():
                 stamps = stamps.astype(given.dtype)
             encoding = encoding_for_new_stamps(given.encoding)
@@ -71,10 +71,12 @@ class UnevenGrid:
     @property
     def cone(self) -> np.ndarray:
         """The coordinate `coi`."""
-        return np.maximum(np.minimum(self.grid, self.span - self.grid), 0) * metadata.coi_per_step(self.checked)
+        return np.maximum(np.minimum(self.times, self.span - self.times), 0) * metadata.coi_per_step(self.checked)
 
 
-def layout_of(options: Options, sampling: Sampling, step: float, ends: tuple[float, float], single: bool) -> UnevenGrid:
+def uneven_grid_of(
+    options: Options, sampling: Sampling, step: float, ends: tuple[float, float], single: bool
+) -> UnevenGrid:
     """Check the options. `step` and `ends` are in the sampling's unit and elapsed time."""
     _refuse_options_of_even_records(options, sampling)
     span = (ends[1] - ends[0]) / step

@@ -27,7 +27,7 @@ class Terms(NamedTuple):
     crowding: float  # ln of the factor by which chance coherence rises, as a mean over the predictors
     crowding_by_octaves: float  # the same, times the window's octaves
     wide_crowding: float  # the same in a window twice as wide, up to `WIDEST`, as a mean over every two series
-    one_phase: float  # ln of the factor for coefficients that keep one phase, as a mean over the predictors
+    phase_locking: float  # ln of the factor for coefficients that keep one phase, as a mean over the predictors
     reach: float
     reach_by_octaves: float
     squared_reach_over_octaves: float

@@ -18,7 +18,7 @@ import numpy as np
 from ...core.autoregression import MAX_LAG1
 from ...core.mother import TINY
 from ...core.threads import serial_blas
-from ..noise.expected_power import red_spectrum
+from ..noise.ar1 import ar1_spectrum
 from . import partial_coherence
 from .partial_coherence import PAIR, CoherenceForm
 from .window import Window
@@ -41,8 +41,6 @@ _UNSEEN_POWER = 1e-4  # the modes of the window that are left out hold less than
 
 _FEW_CYCLES = 16  # round a circle. With more, it is as good as endless
 _CERTAIN = 0.999  # a higher threshold is taken as 1: there is one mode, and coherence is 1 but for rounding
-
-_FORGOTTEN = 1e-17  # a shock whose weight has fallen to this is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,9 @@ def typical_lag1(*lag1: np.ndarray) -> np.ndarray:
     return lag1[0] if len(lag1) == 1 else np.tanh(np.mean(np.arctanh(lag1), axis=0))
 
 
-def thresholds(lag1_a: np.ndarray, lag1_b: np.ndarray, scales: tuple[float, ...], simulation: Simulation) -> np.ndarray:
+def ar1_thresholds(
+    lag1_a: np.ndarray, lag1_b: np.ndarray, scales: tuple[float, ...], simulation: Simulation
+) -> np.ndarray:
     """Return the threshold, (..., scale), simulating only the entries that these series need and the process lacks.
 
     With several predictors, `lag1_b` is their `typical_lag1`. Controls are given the one that is typical of a and b.
@@ -210,19 +210,7 @@ def _modes(window: Window, octave: float, circle: int) -> tuple[np.ndarray, np.n
 def _mixer(window: Window, octave: float, lag1: float, circle: int) -> np.ndarray:
     """The matrix from independent normal values to the modes of a window on this noise."""
     omega, modes = _modes(window, octave, circle)
-    noise = red_spectrum(np.array(lag1), omega)
+    noise = ar1_spectrum(np.array(lag1), omega)
     covariance = (modes * noise) @ modes.conj().T
     variances, vectors = np.linalg.eigh(covariance / np.trace(covariance).real)
     return (vectors * np.sqrt(np.maximum(variances, 0))).astype(np.complex64)
-
-
-def red_series(shocks: np.ndarray, lag1: float) -> np.ndarray:
-    """Return stationary AR(1) series of unit variance, from unit white noise."""
-    x = shocks * math.sqrt(1 - lag1**2)
-    x[:, 0] = shocks[:, 0]  # the first value has the whole variance
-    # This is x[t] += lag1 * x[t - 1] without a loop over time: each pass doubles the number of shocks in a value.
-    lag = 1
-    while lag < x.shape[1] and abs(lag1) ** lag > _FORGOTTEN:
-        x[:, lag:] += lag1**lag * x[:, :-lag]
-        lag *= 2
-    return x

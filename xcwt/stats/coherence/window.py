@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.mother import Mother
-from ..noise.expected_power import decorrelation
+from ..noise.decorrelation import decorrelation
 
 # The boxcar is a sum over scales. A ladder serves for it if its rungs are even, and this many fall in the window.
 _LEAST_RUNGS = 3

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.fft
 
-from ..noise.models import red_spectrum
+from ..noise.ar1 import ar1_spectrum
 from .records import Gaps
 from .scale_kernel import ScaleKernel
 
@@ -19,7 +19,7 @@ _LONGEST_GAP = 32  # the two sides of a longer gap are as independent as those o
 _POINTS = 256  # of the circle that holds a kernel: over twice a gap and its reach
 
 
-class GapEdges:
+class Ar1GapEdges:
     """The rows that count in a mean, by their distance from gaps of each length. One missing row has no shape."""
 
     def __init__(self, gaps: Gaps, counted: np.ndarray, circular: bool) -> None:
@@ -50,7 +50,7 @@ class GapEdges:
         lengths, length_place = np.unique(self._lengths, return_inverse=True)
 
         on_gap = footprint.energy_before(rows - 0.5) - footprint.energy_before(rows - distance + 0.5)
-        even = footprint.gap_losses(lag1[series], lengths)[place, length_place, None] * on_gap
+        even = footprint.ar1_gap_losses(lag1[series], lengths)[place, length_place, None] * on_gap
         exact = _exact_loss(footprint, lag1[series], place[:, None], rows, distance)
         return np.bincount(self._series, ((even - exact) * self._counts).sum(axis=1), self._series_count)
 
@@ -64,7 +64,7 @@ def _exact_loss(
     The gap puts one shock in the place of `distance` of them.
     """
     omega = 2 * np.pi * scipy.fft.fftfreq(_POINTS)
-    covariance = scipy.fft.ifft(footprint.response(_POINTS) * red_spectrum(lag1, omega))  # with a value, by lag
+    covariance = scipy.fft.ifft(footprint.response(_POINTS) * ar1_spectrum(lag1, omega))  # with a value, by lag
     covariance = scipy.fft.fftshift(covariance, axes=1)
     lags = rows + _POINTS // 2
     a = lag1[:, None]

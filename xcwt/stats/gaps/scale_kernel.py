@@ -12,7 +12,7 @@ import scipy.fft
 from ...core import quadrature
 from ...core.circle import Circle
 from ...core.mother import TINY, EnergyByLag, Mother
-from ..noise.models import red_spectrum
+from ..noise.ar1 import ar1_spectrum
 
 # What is smooth on the scale of the wavelet is held at nodes, at least this many in an e-folding time.
 # Straight lines between them are then right to about 1e-3.
@@ -34,11 +34,11 @@ _CORRELATION_FREQUENCIES = 256
 _SUMMED_LAGS = 401  # twenty an e-folding time, between which a straight line is right to 1e-3
 _MOST_CORRELATED_NODES = 1024  # on a side: twice as many as an axis has, if its nodes are closer than need be
 
-_BEYOND_BEATS = 1e-3  # the share of the energy at each end of the band that `beats` leaves out
+_BEYOND_BEATS = 1e-3  # the share of the energy at each end of the band that `product_spectra` leaves out
 _BEAT_STEPS = 16  # across the rest
 
 
-class Steps(NamedTuple):
+class StepFunction(NamedTuple):
     """A function of frequency that is level between its edges."""
 
     edges: np.ndarray
@@ -46,7 +46,7 @@ class Steps(NamedTuple):
 
 
 class ScaleKernel:
-    """One scale, in samples. Get one from `footprint_of`."""
+    """One scale, in samples. Get one from `scale_kernel`."""
 
     def __init__(self, mother: Mother, scale: float, descending: bool) -> None:
         self._mother = mother
@@ -97,7 +97,7 @@ class ScaleKernel:
 
     @cached_property
     def _passed(self) -> tuple[quadrature.Rule, float]:
-        """Frequencies from 0 to pi with the shares of the energy that they stand for; and `memory`."""
+        """Frequencies from 0 to pi with the shares of the energy that they stand for; and `decorrelation_time`."""
         edges = [0, *(self._mother.band(math.sqrt(share)) / self._scale for share in _ENERGY_ABOVE_EDGES)]
         below_nyquist = np.unique(np.minimum(edges, np.pi))
         omega, weights = quadrature.gauss(below_nyquist[:-1], below_nyquist[1:]).flat()
@@ -106,12 +106,12 @@ class ScaleKernel:
         return quadrature.Rule(omega, weights * density), float(2 * np.pi * weights @ density**2)
 
     @property
-    def memory(self) -> float:
+    def decorrelation_time(self) -> float:
         """The samples over which power on white noise decorrelates: the sum of its correlation over all lags."""
         return self._passed[1]
 
     def correlation(self, stride: int) -> np.ndarray:
-        """The correlation of power on white noise at each node's distance, over `memory`: a centred kernel."""
+        """The correlation of power on white noise at each node's lag, over `decorrelation_time`: a centred kernel."""
         if stride not in self._correlations:
             highest = min(self._mother.band(math.sqrt(_ENERGY_ABOVE_EDGES[-1])) / self._scale, np.pi)
             omega = highest * (np.arange(_CORRELATION_FREQUENCIES) + 0.5) / _CORRELATION_FREQUENCIES
@@ -121,7 +121,7 @@ class ScaleKernel:
             density = self._mother.density(self._scale * omega) + TINY
             of_coef = np.exp(1j * stride * np.arange(nodes + 1)[:, None] * omega) @ (density / density.sum())
             squared = of_coef.real**2 if self._mother.is_real else np.abs(of_coef) ** 2
-            memory = self.memory / (2 if self._mother.is_real else 1)  # a real wavelet passes -omega too
+            memory = self.decorrelation_time / (2 if self._mother.is_real else 1)  # a real wavelet passes -omega too
             self._correlations[stride] = np.append(squared[:0:-1], squared) / memory
         return self._correlations[stride]
 
@@ -140,7 +140,7 @@ class ScaleKernel:
         return Circle(points, "periodic").sample(lambda omega: self._mother.response(self._scale, sign * omega))
 
     @cached_property
-    def beats(self) -> tuple[Steps, Steps]:
+    def product_spectra(self) -> tuple[StepFunction, StepFunction]:
         """The power spectra of the kernel's square and of its energy: the sums and differences of what passes."""
         highest = min(self._mother.band(math.sqrt(_BEYOND_BEATS)) / self._scale, np.pi)
         lowest = min(self._mother.band(math.sqrt(1 - _BEYOND_BEATS)) / self._scale, highest / 2)
@@ -148,10 +148,10 @@ class ScaleKernel:
         modulus = np.sqrt(self._mother.density(self._scale * (lowest + width * (np.arange(_BEAT_STEPS) + 0.5))))
         modulus = (modulus + TINY) / (modulus.max() + TINY)
         edges = width * (np.arange(-_BEAT_STEPS, _BEAT_STEPS) + 0.5)
-        sums = Steps(lowest + highest + edges, np.convolve(modulus, modulus) ** 2)
-        return sums, Steps(edges, np.convolve(modulus, modulus[::-1]) ** 2)
+        sums = StepFunction(lowest + highest + edges, np.convolve(modulus, modulus) ** 2)
+        return sums, StepFunction(edges, np.convolve(modulus, modulus[::-1]) ** 2)
 
-    def gap_losses(self, lag1: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    def ar1_gap_losses(self, lag1: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """The expected power that each value of a bridged gap takes away, in samples' worth, (series, length).
 
         Across D steps the series has D shocks, and keeps of them the one sum that its far side shows. At the
@@ -159,11 +159,11 @@ class ScaleKernel:
         """
         omega, shares = self._passed[0]
         distance = lengths + 1
-        noise = red_spectrum(lag1, omega)  # (series, frequency)
+        noise = ar1_spectrum(lag1, omega)  # (series, frequency)
         weights = noise * shares
         weights *= noise / weights.sum(axis=1, keepdims=True)
         decay = lag1[:, None] ** distance
-        # These are the two terms of 1 / f(D omega; a^D), as in `red_spectrum`.
+        # These are the two terms of 1 / f(D omega; a^D), as in `ar1_spectrum`.
         level = (1 - decay) ** 2 * weights.sum(axis=1, keepdims=True)
         turning = 4 * decay * (weights @ np.sin(omega[:, None] * distance / 2) ** 2)
         kept = (level + turning) / (1 - decay**2)
@@ -171,6 +171,6 @@ class ScaleKernel:
 
 
 @lru_cache(maxsize=2048)  # a few ladders
-def footprint_of(mother: Mother, scale: float, descending: bool) -> ScaleKernel:
+def scale_kernel(mother: Mother, scale: float, descending: bool) -> ScaleKernel:
     """Return the footprint of a scale, for rows that run forwards or backwards in time."""
     return ScaleKernel(mother, scale, descending)

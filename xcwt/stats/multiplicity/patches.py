@@ -1,6 +1,6 @@
 """The test of whole patches of a scalogram, by their mass (Maris & Oostenveld 2007).
 
-A patch is a connected region where the surprise, -ln(p), passes that of p = 0.05. Its mass is the integral of the
+A patch is a connected region where the minus_log_p, -ln(p), passes that of p = 0.05. Its mass is the integral of the
 excess over time, in scales, and over ln(scale). On noise, heavy patches come at a rate in proportion to the area
 that is tested. So one simulation serves records of any span and any gaps.
 """
@@ -22,10 +22,10 @@ from ...core.gaps import runs_of
 from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.trends import divide_or_zero
-from ..coherence.thresholds import red_series
+from ..noise.ar1 import ar1_series
 
 PATCH_LEVEL = 0.95
-OUTLINE = -math.log(1 - PATCH_LEVEL)  # the surprise at a patch's edge
+CLUSTER_THRESHOLD = -math.log(1 - PATCH_LEVEL)  # the minus_log_p at a patch's edge
 
 _NODES = np.array([-0.9, 0.0, 0.7, 0.95, 0.999])  # of lag-1, with which the masses hardly change
 _LEAST_PERIOD = 6  # in steps. A ladder that starts higher has the same patches on a coarser axis, which is quicker
@@ -55,12 +55,12 @@ class Trial(Protocol):
 
     def __hash__(self) -> int: ...
 
-    def surprise(self, spec: Spec, noise: Callable[[], np.ndarray], lag1: float) -> np.ndarray:
+    def minus_log_p(self, spec: Spec, noise: Callable[[], np.ndarray], lag1: float) -> np.ndarray:
         """Return (series, scale, time), with NaN where not reliable. Each call of `noise` gives new series."""
 
 
 @dataclass(frozen=True)
-class PatchTest:
+class Ar1PatchTest:
     """All that decides which patches pass."""
 
     trial: Trial
@@ -85,8 +85,8 @@ def _cell_areas(spec: Spec) -> np.ndarray:
     return (spec.widths / spec.steps)[:, None]
 
 
-def _areas(surprise: np.ndarray, spec: Spec) -> np.ndarray:
-    return (~np.isnan(surprise)).sum(axis=2) @ _cell_areas(spec)[:, 0]
+def _areas(minus_log_p: np.ndarray, spec: Spec) -> np.ndarray:
+    return (~np.isnan(minus_log_p)).sum(axis=2) @ _cell_areas(spec)[:, 0]
 
 
 def _whole_area(spec: Spec) -> float:
@@ -95,30 +95,30 @@ def _whole_area(spec: Spec) -> float:
     return float(np.maximum(spec.length - in_cone, 1) @ _cell_areas(spec)[:, 0])
 
 
-def _unbroken(surprise: np.ndarray, spec: Spec) -> np.ndarray:
+def _unbroken(minus_log_p: np.ndarray, spec: Spec) -> np.ndarray:
     """How much of a patch's length each series' tested stretches hold, from 0 to 1, as a mean over their area."""
-    runs = runs_of(~np.isnan(surprise).reshape(-1, surprise.shape[-1]))
+    runs = runs_of(~np.isnan(minus_log_p).reshape(-1, minus_log_p.shape[-1]))
     series, row = np.divmod(runs.series, len(spec.scales))
     patch_length = _EFOLDINGS_A_PATCH * spec.mother.efolding * spec.steps[row]
     # Only gaps count, since the trials have the cone of influence too.
     is_cut_by_gaps = np.bincount(runs.series)[runs.series] > 1
     held = np.where(is_cut_by_gaps, np.minimum(runs.length / patch_length, 1), 1)
     areas = runs.length * _cell_areas(spec)[row, 0]
-    return divide_or_zero(*(np.bincount(series, weights, len(surprise)) for weights in (areas * held, areas)))
+    return divide_or_zero(*(np.bincount(series, weights, len(minus_log_p)) for weights in (areas * held, areas)))
 
 
-def _patches(surprise: np.ndarray, spec: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _patches(minus_log_p: np.ndarray, spec: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where patches are; the number of the patch at each of those places; and each one's mass."""
-    above = surprise > OUTLINE
+    above = minus_log_p > CLUSTER_THRESHOLD
     labels, count = scipy.ndimage.label(above, _IN_PLANE)
     numbers = labels[above]
-    if spec.circular and surprise.shape[-1] == spec.length:
+    if spec.circular and minus_log_p.shape[-1] == spec.length:
         at_seam = above[..., 0] & above[..., -1]
         links = (labels[..., 0][at_seam], labels[..., -1][at_seam])
         graph = scipy.sparse.coo_matrix((np.ones(at_seam.sum()), links), (count + 1, count + 1))
         numbers = scipy.sparse.csgraph.connected_components(graph, directed=False)[1][numbers]
     areas = np.broadcast_to(_cell_areas(spec), above.shape)[above]
-    return above, numbers, np.bincount(numbers, (surprise[above] - OUTLINE) * areas)
+    return above, numbers, np.bincount(numbers, (minus_log_p[above] - CLUSTER_THRESHOLD) * areas)
 
 
 def _coarse(spec: Spec) -> tuple[Spec, float]:
@@ -136,7 +136,7 @@ def _batches(trial: Trial, spec: Spec, lag1: float, seed: int) -> Iterator[np.nd
     at_once = max(_VALUES_AT_ONCE // spec.length, 1)
     trials = np.clip(_TRIAL_VALUES // (trial.cost * spec.length), *_TRIALS)
     for _ in range(math.ceil(trials / at_once)):
-        yield trial.surprise(spec, lambda: red_series(rng.standard_normal((at_once, spec.length)), lag1), lag1)
+        yield trial.minus_log_p(spec, lambda: ar1_series(rng.standard_normal((at_once, spec.length)), lag1), lag1)
 
 
 @lru_cache(maxsize=64)
@@ -144,13 +144,13 @@ def _masses(trial: Trial, spec: Spec, node: int) -> _Masses:
     spec, factor = _coarse(spec)
     lag1 = _NODES[node] if factor == 1 else max(_NODES[node], 0) ** factor
     masses, area = [], 0.0
-    for surprise in _batches(trial, spec, float(lag1), seed=node):
-        masses.append(_patches(surprise, spec)[2])
-        area += _areas(surprise, spec).sum()
+    for minus_log_p in _batches(trial, spec, float(lag1), seed=node):
+        masses.append(_patches(minus_log_p, spec)[2])
+        area += _areas(minus_log_p, spec).sum()
     return _Masses(np.sort(np.concatenate(masses))[::-1], area)
 
 
-def _critical(test: PatchTest, lag1: np.ndarray, areas: np.ndarray) -> np.ndarray:
+def _critical(test: Ar1PatchTest, lag1: np.ndarray, areas: np.ndarray) -> np.ndarray:
     """The mass that noise passes somewhere on these areas, with the chance 1 - level."""
     place = np.interp(np.arctanh(np.nan_to_num(lag1)), np.arctanh(_NODES), np.arange(_NODES.size))
     critical = np.zeros(areas.shape)
@@ -164,13 +164,13 @@ def _critical(test: PatchTest, lag1: np.ndarray, areas: np.ndarray) -> np.ndarra
 
 
 @serial_blas
-def in_heavy_patches(surprise: np.ndarray, lag1: np.ndarray, test: PatchTest) -> np.ndarray:
+def in_significant_patches(minus_log_p: np.ndarray, lag1: np.ndarray, test: Ar1PatchTest) -> np.ndarray:
     """Return where (..., scale, time) lies in a patch that passes. `lag1` has a value for each series."""
-    planes = surprise.reshape(-1, *surprise.shape[-2:])
-    lag1 = np.broadcast_to(lag1, surprise.shape[:-2]).reshape(-1).astype(float)
+    planes = minus_log_p.reshape(-1, *minus_log_p.shape[-2:])
+    lag1 = np.broadcast_to(lag1, minus_log_p.shape[:-2]).reshape(-1).astype(float)
     whole = _whole_area(test.spec)
     critical = _critical(test, lag1, whole * (_areas(planes, test.spec) / whole) ** _POWER_OF_SHARE)
     critical *= np.minimum(_unbroken(planes, test.spec) / _AS_GOOD_AS_UNBROKEN, 1) ** _POWER_OF_UNBROKEN
     above, numbers, masses = _patches(planes, test.spec)
     above[above] = masses[numbers] > np.repeat(critical, above.sum(axis=(1, 2)))
-    return above.reshape(surprise.shape)
+    return above.reshape(minus_log_p.shape)

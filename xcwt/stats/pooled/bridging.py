@@ -14,7 +14,7 @@ from ...core.engines.base import power
 from ...core.spec import Spec
 from ...core.trends import divide_or_zero
 from ..gaps.records import Records
-from ..gaps.retained_power import LEAST_SHARE, RetainedPower
+from ..gaps.retained_power import MIN_RETAINED, RetainedPower
 from .coefficients import Transformed
 from .noise_spectrum import Frequencies, dots
 
@@ -23,7 +23,9 @@ class Spread(NamedTuple):
     """The pooled cross spectrum with b's own red noise, for each pair."""
 
     variance: np.ndarray  # in the scale of `Frequencies.red`
-    lopsided: np.ndarray  # |mean of its square| over its variance: 0 if every phase is equally likely, 1 if only one
+    noncircularity: (
+        np.ndarray
+    )  # |mean of its square| over its variance: 0 if every phase is equally likely, 1 if only one
 
 
 class Bridge:
@@ -78,9 +80,9 @@ class Bridge:
         records = Records({"missing": self.missing, "lag1": self.lag1}, self._spec, slice(0, self._spec.length))
         left = []
         for scale, mask in zip(scales, pooled, strict=True):
-            shares = RetainedPower(records, scale)
-            lost = shares.at_rows(shares.bridged_losses[0])
-            left.append((np.maximum(1 - lost, LEAST_SHARE) * mask).sum(axis=1, dtype=float))
+            retention = RetainedPower(records, scale)
+            lost = retention.at_rows(retention.bridged_gap_losses[0])
+            left.append((np.maximum(1 - lost, MIN_RETAINED) * mask).sum(axis=1, dtype=float))
         return np.array(left)
 
     def spread(self, probe: np.ndarray, frequencies: Frequencies) -> Spread:

@@ -111,7 +111,7 @@ def _transform(raw: np.ndarray, spec: Spec, rows: range, delay: float, lag1: np.
     moments = clean.moments()
     if spec.gaps == "linear" or spec.detrend is None:
         arrays = {"missing": missing, "mean_left_in": moments.offset * (spec.boundary == "zero")}
-        Records(arrays, spec, slice(0, spec.length)).warn_of_cleaning()
+        Records(arrays, spec, slice(0, spec.length)).warn_if_preprocessing_adds_power()
     if lag1 is not None and spec.gaps == "bridge":
         _bridge_again(clean.values, missing, lag1, spec)
 

@@ -118,13 +118,13 @@ class Chance:
         self._of_probe = pool.frequencies.folded(power(probe))
         self._of_pool = pool.noise_power(pool.rows)
         self._inflation = np.ones(1)
-        self.lopsided = np.zeros(1)
+        self.noncircularity = np.zeros(1)
         if bridge.is_modelled:
             spread = bridge.spread(probe, pool.frequencies)
             # The spectrum of the bridged series already shows what gaps take on average, but not when they take it.
             if_even = dots(self._of_probe, power_left * pool.frequencies.red(bridge.lag1))
             self._inflation = np.where(bridge.has_gaps, divide_or_zero(spread.variance, if_even), 1)
-            self.lopsided = np.where(bridge.has_gaps, spread.lopsided, 0)
+            self.noncircularity = np.where(bridge.has_gaps, spread.noncircularity, 0)
 
     def share(self, noise: np.ndarray) -> np.ndarray:
         """The share, for noise of this spectrum."""
@@ -155,7 +155,7 @@ def sums_of(pool: Pool, signals: Sequence[Signal], bridges: tuple[Bridge, Bridge
     of_noise = spare(b.fourier)
     about_fit = np.where(coherence < 1 - _VANISHED, spare(unexplained), of_noise)
     lost = _lost_amplitudes(a.coef, of_a.probes, omega, bridges)
-    sums = Sums(coherence, np.angle(cross), np.abs(slope), mean_omega, of_noise, about_fit, of_a.lopsided, *lost)
+    sums = Sums(coherence, np.angle(cross), np.abs(slope), mean_omega, of_noise, about_fit, of_a.noncircularity, *lost)
     is_sound = is_sound & (of_a.power > 0) & (power_b > 0) & (mean_omega > 0)
     if controls:
         _warn_of_leak(divide_or_zero(sums.lost_a, kept_of_a), np.where(is_sound, of_noise, np.nan))

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.trends import divide_or_zero
-from ..noise.deseasoning import share_of_lines
+from ..noise.deseasoning import fraction_lost_to_harmonics
 from .bridging import Bridge
 from .coefficients import PooledInput, Transformed, depth_in_records, pooled_rows, transform_tile
 from .cross_spectrum import Pool, Signal, sums_of
@@ -24,7 +24,7 @@ _LEAST_SCALES = 8  # the series and their spectra take about as much memory as s
 
 
 @dataclass(frozen=True)
-class Pooling:
+class PoolingOptions:
     """All that a task needs, besides the series."""
 
     spec: Spec
@@ -44,7 +44,7 @@ class Pooling:
 
 
 @serial_blas
-def pooled(*blocks: np.ndarray, pooling: Pooling) -> np.ndarray:
+def pooled(*blocks: np.ndarray, pooling: PoolingOptions) -> np.ndarray:
     """Return the fields of `Estimates`, (field, pool, ..., 1), of raw a, b and controls that broadcast."""
     spec = pooling.spec
     shape = np.broadcast_shapes(*(block.shape for block in blocks))
@@ -55,7 +55,7 @@ def pooled(*blocks: np.ndarray, pooling: Pooling) -> np.ndarray:
     return np.reshape(found, (len(Estimates._fields), pooling.pools, *shape[:-1], 1))
 
 
-def _measure(inputs: Sequence[PooledInput], pooling: Pooling, sums: np.ndarray) -> None:
+def _measure(inputs: Sequence[PooledInput], pooling: PoolingOptions, sums: np.ndarray) -> None:
     """Fill in `sums` for the pairs that have values."""
     spec = pooling.spec
     usable = np.flatnonzero(np.all([source.has_values() for source in inputs], axis=0))
@@ -74,7 +74,7 @@ def _measure(inputs: Sequence[PooledInput], pooling: Pooling, sums: np.ndarray) 
             sums[:, pools, pairs] = _of_tile(members, scales, responses, frequencies, pooling)
 
 
-def _batches(pooling: Pooling) -> Iterator[range]:
+def _batches(pooling: PoolingOptions) -> Iterator[range]:
     """The scales that are transformed together."""
     rows = pooling.spec.rows
     fit = max(_COEFFICIENTS_AT_ONCE // pooling.spec.length, 1)
@@ -88,7 +88,7 @@ def _of_tile(
     scales: np.ndarray,
     responses: np.ndarray,
     frequencies: Frequencies,
-    pooling: Pooling,
+    pooling: PoolingOptions,
 ) -> np.ndarray:
     """The fields of `Sums`, (field, pool, pair)."""
     spec = pooling.spec
@@ -109,7 +109,7 @@ def _of_tile(
         sums[:, number] = np.where(is_whole, sums_of(pool, signals, bridges), np.nan)
         for name in ("spare", "spare_about_fit"):
             spare = sums[Sums._fields.index(name), number]
-            spare -= (spare + 1) * share_of_lines(spec, scales[part], inside.sum(axis=1))
+            spare -= (spare + 1) * fraction_lost_to_harmonics(spec, scales[part], inside.sum(axis=1))
             spare[spare <= 0] = np.nan
     sums[Sums._fields.index("gain")] *= divide_or_zero(b.deviation, a.deviation)
     return sums

@@ -19,7 +19,7 @@ class Sums(NamedTuple):
     omega: np.ndarray  # the mean frequency, in radians a step
     spare: np.ndarray  # the independent values beyond those that fit a and the controls, if b is all noise; or NaN
     spare_about_fit: np.ndarray  # the same, if the noise is what a leaves of b
-    lopsided: np.ndarray  # 0 if noise gives every phase equally often, and 1 if it gives one and its opposite
+    noncircularity: np.ndarray  # 0 if noise gives every phase equally often, and 1 if it gives one and its opposite
     lost_a: np.ndarray  # the share of a sinusoid's amplitude that a's gaps take
     lost_b: np.ndarray
     lost_both: np.ndarray  # the part of `lost_a` at rows that b lacks too
@@ -42,7 +42,7 @@ class Estimates(NamedTuple):
 def estimates(sums: Sums, level: float, dt: float) -> Estimates:
     """Return the estimates, with their test and intervals at a confidence level. Lags have the unit of `dt`."""
     # The cross spectrum has two real parts, of which gaps at one phase of the cycle can leave only one.
-    parts = 2 / (1 + sums.lopsided**2)
+    parts = 2 / (1 + sums.noncircularity**2)
     p_value = scipy.special.betainc(parts * sums.spare / 2, parts / 2, 1 - sums.coherence)
     threshold = 1 - scipy.special.betaincinv(parts * sums.spare / 2, parts / 2, 1 - level)
 

@@ -17,9 +17,9 @@ import numpy as np
 from ...core.tiles import as_series
 from ...core.transform import clean_tiles
 from ..gaps.records import Records
-from ..gaps.retained_power import RetainedPower
-from ..noise.quantiles import chi_square, tabulated_chi_square
-from .pointwise import CutCheck, Null
+from ..gaps.retained_power import ReliabilityCheck, RetainedPower
+from ..noise.quantiles import chi_square_quantile, tabulated_chi_square_quantile
+from .background import Background
 
 _GROUP_VALUES = 2**19  # at one scale: the fastest measured, between the cache and the cost of each call
 _LOPSIDED_STEPS = 256  # from 0 to 1, in the table of bounds
@@ -38,12 +38,12 @@ class _Group(NamedTuple):
 
 @dataclass(frozen=True)
 class PointwiseTest:
-    """The test of a real series' power. `rows` count the scales of `null`.
+    """The test of a real series' power. `rows` count the scales of `background`.
 
     `plain` is the threshold on a record without ends or gaps, (scale, ...). The verdicts are (scale, ..., time).
     """
 
-    null: Null
+    background: Background
     level: float
     max_missing: float
 
@@ -61,7 +61,7 @@ class PointwiseTest:
     ) -> np.ndarray:
         """Return the same from raw series, without holding the coefficients. The boundary must be "zero".
 
-        The scales of `null` are a run of the transform's, from `first_scale`.
+        The scales of `background` are a run of the transform's, from `first_scale`.
         """
         spec = records.spec
         series = as_series(block, spec)
@@ -75,9 +75,9 @@ class PointwiseTest:
         return self._of_groups(rows, plain, groups, records)
 
     def _of_groups(self, rows: np.ndarray, plain: np.ndarray, groups: list[_Group], records: Records) -> np.ndarray:
-        records.warn_of_cleaning()
-        check = CutCheck(self.max_missing, every=1)
-        step_gains = self.null.step_gains(records, self.null.shape(records))
+        records.warn_if_preprocessing_adds_power()
+        check = ReliabilityCheck(self.max_missing, every=1)
+        end_step_power = self.background.end_step_power(records, self.background.parameters(records))
         # A constant series has a threshold of 0, and nothing to test.
         amplitudes = np.sqrt(np.where(plain > 0, plain, np.nan)).reshape(rows.size, -1, 1)
         flat = records.subset(slice(None))  # so that a group's subset is not flattened again
@@ -85,24 +85,24 @@ class PointwiseTest:
         for series, by_scale, backwards in groups:
             own = flat.subset(series)
             for place, (row, parts) in enumerate(zip(rows, by_scale, strict=True)):
-                shares = RetainedPower(own, self.null.scales[row])
-                reliable = check.reliable(shares)
+                retention = RetainedPower(own, self.background.scales[row])
+                reliable = check.reliable(retention)
                 if not reliable.any():
                     continue
-                left = shares.at_rows(self.null.left(shares, step_gains[series, row]))
+                left = retention.at_rows(self.background.retained_power(retention, end_step_power[series, row]))
                 excess = _excess(parts, amplitudes[place, series], left, backwards)
-                out[place, series] = self._passes(excess, reliable, shares)
+                out[place, series] = self._passes(excess, reliable, retention)
         return out.reshape(rows.size, *records.shape, out.shape[-1])
 
-    def _passes(self, excess: np.ndarray, reliable: np.ndarray, shares: RetainedPower) -> np.ndarray:
+    def _passes(self, excess: np.ndarray, reliable: np.ndarray, retention: RetainedPower) -> np.ndarray:
         """Where `_excess` is reliable, and over the quantile at its own dof divided by the plain one."""
-        if not self.null.dof_varies(shares.records):
+        if not self.background.dof_varies(retention.records):
             return (excess > 1) & reliable
-        dof = self.null.model.dof
-        side = shares.records.sides[0]
-        lost = self.null.lost(shares)
-        one_phase = shares.one_phase(side)
-        most_lopsided = RetainedPower.lopsided_by(one_phase, lost.max(axis=1, keepdims=True))
+        dof = self.background.expected.dof
+        side = retention.records.input_gaps[0]
+        lost = self.background.ar1_gap_loss(retention)
+        phase_locking = retention.phase_locking(side)
+        most_lopsided = RetainedPower.noncircularity_from(phase_locking, lost.max(axis=1, keepdims=True))
         least, most = _ratio_bounds(self.level, dof, most_lopsided)
         passes = excess > least
         passes &= reliable
@@ -110,8 +110,10 @@ class PointwiseTest:
         unsure &= passes
 
         series, rows = np.divmod(np.flatnonzero(unsure), excess.shape[1])
-        nodes, fractions = shares.nodes_round(rows)
-        before, after = self.null.local_dof(RetainedPower.lopsided_by(one_phase[series, 0], lost[series, nodes]))
+        nodes, fractions = retention.bracketing_nodes(rows)
+        before, after = self.background.local_dof(
+            RetainedPower.noncircularity_from(phase_locking[series, 0], lost[series, nodes])
+        )
         own_dof = before + (after - before) * fractions
         passes[series, rows] = excess[series, rows] > _ratio(self.level, dof, own_dof)
         return passes
@@ -144,11 +146,11 @@ def _excess(parts: Sequence[np.ndarray], amplitudes: np.ndarray, left: np.ndarra
 
 def _ratio(level: float, plain_dof: float, dof: np.ndarray) -> np.ndarray:
     """The factor on the threshold for having fewer degrees of freedom."""
-    return tabulated_chi_square(level, dof) / chi_square(level, plain_dof)
+    return tabulated_chi_square_quantile(level, dof) / chi_square_quantile(level, plain_dof)
 
 
 def _ratio_bounds(level: float, plain_dof: float, most_lopsided: np.ndarray) -> np.ndarray:
-    """The least and the most of `_ratio`, for coefficients that are no more lopsided than this."""
+    """The least and the most of `_ratio`, for coefficients that are no more noncircularity than this."""
     steps = np.ceil(np.nan_to_num(most_lopsided, nan=1) * _LOPSIDED_STEPS).astype(int)
     return _bounds_table(level, plain_dof)[:, steps]
 
@@ -156,8 +158,8 @@ def _ratio_bounds(level: float, plain_dof: float, most_lopsided: np.ndarray) -> 
 @lru_cache(maxsize=16)
 def _bounds_table(level: float, plain_dof: float) -> np.ndarray:
     """`_ratio_bounds` at each step. The ratio rises at a high level, falls at a low one, and turns between."""
-    lopsided = np.linspace(0, 1, _LOPSIDED_STEPS + 1)
-    ratios = _ratio(level, plain_dof, plain_dof / (1 + lopsided**2))
+    noncircularity = np.linspace(0, 1, _LOPSIDED_STEPS + 1)
+    ratios = _ratio(level, plain_dof, plain_dof / (1 + noncircularity**2))
     least = np.minimum.accumulate(ratios) * (1 - _BOUND_MARGIN)
     most = np.maximum.accumulate(ratios) * (1 + _BOUND_MARGIN)
     return np.stack([least, most]).astype(np.float32)

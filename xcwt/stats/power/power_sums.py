@@ -14,7 +14,7 @@ from ...core.threads import serial_blas
 from ...core.tiles import as_block, as_series
 from ...core.transform import blank, clean_tiles
 from ..gaps.records import Records
-from ..gaps.retained_power import MAX_MISSING, reliable
+from ..gaps.retained_power import DEFAULT_MAX_MISSING, reliable
 
 # Positions along the last axis of a sum over time.
 _SUM = 0
@@ -23,7 +23,7 @@ _COUNT = 1
 _TILE_BYTES = 2**21
 
 
-def wide_power(coef: np.ndarray) -> np.ndarray:
+def double_precision_power(coef: np.ndarray) -> np.ndarray:
     """Return |coef|^2 in double precision, where the square of any value in single fits."""
     squares = np.square(coef.real, dtype=float)
     if coef.dtype.kind == "c":
@@ -35,7 +35,7 @@ def over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndar
     """Return the weighted sum of Re(coef), or of |coef|^2, in double precision. NaN counts as zero."""
     total = np.zeros_like(coef[0], dtype=float)
     for values, weight in zip(coef, weights, strict=True):
-        term = np.multiply(wide_power(values) if squared else values.real, weight, dtype=float)
+        term = np.multiply(double_precision_power(values) if squared else values.real, weight, dtype=float)
         np.add(total, term, out=total, where=~np.isnan(term))
     return total
 
@@ -44,7 +44,7 @@ def over_time(coef: np.ndarray, keep: np.ndarray) -> np.ndarray:
     """Return the sum of |coef|^2 where `keep` holds and it is not NaN, and their count, along a new last axis."""
     out = np.empty((*coef.shape[:-1], 2))
     for row, values, wanted in zip(out, coef, np.broadcast_to(keep, coef.shape), strict=True):
-        squares = wide_power(values)
+        squares = double_precision_power(values)
         wanted = wanted & ~np.isnan(squares)
         row[..., _SUM] = np.where(wanted, squares, 0).sum(axis=-1, dtype=float)
         row[..., _COUNT] = wanted.sum(axis=-1)
@@ -55,7 +55,7 @@ def entropy_sums(coef: np.ndarray) -> np.ndarray:
     """Return the sums over time of p and of p ln p, for p = |coef|^2, along a new last axis."""
     out = np.empty((*coef.shape[:-1], 2))
     for row, values in zip(out, coef, strict=True):
-        p = np.nan_to_num(wide_power(values))
+        p = np.nan_to_num(double_precision_power(values))
         row[..., 0] = p.sum(axis=-1)
         row[..., 1] = scipy.special.xlogy(p, p).sum(axis=-1)
     return out
@@ -84,7 +84,7 @@ def series_over_time(block: np.ndarray, spec: Spec, rows: range, reliable_only: 
         for batch, coef in tile.bank.stream(x, rows):
             keep = ~absent
             if records is not None:
-                keep = keep & reliable(spec.steps[batch], records, MAX_MISSING)
+                keep = keep & reliable(spec.steps[batch], records, DEFAULT_MAX_MISSING)
             out[within(rows, batch), tile.series] = over_time(coef, keep)
     return out.reshape(len(out), *block.shape[:-1], 2)
 

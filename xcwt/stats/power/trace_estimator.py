@@ -19,22 +19,22 @@ from ...core import autoregression, gaps
 from ...core.circle import Circle
 from ...core.spec import Spec
 from ...core.trends import divide_or_zero, dot
-from ..noise.models import red_spectrum
-from .power_sums import wide_power
+from ..noise.ar1 import ar1_spectrum
+from .power_sums import double_precision_power
 
 PROBES = 2
 _SEED = 0
 _LEAST_SCORE = 1e-6  # of the shocks' power. A smaller score is rounding: the gaps hide lag-1
 
 
-class Reading(NamedTuple):
+class TraceEstimate(NamedTuple):
     """What the probes give, for each series."""
 
-    spread: np.ndarray  # half the variance of the statistic, over its squared mean: 1 / dof
-    factor: np.ndarray  # its mean, over that under a bridge that suits the noise and a fit that is free
+    inverse_dof: np.ndarray  # half the variance of the statistic, over its squared mean: 1 / dof
+    mean_factor: np.ndarray  # its mean, over that under a bridge that suits the noise and a fit that is free
 
 
-class Probe:
+class Ar1TraceEstimator:
     """Noise with the gaps of some series. Arrays are (probe, series, row), on a circle, forwards in time."""
 
     def __init__(self, spec: Spec, absent: np.ndarray, lag1: np.ndarray, own_lag1: np.ndarray | None) -> None:
@@ -54,7 +54,7 @@ class Probe:
         self._decay = lag1[:, None] ** ((rows - self._previous - 1) % size + 1)
 
         omega = 2 * np.pi * scipy.fft.fftfreq(size)
-        self._noise = red_spectrum(lag1, omega)
+        self._noise = ar1_spectrum(lag1, omega)
         values = scipy.fft.ifft(scipy.fft.fft(_white(absent, size)) * np.sqrt(self._noise)).real
         values -= dot(values, self._present) / self._present.sum(axis=1, keepdims=True)
         self._suited = _bridged_spectrum(values, inner, lag1)
@@ -96,7 +96,7 @@ class Probe:
             vector = vector - direction * dot(direction, vector)
         return vector
 
-    def read(self, scales: Sequence[float], weights: np.ndarray, counted: np.ndarray) -> Reading:
+    def estimate(self, scales: Sequence[float], weights: np.ndarray, counted: np.ndarray) -> TraceEstimate:
         """Measure a sum of power over scales, with `weights` (series, scale), and over rows of the whole axis."""
         counted = self._padded(self._forwards(counted))
         power = np.zeros((PROBES, len(counted), 1))
@@ -105,11 +105,11 @@ class Probe:
         for scale, weight in zip(scales, weights.T[..., None], strict=True):
             response = self._circle.sample(partial(self._spec.mother.response, scale))
             coef = scipy.fft.ifft(self._suited * response) * counted
-            power += weight * wide_power(coef).sum(axis=-1, keepdims=True)
+            power += weight * double_precision_power(coef).sum(axis=-1, keepdims=True)
             filtered += scipy.fft.fft(coef) * (weight * response.conj())
             if self._own is not None:
                 own_coef = scipy.fft.ifft(self._own * response) * counted
-                own_power += weight * wide_power(own_coef).sum(axis=-1, keepdims=True)
+                own_power += weight * double_precision_power(own_coef).sum(axis=-1, keepdims=True)
         # The covariance of each value with the sum of these coefficients times their conjugates gives Az.
         covariance = scipy.fft.ifft(filtered * self._noise).real
         residual = self._unfitted(self._shocks(covariance)) + power * self._by_pairing
@@ -119,7 +119,7 @@ class Probe:
         squares = (residual**2).sum(axis=(0, 2)) - 2 / np.pi * (along_limit**2).sum(axis=(0, 2))
         shift = -2 / math.sqrt(np.pi) * along_limit.sum(axis=(0, 2))
         changed = total + shift if self._own is None else own_power.sum(axis=(0, 2))
-        return Reading(divide_or_zero(PROBES * squares, total**2), divide_or_zero(changed, total))
+        return TraceEstimate(divide_or_zero(PROBES * squares, total**2), divide_or_zero(changed, total))
 
 
 def _white(absent: np.ndarray, size: int) -> np.ndarray:

@@ -27,7 +27,7 @@ _FIRST_PERSISTENCES = 7  # and of so many persistences
 _TOLERANCE = 1e-3  # of the log-likelihood
 
 
-class Noise(NamedTuple):
+class Ar1WithError(NamedTuple):
     """The noise of each series. `persistence` is in median steps."""
 
     variance: np.ndarray
@@ -82,11 +82,11 @@ def _best(likelihood: _RestrictedLikelihood) -> tuple[float, float]:
 
 @serial_blas
 def fitted(block: np.ndarray, given: np.ndarray | None, times: np.ndarray, spec: Spec) -> np.ndarray:
-    """Return the fields of `Noise`, (..., field), of raw series. A `given` persistence leaves only the variance."""
+    """Return the fields of `Ar1WithError`, (..., field), of raw series. `given` fixes the persistence."""
     shape = block.shape[:-1] if given is None else np.broadcast_shapes(block.shape[:-1], given.shape)
     block = np.broadcast_to(block, (*shape, block.shape[-1]))
     known = None if given is None else np.broadcast_to(given, shape).ravel()
-    out = np.full((math.prod(shape), len(Noise._fields)), np.nan)
+    out = np.full((math.prod(shape), len(Ar1WithError._fields)), np.nan)
     for group in cleaned(block, times, spec):
         for row, values in zip(group.rows, group.values[group.samples.present].T, strict=True):
             out[row] = _of_one(group.samples.times, values, None if known is None else known[row], spec)
@@ -104,15 +104,15 @@ def _of_one(times: np.ndarray, values: np.ndarray, persistence: float | None, sp
     return likelihood(persistence, error_share)[1] * size**2, persistence, error_share
 
 
-def power_of_probes(probes: np.ndarray, times: np.ndarray, noise: Noise) -> np.ndarray:
+def power_of_probes(probes: np.ndarray, times: np.ndarray, noise: Ar1WithError) -> np.ndarray:
     """Return the mean of |probe . x|^2 over series x of this noise. `probes` are (sample, series)."""
     kept = np.exp(-np.diff(times, prepend=-np.inf)[:, None] / noise.persistence)
-    shocks = weights_of_shocks(probes.T.ravel(), kept.T.ravel()).reshape(probes.T.shape)
+    shocks = innovation_weights(probes.T.ravel(), kept.T.ravel()).reshape(probes.T.shape)
     red, white = (np.abs(shocks) ** 2).sum(axis=1), (np.abs(probes) ** 2).sum(axis=0)
     return np.asarray(noise.variance * ((1 - noise.error_share) * red + noise.error_share * white))
 
 
-def weights_of_shocks(weights: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def innovation_weights(weights: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return the complex weights of red noise's independent shocks, from those of its values.
 
     Each value keeps the share `kept` of the one before. Where that is 0, another series begins.

@@ -15,9 +15,9 @@ from ...core.uneven.fit import omega0_of, period_of
 from ...core.uneven.gaussian_sums import GaussianSums
 from ..coherence import partial_coherence
 from ..coherence.partial_coherence import PAIR, CoherenceForm
-from ..coherence.thresholds import Simulation, thresholds
+from ..coherence.thresholds import Simulation, ar1_thresholds
 from ..coherence.window import Window
-from .sets import Alike, Sets
+from .sets import SameSampling, Sets
 
 FIELDS = ("coherence", "phase", "allowance")
 _NODE_STEP = 0.5  # in scales: products of fits vary so slowly that a sum over such nodes is their integral
@@ -70,7 +70,9 @@ def coherence(
     return out.reshape(*sets.shape, *out.shape[1:])
 
 
-def _in_time(sets: Sets, alike: Alike, grid: np.ndarray, scale: float, window: Window) -> tuple[np.ndarray, np.ndarray]:
+def _in_time(
+    sets: Sets, alike: SameSampling, grid: np.ndarray, scale: float, window: Window
+) -> tuple[np.ndarray, np.ndarray]:
     """The products at one scale, smoothed in time, (product, set, time); and the window's share that is valid."""
     deviation = window.deviation(scale)
     nodes = sets.nodes(_NODE_STEP * min(scale, deviation))
@@ -87,7 +89,7 @@ def _widened(scale: float, window: Window) -> float:
     return math.hypot(window.deviation(scale), scale / math.sqrt(2))
 
 
-def _lumpiness(alike: Alike, grid: np.ndarray, scale: float, window: Window, omega0: float) -> np.ndarray:
+def _lumpiness(alike: SameSampling, grid: np.ndarray, scale: float, window: Window, omega0: float) -> np.ndarray:
     """The sum of the samples' squared shares in the power of white noise, beyond that of samples of equal weight.
 
     It is the geometric mean of the two lumpiest inputs', since it takes two to be coherent by chance.
@@ -103,7 +105,7 @@ def _lumpiness(alike: Alike, grid: np.ndarray, scale: float, window: Window, ome
     return np.asarray(np.sqrt(np.sort(of_inputs, axis=0)[-2:].prod(axis=0)))
 
 
-def _inside(alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
+def _inside(alike: SameSampling, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
     """The share of the window that lies in every record."""
     start = max(group.samples.distinct[0] for group in alike.groups)
     stop = min(group.samples.distinct[-1] for group in alike.groups)
@@ -114,4 +116,4 @@ def _inside(alike: Alike, grid: np.ndarray, scale: float, window: Window) -> np.
 def threshold(allowance: np.ndarray, simulation: Simulation) -> np.ndarray:
     """Return the coherence that unrelated records pass."""
     lag1 = np.array(_LAG1)
-    return np.asarray(1 - (1 - thresholds(lag1, lag1, (_SCALE,), simulation)[0]) ** allowance)
+    return np.asarray(1 - (1 - ar1_thresholds(lag1, lag1, (_SCALE,), simulation)[0]) ** allowance)

@@ -12,7 +12,8 @@ from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.uneven.fit import energy_factor, omega0_of
 from ...core.uneven.samples import Samples, alike, groups_of
-from .ar1_with_error import Noise
+from ..noise.ar1 import ar1_spectrum
+from .ar1_with_error import Ar1WithError
 from .fit_weights import FitWeights
 
 OF_A_MEAN = ("expected", "dof", "leaked")  # the last is the part of the first that comes from other periods
@@ -28,7 +29,7 @@ _TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Setting:
+class FitGeometry:
     """The stamps, the times and the scales of a test."""
 
     times: np.ndarray
@@ -43,42 +44,44 @@ class Setting:
 
 def _flattened(
     block: np.ndarray, parameters: tuple[np.ndarray, ...], shape: tuple[int, ...]
-) -> tuple[np.ndarray, Noise]:
+) -> tuple[np.ndarray, Ar1WithError]:
     series = np.broadcast_to(block, (*shape, block.shape[-1])).reshape(-1, block.shape[-1])
-    noise = Noise(*(np.broadcast_to(one, shape).ravel().astype(float) for one in parameters))
+    noise = Ar1WithError(*(np.broadcast_to(one, shape).ravel().astype(float) for one in parameters))
     return np.where(np.isnan(sum(noise))[:, None], np.nan, series), noise
 
 
-def _groups(series: np.ndarray, noise: Noise, times: np.ndarray) -> Iterator[tuple[np.ndarray, Samples, Noise]]:
+def _groups(
+    series: np.ndarray, noise: Ar1WithError, times: np.ndarray
+) -> Iterator[tuple[np.ndarray, Samples, Ar1WithError]]:
     for rows, samples in groups_of(series, times):
-        yield rows, samples, Noise(*(one[rows] for one in noise))
+        yield rows, samples, Ar1WithError(*(one[rows] for one in noise))
 
 
-def power_of_noise(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Noise) -> np.ndarray:
+def power_of_noise(
+    samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Ar1WithError
+) -> np.ndarray:
     """Return the mean squared amplitude, (series, centre), of the noise of series with the same samples."""
     return _by_nodes(_power_at, samples, centres, scale, omega0, noise) * noise.variance[:, None]
 
 
-def power_if_even(scale: float, omega0: float, noise: Noise) -> np.ndarray:
+def power_if_even(scale: float, omega0: float, noise: Ar1WithError) -> np.ndarray:
     """Return the mean squared amplitude of each series' noise on even samples, a median step apart.
 
     What `power_of_noise` has beyond this has leaked in from other periods, through rough sampling.
     """
     offsets, weights = np.polynomial.hermite.hermgauss(_SPECTRUM_NODES)
-    kept = np.exp(-1 / noise.persistence)[:, None]
-    omega = (omega0 + offsets) / scale
-    red = (1 - kept**2) / ((1 - kept) ** 2 + 4 * kept * np.sin(omega / 2) ** 2) @ weights / weights.sum()
+    red = ar1_spectrum(np.exp(-1 / noise.persistence), (omega0 + offsets) / scale) @ weights / weights.sum()
     spectrum = noise.variance * ((1 - noise.error_share) * red + noise.error_share)
     return np.asarray(spectrum / energy_factor(scale) ** 2)
 
 
 def _by_nodes(
-    function: Callable[[FitWeights, Noise], np.ndarray],
+    function: Callable[[FitWeights, Ar1WithError], np.ndarray],
     samples: Samples,
     centres: np.ndarray,
     scale: float,
     omega0: float,
-    noise: Noise,
+    noise: Ar1WithError,
 ) -> np.ndarray:
     """A positive function of the kernels, (series, centre); from nodes in time, if those are fewer."""
     places = centres / (_TIME_NODES * scale)
@@ -96,21 +99,21 @@ def _by_nodes(
     return np.asarray(np.exp(logarithms[:, below] + (places % 1) * (logarithms[:, above] - logarithms[:, below])))
 
 
-def _power_at(kernels: FitWeights, noise: Noise) -> np.ndarray:
+def _power_at(kernels: FitWeights, noise: Ar1WithError) -> np.ndarray:
     """That of noise with a variance of 1."""
     place = np.log(noise.persistence) / _PERSISTENCE_NODES
     nodes = np.union1d(np.floor(place), np.ceil(place))
     weights = np.maximum(1 - np.abs(place[:, None] - nodes), 0)
-    shocks = (kernels.of_shocks(math.exp(node * _PERSISTENCE_NODES), from_the_start=True) for node in nodes)
+    shocks = (kernels.of_innovations(math.exp(node * _PERSISTENCE_NODES), from_the_start=True) for node in nodes)
     red = np.exp(weights @ np.log([kernels.power(one) + _TINY for one in shocks]))
     share = noise.error_share[:, None]
     return np.asarray((1 - share) * red + share * kernels.power(kernels.weights))
 
 
-def _lopsidedness_at(kernels: FitWeights, noise: Noise) -> np.ndarray:
+def _lopsidedness_at(kernels: FitWeights, noise: Ar1WithError) -> np.ndarray:
     """|<Z^2>| / <|Z|^2>: 0 if the noise gives every phase equally often, and 1 if only one and its opposite."""
     nodes, which = np.unique(np.rint(np.log(noise.persistence) / _NODES_FOR_DOF), return_inverse=True)
-    shocks = [kernels.of_shocks(math.exp(node * _NODES_FOR_DOF), from_the_start=True) for node in nodes]
+    shocks = [kernels.of_innovations(math.exp(node * _NODES_FOR_DOF), from_the_start=True) for node in nodes]
     share = noise.error_share[:, None]
     square, power = (
         (1 - share) * np.array([mean(one) for one in shocks])[which] + share * mean(kernels.weights)
@@ -119,16 +122,16 @@ def _lopsidedness_at(kernels: FitWeights, noise: Noise) -> np.ndarray:
     return np.asarray(np.abs(square) / (power + _TINY))
 
 
-def _to_norm(setting: Setting) -> np.ndarray:
+def _to_norm(setting: FitGeometry) -> np.ndarray:
     """The power in the result's norm, over the squared amplitude."""
     return np.asarray((setting.spec.gains[setting.rows] * [energy_factor(scale) for scale in setting.scales]) ** 2)
 
 
 def _cube(
-    function: Callable[[FitWeights, Noise], np.ndarray],
+    function: Callable[[FitWeights, Ar1WithError], np.ndarray],
     block: np.ndarray,
     parameters: tuple[np.ndarray, ...],
-    setting: Setting,
+    setting: FitGeometry,
 ) -> np.ndarray:
     shape = np.broadcast_shapes(block.shape[:-1], *(one.shape for one in parameters))
     series, noise = _flattened(block, parameters, shape)
@@ -140,28 +143,28 @@ def _cube(
 
 
 @serial_blas
-def mean_power(block: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
-    """Return the power that is expected of each series' noise, (..., scale, time). `parameters` are a `Noise`."""
+def mean_power(block: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
+    """Return the power that is expected of each series' noise, (..., scale, time)."""
     power = _cube(_power_at, block, parameters, setting)
-    power *= Noise(*parameters).variance[..., None, None] * _to_norm(setting)[:, None]
+    power *= Ar1WithError(*parameters).variance[..., None, None] * _to_norm(setting)[:, None]
     return power
 
 
 @serial_blas
-def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
+def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
     """Return those of a sum over scales at each time. Its terms have these `means`, (..., time, scale).
 
-    Uneven samples let slow changes leak into every scale at once. Such a part is lopsided, and all the scales share it.
+    Uneven samples let slow changes leak into every scale at once. That part is noncircular, and shared.
     """
-    lopsided = _cube(_lopsidedness_at, block, parameters, setting).swapaxes(-1, -2)
+    noncircularity = _cube(_lopsidedness_at, block, parameters, setting).swapaxes(-1, -2)
     shares, correlation = _shares(means), correlation_of_power(setting.scales, omega0_of(setting.spec))
-    leaked = shares * lopsided
+    leaked = shares * noncircularity
     spread = ((shares @ correlation) * shares).sum(axis=-1) + ((leaked @ (2 - correlation)) * leaked).sum(axis=-1)
     return np.asarray(2 / spread)
 
 
 @serial_blas
-def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, setting: Setting) -> np.ndarray:
+def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
     """Return `OF_A_MEAN` of power over the times `counted`, (..., scale, field)."""
     shape = np.broadcast_shapes(block.shape[:-1], counted.shape[:-2], *(one.shape for one in parameters))
     series, noise = _flattened(block, parameters, shape)
@@ -173,7 +176,7 @@ def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, s
             for some in alike(counted[rows, j]):
                 centres = setting.grid[counted[rows[some[0]], j]]
                 if centres.size:
-                    own = Noise(*(one[some] for one in of_group))
+                    own = Ar1WithError(*(one[some] for one in of_group))
                     expected = power_of_noise(samples, centres, scale, omega0, own).mean(axis=1)
                     leaked = np.maximum(expected - power_if_even(scale, omega0, own), 0)
                     dof = _dof_of_mean(samples, centres, scale, omega0, own)
@@ -181,7 +184,7 @@ def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, s
     return out.reshape(*shape, *out.shape[1:])
 
 
-def _dof_of_mean(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Noise) -> np.ndarray:
+def _dof_of_mean(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Ar1WithError) -> np.ndarray:
     """(tr G)^2 / tr G^2, where G is the covariance of the fits. Fits a scale apart stand for those between them."""
     _, bins, counts = np.unique(np.floor(centres / scale), return_inverse=True, return_counts=True)
     kernels = FitWeights(samples, np.bincount(bins, centres) / counts, scale, omega0)
@@ -190,7 +193,7 @@ def _dof_of_mean(samples: Samples, centres: np.ndarray, scale: float, omega0: fl
     nodes = np.rint(np.log(noise.persistence) / _NODES_FOR_DOF)
     dof = np.empty(nodes.size)
     for node in np.unique(nodes):
-        red = kernels.covariance(kernels.of_shocks(math.exp(node * _NODES_FOR_DOF), from_the_start=False))
+        red = kernels.covariance(kernels.of_innovations(math.exp(node * _NODES_FOR_DOF), from_the_start=False))
         share = noise.error_share[nodes == node]
         trace = (1 - share) * (weights @ red.diagonal()) + share * (weights @ white.diagonal())
         of_red, of_both, of_white = (
@@ -213,7 +216,7 @@ def _shares(means: np.ndarray) -> np.ndarray:
     return np.asarray((means + _TINY) / (means + _TINY).sum(axis=-1, keepdims=True))
 
 
-def dof_of_band_mean(means: np.ndarray, dof: np.ndarray, setting: Setting) -> np.ndarray:
+def dof_of_band_mean(means: np.ndarray, dof: np.ndarray, setting: FitGeometry) -> np.ndarray:
     """Return the degrees of freedom of a sum of means over time, from those of its terms, (..., scale)."""
     deviations = _shares(means) / np.sqrt(dof)
     correlation = correlation_of_power(setting.scales, omega0_of(setting.spec))

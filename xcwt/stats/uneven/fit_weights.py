@@ -7,7 +7,7 @@ import scipy.sparse
 
 from ...core.uneven.fit import period_of
 from ...core.uneven.samples import Samples, members
-from .ar1_with_error import weights_of_shocks
+from .ar1_with_error import innovation_weights
 
 _REACH = 4.5  # scales: a sample further off has 4e-5 of the weight
 # Beside the times at which the fit is valid, a kernel must only stay finite, so that one can interpolate.
@@ -42,11 +42,11 @@ class FitWeights:
             sums[self._centre[self._starts]] = np.add.reduceat(values, self._starts)
         return sums
 
-    def of_shocks(self, persistence: float, from_the_start: bool) -> np.ndarray:
+    def of_innovations(self, persistence: float, from_the_start: bool) -> np.ndarray:
         """Return the weights of red noise's shocks. `from_the_start` lumps all the earlier ones into the first."""
         kept = np.exp(-self._steps / persistence)[self._sample]
         within = np.where(self._is_first, 0, kept)
-        weights = weights_of_shocks(self.weights, within) if within.size else self.weights
+        weights = innovation_weights(self.weights, within) if within.size else self.weights
         if not from_the_start:  # so that a column is the same shock in every kernel
             weights[self._starts] *= np.sqrt(1 - kept[self._starts] ** 2)
         return weights

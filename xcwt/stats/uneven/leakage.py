@@ -7,17 +7,17 @@ import numpy as np
 from ...core import checks
 from ...core.trends import divide_or_zero
 from ..pooled.inference import Estimates
-from .sets import Alike
+from .sets import SameSampling
 
 _DECIMALS = 6  # of a step: stamps that agree so far are the same
 _SURELY_RELATED = 4  # standard errors of a correlation
 _NOTABLE = 0.25  # of the threshold: a false coherence of this size about triples the test's rate
 
 
-class Leaks:
+class Leakage:
     """Those of some sets: a, b and any controls."""
 
-    def __init__(self, alike: Alike) -> None:
+    def __init__(self, alike: SameSampling) -> None:
         self._alike = alike
         self._stamps = [group.samples.times.round(_DECIMALS) for group in alike.groups]
         self._shared = [self._share_of_stamps(place) for place in range(len(alike.groups))]

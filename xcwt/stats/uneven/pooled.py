@@ -16,13 +16,13 @@ from ...core.trends import divide_or_zero
 from ...core.uneven.fit import omega0_of
 from ..coherence import partial_coherence
 from ..coherence.partial_coherence import CoherenceForm
-from ..gaps.retained_power import MOST_MISSING
-from ..pooled.estimate import Pooling
+from ..gaps.retained_power import CALIBRATED_MAX_MISSING
+from ..pooled.estimate import PoolingOptions
 from ..pooled.inference import Estimates, Sums, estimates
-from .ar1_with_error import Noise, fitted, power_of_probes
+from .ar1_with_error import Ar1WithError, fitted, power_of_probes
 from .expected_power import power_if_even, power_of_noise
-from .leakage import Leaks
-from .sets import Alike, Sets
+from .leakage import Leakage
+from .sets import SameSampling, Sets
 
 _NODE_STEP = 0.5  # in scales
 _WIDEST_SHIFT = 2  # radians a scale: the wavelet passes little further from its own frequency
@@ -33,16 +33,18 @@ _VALUES_AT_ONCE = 2**20
 
 
 @serial_blas
-def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, pooling: Pooling) -> np.ndarray:
+def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, pooling: PoolingOptions) -> np.ndarray:
     """Return the fields of `Estimates`, (..., field, pool), of raw a, b and controls that broadcast."""
     spec = pooling.spec
     sets = Sets(blocks, times, span, spec)
     of_inputs = [fitted(block, None, stamps, spec) for block, stamps in zip(blocks, times, strict=True)]
-    of_sets = [np.broadcast_to(one, (*sets.shape, len(Noise._fields))).reshape(sets.size, -1) for one in of_inputs]
+    of_sets = [
+        np.broadcast_to(one, (*sets.shape, len(Ar1WithError._fields))).reshape(sets.size, -1) for one in of_inputs
+    ]
     sums = np.full((len(Sums._fields), pooling.pools, sets.size), np.nan)
     for alike in sets.batches(_VALUES_AT_ONCE // (len(blocks) * max(spec.length, *map(len, times)))):
-        noises = [Noise(*np.nan_to_num(one[alike.numbers], nan=1).T) for one in of_sets]
-        leaks = Leaks(alike)
+        noises = [Ar1WithError(*np.nan_to_num(one[alike.numbers], nan=1).T) for one in of_sets]
+        leaks = Leakage(alike)
         for number, scales in enumerate([spec.steps] if pooling.over_band else spec.steps[:, None]):
             pool = _Pool(sets, alike, noises, omega0_of(spec))
             has_times = [pool.add(scale) for scale in scales]
@@ -62,7 +64,7 @@ def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, poolin
 class _Pool:
     """The sums of some sets over the times at which all their inputs are reliable."""
 
-    def __init__(self, sets: Sets, alike: Alike, noises: Sequence[Noise], omega0: float) -> None:
+    def __init__(self, sets: Sets, alike: SameSampling, noises: Sequence[Ar1WithError], omega0: float) -> None:
         self._sets, self._alike, self._noises, self._omega0 = sets, alike, noises, omega0
         inputs, count = len(alike.groups), alike.numbers.size
         self._of_b = alike.groups[1].samples
@@ -77,7 +79,7 @@ class _Pool:
         nodes = self._sets.nodes(_NODE_STEP * scale)
         step = nodes[1] - nodes[0]
         fits = self._sets.fits(self._alike, nodes, scale)
-        counted = np.all([fit.unsampled < MOST_MISSING for fit in fits], axis=0)
+        counted = np.all([fit.unsampled < CALIBRATED_MAX_MISSING for fit in fits], axis=0)
         if not counted.any():
             return False
         amplitudes = np.array(self._alike.amplitudes(fits)) * counted[:, None]

@@ -14,7 +14,7 @@ from ...core.uneven.transform import SeriesGroup, cleaned
 
 
 @dataclass(frozen=True)
-class Alike:
+class SameSampling:
     """Sets in which each input has the same samples."""
 
     numbers: np.ndarray  # of the sets
@@ -48,7 +48,7 @@ class Sets:
             places[0, group.rows], places[1, group.rows] = number, np.arange(group.rows.size)
         return np.array([np.broadcast_to(one.reshape(block.shape[:-1]), self.shape).ravel() for one in places])
 
-    def batches(self, most: int) -> Iterator[Alike]:
+    def batches(self, most: int) -> Iterator[SameSampling]:
         """Yield the sets that have values, at most so many at a time."""
         keys, which = np.unique(self._group_of, axis=1, return_inverse=True)
         for number, key in enumerate(keys.T):
@@ -56,14 +56,14 @@ class Sets:
                 members = np.flatnonzero(which.ravel() == number)
                 groups = [groups[place] for groups, place in zip(self._groups, key, strict=True)]
                 for numbers in np.array_split(members, math.ceil(members.size / max(most, 1))):
-                    yield Alike(numbers, groups, list(self._column_of[:, numbers]))
+                    yield SameSampling(numbers, groups, list(self._column_of[:, numbers]))
 
     def nodes(self, widest: float) -> np.ndarray:
         """Return the middles of equal parts of the common span, none longer than `widest`."""
         count = max(math.ceil(self._span / widest), 2)
         return (np.arange(count) + 0.5) * (self._span / count)
 
-    def fits(self, alike: Alike, nodes: np.ndarray, scale: float) -> list[LocalFit]:
+    def fits(self, alike: SameSampling, nodes: np.ndarray, scale: float) -> list[LocalFit]:
         """Return each input's fit at some times."""
         carriers = (Carrier(times, nodes, scale, self._omega0) for times in self._times)
         return [LocalFit(carrier, group.samples) for carrier, group in zip(carriers, alike.groups, strict=True)]
