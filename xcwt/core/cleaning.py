@@ -1,6 +1,8 @@
-"""From raw series to ones that can be filtered: trend and cycles go, and gaps are bridged.
+"""Preprocessing before the transform: detrending, removal of mean cycles, and filling of gaps.
 
-Arrays are (series, time).
+    filtered series = raw - trend - mean cycles, with inner gaps interpolated and zeros outside the record
+
+`trends`, `seasons` and `autoregression` give the methods. Arrays are (series, time).
 """
 
 from __future__ import annotations
@@ -17,18 +19,18 @@ from .trends import divide_or_zero, dot, remove_trend
 
 
 class Moments(NamedTuple):
-    """What red noise takes from each series."""
+    """The sample statistics of each series that define its red-noise null hypothesis."""
 
     variance: np.ndarray
-    lag1: np.ndarray  # the correlation of neighbouring values
-    # The mean square of the steps that the boundary makes at the record's two ends, over the variance. It is 1 on
-    # average. On a smooth record those steps can have more power at short periods than the record itself.
+    lag1: np.ndarray  # the lag-1 autocorrelation, a
+    # (first^2 + last^2) / (2 variance), or (last - first)^2 / (2 variance) under "periodic"; 1 on average. It measures
+    # the jumps at the record's ends, which can have more power at short periods than a smooth record itself.
     edge_ratio: np.ndarray
-    offset: np.ndarray  # the size of the mean that was left in, in its standard errors on such noise
+    offset: np.ndarray  # |mean left in| / its standard error, which is sqrt(variance (1 + a) / (1 - a) / n)
 
 
 class Clean:
-    """Detrended series with inner gaps bridged, and zeros outside their records. Each has at least one value."""
+    """Detrended series with inner gaps filled, and zeros outside their records. Each series needs a value."""
 
     def __init__(self, raw: np.ndarray, spec: Spec) -> None:
         self._spec = spec
@@ -41,14 +43,14 @@ class Clean:
         else:
             self.trend = remove_trend(self.values, self.missing, spec.detrend)  # broadcasts against the values
         self._gaps = None if self.missing is None else gaps.inner_gaps(missing, spec.circular)
-        self._anomalies, self._mean = self._less_mean()
+        self._anomalies, self._mean = self._anomalies_and_mean()
         if self._gaps is not None and self._gaps.series.size:
             self._bridge(self._gaps)
             if spec.cycles:
                 season_checks.warn_of_noisy_fit(missing, self._lag1, spec.cycles)
 
-    def _less_mean(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values less their mean, with zeros where they are missing; and that mean, which detrending makes 0."""
+    def _anomalies_and_mean(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values minus their mean, with zeros where missing; and the mean, which is 0 after detrending."""
         if self._spec.detrend is not None:
             return self.values if self.missing is None else self.values.copy(), np.zeros(len(self.values))
         anomalies = self.values.copy()
@@ -71,8 +73,8 @@ class Clean:
         count = x.shape[1] if self.missing is None else (~self.missing).sum(axis=1)
         variance = dot(x, x)[:, 0] / count
         first, last = self._end_values()
-        squared_steps = (last - first) ** 2 if self._spec.boundary == "periodic" else first**2 + last**2
-        edge_ratio = divide_or_zero(squared_steps, 2 * variance)
+        squared_jumps = (last - first) ** 2 if self._spec.boundary == "periodic" else first**2 + last**2
+        edge_ratio = divide_or_zero(squared_jumps, 2 * variance)
         standard_error = np.sqrt(variance * (1 + self._lag1) / (1 - self._lag1) / count)
         return Moments(variance, self._lag1, edge_ratio, divide_or_zero(np.abs(self._mean), standard_error))
 

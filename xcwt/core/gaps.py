@@ -1,4 +1,7 @@
-"""Where values are missing: each series' own record, and the gaps inside it. Arrays are (series, time)."""
+"""The pattern of missing values. Arrays are (series, time).
+
+A series' record runs from its first value to its last. An inner gap is a run of missing values inside the record.
+"""
 
 from __future__ import annotations
 
@@ -22,14 +25,14 @@ class Runs(NamedTuple):
     length: np.ndarray
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
-        """For every row of every run: which run it is in, and how many rows after that run's start it lies."""
+        """Return, for every row of every run, the index of the run and the row's offset from the run's start."""
         run = np.repeat(np.arange(self.length.size), self.length)
         rows_in_earlier_runs = np.cumsum(self.length) - self.length
         return run, np.arange(run.size) - rows_in_earlier_runs[run]
 
 
 def span(missing: np.ndarray, circular: bool = False) -> Span:
-    """Return where each series' own record starts and stops. A circle has no ends, so there it is the whole axis."""
+    """Return where each series' record starts and stops. On a circular axis, a record is the whole axis."""
     empty = missing.all(axis=-1)
     if circular:
         return Span(np.zeros(empty.shape, int), np.where(empty, 0, missing.shape[-1]))
@@ -67,7 +70,7 @@ def inner_gaps(missing: np.ndarray, circular: bool = False) -> Runs:
 
 
 def constant_rows(series: np.ndarray) -> np.ndarray:
-    """Return, for each value, how many are in its run of equal values, which gaps do not end; 0 if it is alone."""
+    """Return the length of the run of equal values that each value is in, skipping gaps; 0 for a run of one."""
     present = np.isfinite(series)
     values = series[present]  # all the series, end to end
     starts_run = np.append(True, values[1:] != values[:-1])[: values.size]

@@ -1,4 +1,7 @@
-"""The trend of each series, fitted to the values present. Arrays are (series, time)."""
+"""Detrending by ordinary least squares on the values present. Arrays are (series, time).
+
+The trend is the sum of q (q . x) over an orthonormal basis: the constant and, for "linear", the centred time.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ def divide_or_zero(values: np.ndarray, norm: np.ndarray) -> np.ndarray:
 
 
 def trend_basis(missing: np.ndarray, detrend: str | None) -> list[np.ndarray]:
-    """Return curves that span the trend, orthonormal over the values present in each series."""
+    """Return the basis functions of the trend, orthonormal over the values present in each series."""
     if detrend is None:
         return []
     present = ~missing
@@ -32,10 +35,13 @@ def trend_basis(missing: np.ndarray, detrend: str | None) -> list[np.ndarray]:
 
 
 def remove_trend(x: np.ndarray, missing: np.ndarray | None, detrend: str | None) -> np.ndarray:
-    """Take the trend out of `x` in place, leaving zeros where values are missing. Return it; it broadcasts."""
+    """Subtract the trend from `x` in place, and return the trend in a shape that broadcasts against `x`.
+
+    Missing values become zero.
+    """
     offset = np.zeros((len(x), 1))
     if detrend is not None:
-        # Taking out one of its own values first makes a constant series exactly zero.
+        # Subtracting the series' first value beforehand makes a constant series exactly zero.
         first = np.zeros(len(x), int) if missing is None else missing.argmin(axis=1)
         offset = np.take_along_axis(x, first[:, None], axis=1)
         x -= offset

@@ -1,6 +1,12 @@
-"""A vector u + iv as two real series along its principal axes, and their transforms as its two senses of rotation.
+"""Rotary wavelet analysis of a vector series u + iv, computed along the vector's principal axes.
 
-Each axis is bridged by its own AR(1) fit, so nothing depends on the direction in which u was measured.
+    W+ = (Wu + i Wv) / K, counterclockwise        W- = (Wu - i Wv) / K, clockwise
+
+Wu and Wv are the transforms of the components, and K is `sense_divisor`. W+ and W- are called the two senses. They
+are the wavelet form (Lilly & Gascard 2006) of the rotary spectra of Gonella (1972).
+
+Gaps are filled along each principal axis by that axis' own AR(1) fit, which makes the result independent of the
+direction in which u was measured.
 """
 
 from __future__ import annotations
@@ -19,7 +25,11 @@ from .trends import divide_or_zero, remove_trend
 
 
 def sense_divisor(norm: Norm) -> float:
-    """Return K of the senses (Wu ± iWv) / K: a circle then reads its radius, or the powers add up to u's and v's."""
+    """Return K in the senses (Wu ± iWv) / K.
+
+    Under norm="amplitude" K = 2, and circular motion gives its radius. Otherwise K = sqrt(2), and the powers of the
+    two senses add up to the powers of u and v.
+    """
     return 2.0 if norm == "amplitude" else math.sqrt(2)
 
 
@@ -38,7 +48,7 @@ def principal_angle(block: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _anomalies(component: np.ndarray, missing: np.ndarray, spec: Spec) -> np.ndarray:
-    """What the noise is fitted to, with zeros where values are missing."""
+    """A component minus its mean or trend and any mean cycles, with zeros where values are missing."""
     values = np.where(missing, np.nan, component).astype(float, order="C")
     if spec.cycles:
         remove_cycles(values, missing, spec)
@@ -48,28 +58,32 @@ def _anomalies(component: np.ndarray, missing: np.ndarray, spec: Spec) -> np.nda
 
 
 def _polarisation(z: np.ndarray) -> np.ndarray:
-    """Its modulus is 1 for motion along a line and 0 if no direction is preferred; its angle is twice the line's."""
-    z = z * divide_or_zero(np.ones(1), np.abs(z).max(axis=1, keepdims=True, initial=0))  # so that squares fit
+    """The complex degree of linear polarisation, P = sum(z^2) / sum(|z|^2).
+
+    |P| is 1 for motion along a line and 0 for isotropic motion, and arg(P) is twice the direction of the line.
+    """
+    z = z * divide_or_zero(np.ones(1), np.abs(z).max(axis=1, keepdims=True, initial=0))  # against overflow
     return (z**2).sum(axis=1) * divide_or_zero(np.ones(1), (np.abs(z) ** 2).sum(axis=1))
 
 
 def _major_axis(anomalies: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Of the two axes along which the values and their steps are least correlated, the one with more variance.
+    """The direction of the major axis, from 0 to pi.
 
-    The values alone cannot find the axes of noise that differs between them in colour but not in variance.
+    The two axes jointly decorrelate the values and their first differences, and the major one has more variance. The
+    values alone cannot identify axes along which the noise has equal variances but different autocorrelations.
     """
     are_neighbours = ~missing[:, 1:] & ~missing[:, :-1]
-    of_values = _polarisation(anomalies)
-    of_steps = _polarisation(np.diff(anomalies) * are_neighbours)
-    # The squares are the same for either axis, so the two agree even if the steps are larger along the minor one.
-    either_axis = np.angle(of_values**2 + of_steps**2) / 4
-    is_minor = (of_values * np.exp(-2j * either_axis)).real < 0
+    value_polarisation = _polarisation(anomalies)
+    difference_polarisation = _polarisation(np.diff(anomalies) * are_neighbours)
+    # P^2 is the same for either axis, so the two terms agree even if the differences are larger along the minor one.
+    either_axis = np.angle(value_polarisation**2 + difference_polarisation**2) / 4
+    is_minor = (value_polarisation * np.exp(-2j * either_axis)).real < 0
     return (either_axis + np.where(is_minor, np.pi / 2, 0)) % np.pi
 
 
 @serial_blas
 def red_and_white(axes: np.ndarray, lag1: np.ndarray, spec: Spec) -> np.ndarray:
-    """Return `measurement_error.split` of raw series, as (..., part)."""
+    """Return the AR(1) and white parts of the noise in raw series, (..., part); see `measurement_error.split`."""
     series = as_series(axes, spec)
     missing = ~np.isfinite(series)
     lag1 = lag1.reshape(-1)
@@ -82,7 +96,7 @@ def red_and_white(axes: np.ndarray, lag1: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def along_axes(block: np.ndarray, angle: np.ndarray) -> np.ndarray:
-    """Return the parts along the major and the minor axis, (2, ..., time), in double precision."""
+    """Return the components along the major and the minor axis, (2, ..., time), in double precision."""
     present = np.isfinite(block)
     u = np.where(present, block.real, np.nan).astype(float)
     v = np.where(present, block.imag, np.nan).astype(float)
@@ -92,24 +106,24 @@ def along_axes(block: np.ndarray, angle: np.ndarray) -> np.ndarray:
 
 
 def from_axes(parts: np.ndarray, angle: np.ndarray) -> np.ndarray:
-    """Undo `along_axes`, in the precision of the parts."""
+    """Return u + iv from the components along the axes, in their precision: the inverse of `along_axes`."""
     major, minor = parts
     vector = (major + 1j * minor) * np.exp(1j * angle)[..., None]
     return vector.astype(np.result_type(parts, np.complex64))
 
 
 def as_senses(coef: np.ndarray, angle: np.ndarray, norm: Norm, in_place: bool = False) -> np.ndarray:
-    """Turn the axes' coefficients, (scale, 2, ..., time), into the counterclockwise and the clockwise ones.
+    """Return the counterclockwise and clockwise coefficients from the two axes' coefficients, (scale, 2, ..., time).
 
-    Those are the transforms of u + iv and of its conjugate, over `sense_divisor` (Lilly & Gascard 2006).
+    The senses are the transforms of u + iv and of u - iv, divided by `sense_divisor`.
     """
     out = coef if in_place else np.empty_like(coef)
-    turn = np.exp(1j * angle)[..., None] / sense_divisor(norm)
-    turn = turn.astype(coef.dtype)
+    rotation = np.exp(1j * angle)[..., None] / sense_divisor(norm)
+    rotation = rotation.astype(coef.dtype)
     for senses, (major, minor) in zip(out, coef, strict=True):
-        across = 1j * minor
-        counterclockwise = (major + across) * turn
-        clockwise = (major - across) * turn.conj()
+        quadrature = 1j * minor
+        counterclockwise = (major + quadrature) * rotation
+        clockwise = (major - quadrature) * rotation.conj()
         senses[0] = counterclockwise
         senses[1] = clockwise
     return out

@@ -1,1 +1,1 @@
-"""The local fit that transforms records with uneven stamps. Times are in median steps, and rise."""
+"""The weighted wavelet Z-transform (WWZ) of unevenly sampled records. Times rise, and count median steps."""

@@ -1,4 +1,4 @@
-"""The samples that a series has, and the share of time that each of them stands for."""
+"""The sampling times of an uneven series: their quadrature weights, and the stretches that are undersampled."""
 
 from __future__ import annotations
 
@@ -9,21 +9,21 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-FEWEST_STAMPS = 3  # distinct ones: a constant, a cosine and a sine are fitted
+FEWEST_STAMPS = 3  # distinct times, since a constant, a cosine and a sine are fitted
 _EFOLDING = math.sqrt(2)  # of a Morlet wavelet, in scales
 _ENERGY_REACH = 5  # scales: the wavelet has 2e-12 of its energy beyond
 _ROUNDING = 1e-9  # relative: a step of just half a period is not a longer one
 
 
 class Samples:
-    """Those of the stamps `all_times` at which some series have values."""
+    """The times at which a group of series has values: `all_times[present]`."""
 
     def __init__(self, all_times: np.ndarray, present: np.ndarray) -> None:
         self.all_times, self.present = all_times, present
         self.times = all_times[present]
         is_new = np.diff(self.times, prepend=-np.inf) > 0
         self.distinct = self.times[is_new]
-        self._which = np.cumsum(is_new) - 1
+        self._distinct_index = np.cumsum(is_new) - 1
 
     @property
     def are_enough(self) -> bool:
@@ -31,25 +31,31 @@ class Samples:
 
     @cached_property
     def _repeats(self) -> np.ndarray:
-        return np.bincount(self._which)
+        return np.bincount(self._distinct_index)
 
     def shares(self, period: float) -> np.ndarray:
-        """Return each sample's time: half of each step beside it, but at most a quarter of the period on a side."""
+        """Return the duration that each sample represents, which is its weight in the trapezoid rule.
+
+        Each side adds half the step to the next sample, but at most a quarter of the period.
+        """
         halves = np.minimum(np.diff(self.distinct) / 2, period / 4)
         cells = np.append(halves[0], halves) + np.append(halves, halves[-1])  # an end counts its one half twice
-        return np.asarray((cells / self._repeats)[self._which])  # equal stamps share their cell
+        return np.asarray((cells / self._repeats)[self._distinct_index])  # equal stamps share their cell
 
     def depth(self, centres: np.ndarray) -> np.ndarray:
-        """Return how far times lie inside the record; negative outside it."""
+        """Return each centre's distance from the nearer end of the record; negative outside the record."""
         rounding = _ROUNDING * (self.distinct[-1] - self.distinct[0])
         return np.asarray(np.minimum(centres - self.distinct[0], self.distinct[-1] - centres) + rounding)
 
     def outside_cone(self, centres: np.ndarray, scale: float) -> np.ndarray:
-        """Return where a wavelet is clear of the record's ends."""
+        """Return True for the centres outside the cone of influence."""
         return self.depth(centres) >= _EFOLDING * scale
 
     def unsampled(self, centres: np.ndarray, scale: float, period: float) -> np.ndarray:
-        """Return the share of each wavelet's energy that lies on steps of over half its period."""
+        """Return the fraction of each wavelet's energy that lies on steps longer than half its period.
+
+        A run of such steps from t1 to t2 adds (erf((t2 - centre) / scale) - erf((t1 - centre) / scale)) / 2.
+        """
         is_long = np.diff(self.distinct) > period / 2 * (1 + _ROUNDING)
         # Runs of long steps are at least half a period long, so a wavelet meets few of them.
         edges = self.distinct[np.flatnonzero(np.diff(is_long, prepend=False, append=False))]
@@ -62,14 +68,14 @@ class Samples:
 
 
 def members(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return, for all the integers in some ranges, the number of the range and the integer."""
+    """Return, for every integer in the ranges first[i] to stop[i] - 1, the index i and the integer."""
     counts = np.maximum(stop - first, 0)
-    which = np.repeat(np.arange(counts.size), counts)
-    return which, np.arange(which.size) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    range_index = np.repeat(np.arange(counts.size), counts)
+    return range_index, np.arange(range_index.size) + np.repeat(first - (np.cumsum(counts) - counts), counts)
 
 
 def alike(masks: np.ndarray) -> list[np.ndarray]:
-    """Return the numbers of the rows of a mask, in groups that are the same."""
+    """Return the row indices of a mask, in groups of identical rows."""
     groups: dict[bytes, list[int]] = {}
     for row, bits in enumerate(np.packbits(masks, axis=1)):
         groups.setdefault(bits.tobytes(), []).append(row)
@@ -77,7 +83,7 @@ def alike(masks: np.ndarray) -> list[np.ndarray]:
 
 
 def groups_of(series: np.ndarray, times: np.ndarray) -> Iterator[tuple[np.ndarray, Samples]]:
-    """Yield the numbers of the series, (series, sample), that have the same samples, if those are enough."""
+    """Yield the indices of series that have values at the same times, with their `Samples`; skip any with too few."""
     present = np.isfinite(series)
     for rows in alike(present):
         samples = Samples(times, present[rows[0]])
