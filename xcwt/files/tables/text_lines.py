@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 _LINE_END, _SPACE = b"\n"[0], b" "[0]
-_BLOCK = 2**18  # bytes that are searched at once, so that the work stays in the cache
 _LINES_AT_ONCE = 2**13
 
 
@@ -26,10 +25,7 @@ class Lines:
         """Return all the lines of some bytes."""
         if data and not data.endswith(b"\n"):
             data += b"\n"
-        characters = np.frombuffer(data, np.uint8)
-        blocks = range(0, len(data), _BLOCK)
-        ends = (np.flatnonzero(characters[start : start + _BLOCK] == _LINE_END) + (start + 1) for start in blocks)
-        edges = np.concatenate([np.zeros(1, int), *ends])
+        edges = np.append(0, np.flatnonzero(np.frombuffer(data, np.uint8) == _LINE_END) + 1)
         return cls(data, edges, np.arange(1, edges.size) if numbers is None else numbers)
 
     def __len__(self) -> int:
