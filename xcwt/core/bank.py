@@ -94,11 +94,16 @@ class Bank:
     def scale_responses(self) -> np.ndarray:
         """The response of each scale, as the engine computes it, at every bin of the circle."""
         responses = np.empty((len(self.spec.scales), self.circle.size), complex)
-        probe, impulse = self._probe(self.spec.length - 1)
-        for batch, kernels in probe.stream(impulse, self.spec.rows):
-            for j, taps in zip(batch, kernels[:, 0], strict=True):
-                responses[j] = self._response_of(taps)
+        for j, taps in self.impulse_responses(self.spec.rows):
+            taps = taps.astype(np.result_type(taps, np.float64))
+            responses[j] = self.circle.of_kernel(taps) if self.spec.boundary == "zero" else scipy.fft.fft(taps)
         return responses
+
+    def impulse_responses(self, rows: range) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield each scale's index and its kernel at all lags within the record, in a buffer that is reused."""
+        probe, impulse = self._probe(self.spec.length - 1)
+        for batch, kernels in probe.stream(impulse, rows):
+            yield from zip(batch, kernels[:, 0], strict=True)
 
     def _probe(self, lags: int) -> tuple[Bank, Series]:
         """A bank like this one, and an impulse whose transform by it gives the engine's kernels.
@@ -129,13 +134,6 @@ class Bank:
         lag_zero = lags if self.spec.boundary == "zero" else 0
         rest[lag_zero] += 1
         return rest
-
-    def _response_of(self, taps: np.ndarray) -> np.ndarray:
-        """The response, in double precision at every bin of the circle, of a kernel laid out as `_probe` gives it."""
-        taps = taps.astype(np.result_type(taps, np.float64))
-        if self.spec.boundary == "zero":
-            return self.circle.of_kernel(taps)
-        return scipy.fft.fft(taps)
 
     def _complement(self) -> tuple[np.ndarray, np.ndarray]:
         """What the weighted scales leave of an impulse, split at the middle of the ladder into low and high.

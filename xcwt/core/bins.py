@@ -13,7 +13,7 @@ import scipy.fft
 from .mother import Mother
 from .quadrature import Response
 
-BINS_AT_ONCE = 2**16  # in the spectra of a batch of scales: 1 MB of complex numbers, to stay in cache
+_BINS_AT_ONCE = 2**16  # in the spectra of a batch of scales: 1 MB of complex numbers, to stay in cache
 
 
 class Extent(NamedTuple):
@@ -132,7 +132,7 @@ class Bins:
 
 def scale_batches(scale_count: int, points_a_scale: int) -> Iterator[slice]:
     """Yield the runs of scales that are computed together."""
-    most = max(BINS_AT_ONCE // points_a_scale, 1)
+    most = max(_BINS_AT_ONCE // points_a_scale, 1)
     return (slice(first, first + most) for first in range(0, scale_count, most))
 
 

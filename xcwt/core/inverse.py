@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import checks
+from .bins import scale_batches
 from .matrix import CoefBatches, TransformMatrix
 from .scales import trapezoid_widths
 from .spec import Spec
@@ -106,7 +107,8 @@ def synthesise(
     for tile in tiles(absent, in_double, trimmed=True, size=_TILE_BYTES):
         matrix = TransformMatrix(tile.bank, absent[tile.series, tile.time])
         tile_coef = coef[:, tile.series, tile.time]
-        batches = ((rows[some], zero_filled(tile_coef[some])) for some in matrix.batches(rows.size))
+        runs = scale_batches(rows.size, tile_coef.shape[1] * matrix.circle.size)
+        batches = ((rows[some], zero_filled(tile_coef[some])) for some in runs)
         tile_residuals = zero_filled(residuals[:, tile.series, tile.time])
         if method == "lstsq":
             out[tile.series, tile.time] = _least_squares(matrix, batches, tile_residuals, tolerance)

@@ -13,7 +13,6 @@ import scipy.fft
 
 from . import trends
 from .bank import Bank
-from .bins import BINS_AT_ONCE
 from .gram import Gram, passed
 from .responses import bands_of
 from .seasons import SeasonalFit
@@ -56,13 +55,6 @@ class TransformMatrix:
         for curve in self._curves:
             total = total + curve * self._present * trends.dot(curve, y)
         return total
-
-    def batches(self, count: int) -> Iterator[np.ndarray]:
-        """The numbers below `count`, as many at a time as there are scales in a batch."""
-        bins_a_scale = len(self._present) * self.circle.size
-        most = max(BINS_AT_ONCE // bins_a_scale, 1)
-        for start in range(0, count, most):
-            yield np.arange(start, min(start + most, count))
 
     def correlate(self, coef: CoefBatches, weights: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """The sum of every filter's adjoint, applied to that filter's output."""

@@ -11,10 +11,9 @@ import scipy.fft
 
 from .bank import Bank
 from .bins import Bins
-from .circle import Circle, Series, wrap
+from .circle import Circle, wrap
 from .engines.brief.octaves import BandPosition, Octave, octaves_of
 from .mother import taper
-from .spec import Spec
 
 _MIN_BANDED_LENGTH = 8192  # under "zero": the fade below widens the bands of a shorter record to most of its bins
 # A fade over W samples widens a band by this over W, in radians a sample: its spectrum has fallen to 1e-15 there.
@@ -42,7 +41,7 @@ def bands_of(bank: Bank) -> list[Band]:
         return [_sampled(octave, circle) for octave in octaves]
     inside = [octave for octave in octaves if octave.kind is BandPosition.INSIDE]
     cut_rows = range(inside[0].rows.start) if inside else spec.rows
-    bands = [_cut(spec, cut_rows, circle)] if cut_rows else []
+    bands = [_cut(bank, cut_rows)] if cut_rows else []
     for octave in inside:
         # A kernel that ends this soon does not wrap round the circle on to the record.
         if octave.reach is not None and octave.reach <= circle.size - circle.length:
@@ -57,16 +56,12 @@ def _sampled(octave: Octave, circle: Circle) -> Band:
     return Band(octave.rows, bins, bins.sample(octave.responses).astype(complex))
 
 
-def _cut(spec: Spec, rows: range, circle: Circle) -> Band:
+def _cut(bank: Bank, rows: range) -> Band:
     """The scales that Nyquist cuts, under "zero", from the engine's transform of an impulse."""
-    probe = Bank(replace(spec, length=2 * spec.length - 1))
-    impulse = np.zeros((1, probe.spec.length))
-    impulse[0, spec.length - 1] = 1
-    every = Bins.all(circle.size, spec.mother.is_real)
+    every = Bins.all(bank.circle.size, bank.spec.mother.is_real)
     responses = np.empty((len(rows), every.count), complex)
-    for batch, kernels in probe.stream(Series(impulse, probe.circle), rows):
-        for j, taps in zip(batch, kernels[:, 0], strict=True):
-            responses[j] = every.forward(wrap(taps, circle.size))
+    for j, taps in bank.impulse_responses(rows):
+        responses[j] = every.forward(wrap(taps, every.size))
     return Band(rows, every, responses, is_cut=True)
 
 

@@ -158,9 +158,8 @@ def split_digits(values: np.ndarray) -> dict[str, np.ndarray] | None:
 
 def _is_plausible(code: _Code, values: np.ndarray) -> bool:
     """Whether numbers that nothing declares to be dates are more likely this code than a plain count."""
-    if not (
-        code.could_spell(int(values[0])) and code.could_spell(int(values[-1]))
-    ):  # quickly, since most axes are no code
+    # The two ends are checked first, since most axes are no code.
+    if not (code.could_spell(int(values[0])) and code.could_spell(int(values[-1]))):
         return False
     if code.fields[-1] is not _DAY and (values % 1).any():
         return False

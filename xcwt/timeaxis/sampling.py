@@ -68,7 +68,8 @@ def read_sampling(da: xr.DataArray, dim: Hashable | None) -> Sampling:
     dim, name = dimension.find(da, dim)
     if name is None:
         rows = np.arange(da.sizes[dim])
-        return _checked(Sampling(dim, None, rows, (), rows.astype(float), "", "", np.asarray, {}))
+        _check_count(dim, rows.size)
+        return Sampling(dim, None, rows, (), rows.astype(float), "", "", np.asarray, {})
     coord, index = da.coords.variables[name], index_of(da, dim, name)
     if isinstance(index, pd.MultiIndex):
         raise ValueError(f"{dim!r} is a MultiIndex of {list(index.names)}; assign dates to it")
@@ -117,11 +118,6 @@ def _check_count(name: Hashable, count: int) -> None:
             f"method='wwz' needs at least {_FEWEST_STAMPS} distinct times, but {name!r} has {count}; "
             "check the selection, or dim="
         )
-
-
-def _checked(sampling: Sampling) -> Sampling:
-    _check_count(sampling.dim, sampling.rows.size)
-    return sampling
 
 
 def _of_numbers(

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from ..cycles import HARMONICS
 from ..spec import Spec
 from ..threads import serial_blas
 from .fit import Carrier, LocalFit, energy_factor, omega0_of
 from .samples import Samples, groups_of
 
-_HARMONICS = 6  # of a mean cycle, at most
 _SAMPLES_PER_PARAMETER = 10  # fewer harmonics are fitted to a short record
 _MIN_SINGULAR_VALUE = 1e-3  # relative to the largest: a direction with a smaller one is left out of the basis
 _VALUES_AT_ONCE = 2**16  # their products with the wave stay in the cache
@@ -27,7 +27,7 @@ def curves_of(times: np.ndarray, spec: Spec) -> np.ndarray:
         curves.append((times - times.mean()) / times.std())
     for cycle in spec.cycles:
         max_harmonics = max(times.size // (2 * _SAMPLES_PER_PARAMETER * len(spec.cycles)), 1)
-        for harmonic in range(1, min(_HARMONICS, math.floor(cycle / 2), max_harmonics) + 1):
+        for harmonic in range(1, min(HARMONICS, math.floor(cycle / 2), max_harmonics) + 1):
             phase = 2 * np.pi * harmonic / cycle * times
             curves += [np.cos(phase), np.sin(phase)]
     basis, singular_values, _ = np.linalg.svd(np.stack(curves, axis=1), full_matrices=False)
