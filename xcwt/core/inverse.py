@@ -33,6 +33,7 @@ def conjugate_gradients(
     tolerance: float,
 ) -> np.ndarray:
     """Solve apply(x) = target for each row. A row that has converged stays as it is."""
+    # scipy.sparse.linalg.cg solves one system at a time; this iterates all the rows together.
     # Each row is solved in units of its largest value, so that squares neither overflow nor underflow.
     unit = np.abs(target).max(axis=1, keepdims=True)
     unit[unit == 0] = 1

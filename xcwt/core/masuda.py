@@ -128,6 +128,7 @@ def _high_energy(spec: Spec, holes: np.ndarray, omega: np.ndarray) -> np.ndarray
 
 def minimum_phase(energy: np.ndarray) -> np.ndarray:
     """Return the causal response whose squared modulus on the bins of an even rfft is `energy`."""
+    # The homomorphic method. scipy.signal.minimum_phase starts from an FIR filter's taps, not from a spectrum.
     cepstrum = scipy.fft.irfft(np.log(energy) / 2)
     # Folding the negative lags on to the positive ones keeps the modulus, and makes the response causal.
     half = cepstrum.size // 2

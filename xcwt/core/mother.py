@@ -350,6 +350,7 @@ def _search_peak(mother: Mother, q: float) -> float | None:
     top = tops[modulus[tops].argmax()]
 
     # Bisect on the sign of the slope: comparing heights would find the peak to only 1e-8.
+    # A first transform may come here, and scipy.optimize is slow to import.
     low, high = grid[top - 1], grid[top + 1]
     for _ in range(_PEAK_BISECTIONS):
         middle = (low + high) / 2

@@ -110,7 +110,7 @@ def _fitted_step(t: np.ndarray, index: np.ndarray) -> float:
     if _spread(t, index, step) <= MAX_SPREAD * step:
         return step
     low, high = step * (1 - 1 / index[-1]), step * (1 + 1 / index[-1])
-    for _ in range(_SEARCH_ROUNDS):  # the spread is convex in the step
+    for _ in range(_SEARCH_ROUNDS):  # ternary search of a convex function; scipy.optimize is slow to import
         lower_third, upper_third = (2 * low + high) / 3, (low + 2 * high) / 3
         if _spread(t, index, lower_third) < _spread(t, index, upper_third):
             high = upper_third

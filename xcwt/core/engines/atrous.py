@@ -18,6 +18,7 @@ _TAIL_TOLERANCE = 1e-5  # of a voice's norm; the interpolation errs by more at t
 
 def lagrange_weights(points: int, fractions: np.ndarray) -> np.ndarray:
     """Return the weights, (point, fraction), that interpolate between the middle two of `points` samples."""
+    # The default transform uses these weights, and scipy.interpolate is slow to import.
     nodes = np.arange(points) - (points // 2 - 1)  # the middle two are 0 and 1
     # The weight of node i is the product, over the other nodes k, of (fraction - k) / (i - k). Axes: (i, k, fraction).
     same = np.eye(points, dtype=bool)[..., None]

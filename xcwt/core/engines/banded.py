@@ -179,6 +179,7 @@ def convolve(long: np.ndarray, short: np.ndarray, lags: int) -> np.ndarray:
     if short.size <= _MAX_FIR_TAPS:
         source = OffsetSeries(long[None], -(long.size // 2))
         return Fir(short, long.dtype).cover(source, -lags, lags + 1).take(-lags, lags + 1)[0]
+    # This is scipy.signal.fftconvolve, which is too slow to import for a first transform.
     size = scipy.fft.next_fast_len(long.size + short.size, real=True)
     full = scipy.fft.irfft(scipy.fft.rfft(long, size) * scipy.fft.rfft(short, size), size)
     lag_zero = long.size // 2 + short.size // 2

@@ -41,6 +41,7 @@ _SETTLED = 1e-15  # the all-pole filter has forgotten where it started when its 
 def bspline_samples(degree: int) -> np.ndarray:
     """Return the centred B-spline of an odd degree at the integers where it is not zero."""
     # The B-spline on (0, degree + 1) is the sum over k of (-1)^k C(degree + 1, k) max(x - k, 0)^degree / degree!.
+    # scipy.interpolate.BSpline rounds differently, which moves small coefficients by over 1e-12 of their size.
     k = np.arange(degree + 2)
     x = np.arange(1, degree + 1)[:, None]
     signed_binomials = (-1.0) ** k * scipy.special.comb(degree + 1, k)
@@ -82,7 +83,7 @@ def _finest(mother: Mother, error: float, degree: int) -> float:
     while projection_error(mother, low, degree) <= error and low > _SMALLEST_SCALE:
         high = low
         low = high / _DESCENT
-    for _ in range(_BISECTIONS):
+    for _ in range(_BISECTIONS):  # not SciPy's bisection, whose result may lie on the side with too large an error
         middle = math.sqrt(low * high)
         if projection_error(mother, middle, degree) > error:
             low = middle

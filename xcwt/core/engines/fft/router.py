@@ -197,7 +197,7 @@ def _longest_steps(mother: Mother, tolerance: float) -> np.ndarray:
     u, weights = mother.rule.flat()
     energy = weights * mother.density(u)
     good, bad = (np.full(_LAGRANGE_POINTS.size, octave) for octave in _STEP_OCTAVES)
-    for _ in range(_STEP_BISECTIONS):
+    for _ in range(_STEP_BISECTIONS):  # for all the numbers of points at once, which scipy.optimize cannot do
         middle = (good + bad) / 2
         # Halfway between p points, a sinusoid of frequency w is off by at most sin(w / 2) ** p.
         omega = np.minimum(u * 2 ** middle[:, None], np.pi)
