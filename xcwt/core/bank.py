@@ -38,7 +38,7 @@ _SPLIT_SPARE_LAGS = 4096
 class Bank:
     """All the filters of one Spec. An engine applies those of the scales, and the residuals are applied by FFT.
 
-    It holds no data, and serves any number of series of one length. Get one from `bank_for`.
+    A bank holds no data, and serves any number of series of one length. Get one from `bank_for`.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -78,10 +78,10 @@ class Bank:
     def residuals(self, x: Series) -> Iterator[np.ndarray]:
         """Yield the low-pass and then the high-pass residual of detrended series."""
         spectrum = x.spectrum(self.spec.real_dtype)
-        for response in self.engine.design("halves", self._half_responses):
+        for response in self.engine.design("rounded residuals", self._rounded_residual_responses):
             yield self.circle.irfft(spectrum * response)
 
-    def _half_responses(self) -> list[np.ndarray]:
+    def _rounded_residual_responses(self) -> list[np.ndarray]:
         """`residual_responses` in the precision of the transform."""
         complex_dtype = np.result_type(self.spec.real_dtype, np.complex64)
         return [response.astype(complex_dtype, copy=False) for response in self.residual_responses()]
@@ -101,14 +101,14 @@ class Bank:
 
     def impulse_responses(self, rows: range) -> Iterator[tuple[int, np.ndarray]]:
         """Yield each scale's index and its kernel at all lags within the record, in a buffer that is reused."""
-        probe, impulse = self._probe(self.spec.length - 1)
-        for batch, kernels in probe.stream(impulse, rows):
+        bank, impulse = self._impulse_input(self.spec.length - 1)
+        for batch, kernels in bank.stream(impulse, rows):
             yield from zip(batch, kernels[:, 0], strict=True)
 
-    def _probe(self, lags: int) -> tuple[Bank, Series]:
-        """A bank like this one, and an impulse whose transform by it gives the engine's kernels.
+    def _impulse_input(self, lags: int) -> tuple[Bank, Series]:
+        """A bank like this one, and a unit impulse whose transform by that bank gives the engine's kernels.
 
-        Under "zero" they are centred and reach `lags`. Otherwise they go once round the circle, from lag 0.
+        Under "zero" the kernels are centred and reach `lags`. Otherwise they go once round the circle, from lag 0.
         """
         if self.spec.boundary == "zero":
             spec = replace(self.spec, length=2 * lags + 1)
@@ -118,33 +118,33 @@ class Bank:
             position = 0
         impulse = np.zeros((1, spec.length))
         impulse[0, position] = 1
-        probe = Bank(spec)
-        return probe, Series(impulse, probe.circle)
+        bank = Bank(spec)
+        return bank, Series(impulse, bank.circle)
 
-    def _left_over(self, lags: int) -> np.ndarray:
-        """An impulse, less the single-integral inverse of its coefficients."""
+    def _residual_kernel(self, lags: int) -> np.ndarray:
+        """The kernel of the two residuals together: a unit impulse minus sum over j of weight[j] * Re(kernel[j])."""
         weights = -self.spec.single_weights
-        rest = self.engine.summed_kernel(weights, lags)
-        if rest is None:
-            probe, impulse = self._probe(lags)
+        kernel = self.engine.summed_kernel(weights, lags)
+        if kernel is None:
+            bank, impulse = self._impulse_input(lags)
             total = np.zeros_like(impulse.values)
-            probe.add_weighted(impulse, self.spec.rows, weights, total, squared=False)
-            rest = total[0]
-        rest = rest.astype(float, copy=False)
+            bank.add_weighted(impulse, self.spec.rows, weights, total, squared=False)
+            kernel = total[0]
+        kernel = kernel.astype(float, copy=False)
         lag_zero = lags if self.spec.boundary == "zero" else 0
-        rest[lag_zero] += 1
-        return rest
+        kernel[lag_zero] += 1
+        return kernel
 
     def _complement(self) -> tuple[np.ndarray, np.ndarray]:
-        """What the weighted scales leave of an impulse, split at the middle of the ladder into low and high.
+        """The responses of the low-pass and high-pass residuals of the single integral, at the bins of a real FFT.
 
-        They are responses at the bins of a real FFT.
+        They are R L and R (1 - L), where R is the response of `_residual_kernel` and L is `lowpass_response`.
         """
         spec = self.spec
         circle = self.circle
         longest_lag = spec.length - 1
         corner = _corner(spec)
-        split = partial(lowpass_share, spec)
+        split = partial(lowpass_response, spec)
 
         def split_on_circle(whole: np.ndarray) -> np.ndarray:
             spacing = 2 * np.pi / circle.size
@@ -154,20 +154,20 @@ class Bank:
             return low
 
         if spec.boundary != "zero":
-            whole = long_fft.rfft(self._left_over(longest_lag), circle.size)
+            whole = long_fft.rfft(self._residual_kernel(longest_lag), circle.size)
             low = split_on_circle(whole)
         else:
             settles_after = int(_SPLIT_DECAY / corner)
             split_lags = min(settles_after, _SPLIT_MAX_RECORDS * spec.length + _SPLIT_SPARE_LAGS)
             # The split is a convolution in time, which brings lags from beyond the record into it.
-            rest = self._left_over(longest_lag + split_lags)
-            if rest.size <= circle.size:  # what then wraps round the circle stays clear of the record's lags
-                whole = circle.of_real_kernel(rest)
+            kernel = self._residual_kernel(longest_lag + split_lags)
+            if kernel.size <= circle.size:  # what then wraps round the circle stays clear of the record's lags
+                whole = circle.of_real_kernel(kernel)
                 low = split_on_circle(whole)
             else:
                 split_taps = quadrature.fourier_coefficients(split, corner * _SPLIT_BREAKS, split_lags).real
-                whole = circle.of_real_kernel(crop(rest, longest_lag))
-                low = circle.of_real_kernel(convolve(rest, split_taps, longest_lag))
+                whole = circle.of_real_kernel(crop(kernel, longest_lag))
+                low = circle.of_real_kernel(convolve(kernel, split_taps, longest_lag))
         high = np.subtract(whole, low, out=whole)
         return low, high
 
@@ -177,8 +177,8 @@ def _corner(spec: Spec) -> float:
     return min(spec.mother.centre / middle_scale, _HIGHEST_CORNER)
 
 
-def lowpass_share(spec: Spec, omega: np.ndarray) -> np.ndarray:
-    """Return the low-pass residual's share of what the scales leave over."""
+def lowpass_response(spec: Spec, omega: np.ndarray) -> np.ndarray:
+    """Return exp(-(omega / corner)^8), which divides the residual. The corner is the middle scale's frequency."""
     return np.exp(-((omega / _corner(spec)) ** _SPLIT_POWER))
 
 

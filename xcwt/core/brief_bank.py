@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .bank import Bank, lowpass_share
+from .bank import Bank, lowpass_response
 from .bins import Bins
 from .circle import Series
 from .engines.brief import BriefEngine
@@ -16,7 +16,7 @@ from .spec import Spec
 class BriefBank(Bank):
     """The filters of `Bank`, within the tolerance, for method="fft" under "reflect" or "periodic".
 
-    Its engine keeps so close to the definition that the residuals can complete that, and need no probe.
+    The engine is accurate enough for the residuals to be computed from the definition, with no impulse response.
     """
 
     engine: BriefEngine
@@ -34,6 +34,6 @@ class BriefBank(Bank):
 
     def _complement(self) -> tuple[np.ndarray, np.ndarray]:
         spec = self.spec
-        left_over = 1 - self.engine.real_response(spec.single_weights)
-        low = left_over * lowpass_share(spec, Bins.all(self.circle.size, real=True).omega)
-        return low, left_over - low
+        residual = 1 - self.engine.real_response(spec.single_weights)
+        low = residual * lowpass_response(spec, Bins.all(self.circle.size, real=True).omega)
+        return low, residual - low

@@ -1,6 +1,7 @@
-"""The scales' part of the normal equations: filter, keep what lies in the record, and filter back, summed over scales.
+"""The scales' part of the least-squares inverse's normal equations: the Gram matrix, the sum of weight * K^T K.
 
-On an endless record that is one filter. Each band takes the cheapest exact way to allow for the record's ends.
+K filters a series at one scale, and keeps the coefficients that lie within the record. On an infinite record the sum
+is one convolution. Each band of scales takes the cheapest exact correction for the record's ends.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from .bins import Bins, scale_batches
 from .circle import Circle
 from .responses import Band
 
-# Kernels that end by this lag have their spill beyond each end in a matrix of this order, which takes 2 MB.
+# Kernels that end by this lag have their energy beyond each end in a quadratic form of this order (2 MB).
 _SHORT_LAGS = 512
 # The norm of the tails that are dropped from weighted kernels, which together pass about 1 of each frequency.
 _NEGLIGIBLE_TAIL = 1e-14
@@ -46,16 +47,16 @@ class Gram:
         self._short_kernels: list[np.ndarray] = []
         for band in bands:
             self._add(band, weights[band.rows.start : band.rows.stop])
-        self._spills = _spills(np.concatenate(self._short_kernels)) if self._short_kernels else None
+        self._edge_matrices = _edge_matrices(np.concatenate(self._short_kernels)) if self._short_kernels else None
 
     def apply(self, x: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
-        """Return its product with series, (series, time), whose rfft on the circle is `spectrum`."""
+        """Return the Gram matrix times the series `x`, (series, time), whose rfft on the circle is `spectrum`."""
         total = spectrum * self._gain
         for term in self._terms:
             term(spectrum, total)
         out = self._circle.fold(scipy.fft.irfft(total, self._circle.size, overwrite_x=True))
-        if self._spills is not None:
-            before, after = self._spills
+        if self._edge_matrices is not None:
+            before, after = self._edge_matrices
             out[:, :_SHORT_LAGS] -= x[:, :_SHORT_LAGS] @ before
             out[:, -_SHORT_LAGS:] -= x[:, -_SHORT_LAGS:] @ after
         return out
@@ -77,16 +78,16 @@ class Gram:
             self._terms.append(_Masked(band.bins, band.responses, weights, circle))
 
     def _add_cut(self, band: Band, weights: np.ndarray) -> None:
-        """Cut kernels never end, but far out their tails all have the same few shapes.
+        """Add scales whose band passes Nyquist. Their kernels never end, but far out the tails have a low rank.
 
-        An orthogonal mixture of the kernels has the same sum of K^T K. One is found in which all but a few are short.
+        An orthogonal mixture of the kernels has the same sum of K^T K. The SVD gives one with only a few long kernels.
         """
         circle = self._circle
         last_lag = circle.length - 1
         kernels = _real_kernels(band, weights, last_lag)
         middle = slice(last_lag - _SHORT_LAGS, last_lag + _SHORT_LAGS + 1)
-        sizes, mixing = _principal_axes(kernels[:, : middle.start], kernels[:, middle.stop :])
-        is_long = sizes > _NEGLIGIBLE_TAIL
+        singular_values, mixing = _left_singular(kernels[:, : middle.start], kernels[:, middle.stop :])
+        is_long = singular_values > _NEGLIGIBLE_TAIL
         self._short_kernels.append(mixing[~is_long] @ kernels[:, middle])
 
         # The kernels lie on the circle from the lag -last_lag, and this turns them back to start at lag 0.
@@ -160,10 +161,10 @@ def _real_kernels(band: Band, weights: np.ndarray, lags: int) -> np.ndarray:
     return kernels.reshape(-1, 2 * lags + 1)
 
 
-def _principal_axes(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _left_singular(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The singular values of wide matrices set side by side, and their left singular vectors, one a row.
 
-    It goes through a QR factorisation, since a product with the transpose would lose the small ones.
+    The SVD follows a QR factorisation, since forming M M^T would lose the small singular values.
     """
     count = len(blocks[0])
     triangle = np.zeros((count, count))
@@ -171,19 +172,19 @@ def _principal_axes(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for first in range(0, block.shape[1], _LAGS_AT_ONCE):
             stacked = np.concatenate([triangle, block[:, first : first + _LAGS_AT_ONCE].T])
             triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
-    _, sizes, axes = np.linalg.svd(triangle)
-    return sizes, axes
+    _, singular_values, vectors = np.linalg.svd(triangle)
+    return singular_values, vectors
 
 
-def _spills(kernels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _edge_matrices(kernels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrices of the energy that centred kernels put before and after a record, over its samples at that end."""
     earlier_lags = kernels[:, _SHORT_LAGS - 1 :: -1]  # -1, -2, ...
     later_lags = kernels[:, _SHORT_LAGS + 1 :]
-    after = _spill(later_lags)[::-1, ::-1]  # so that its samples run towards the end
-    return _spill(earlier_lags), np.ascontiguousarray(after)
+    after = _edge_matrix(later_lags)[::-1, ::-1]  # so that its samples run towards the end
+    return _edge_matrix(earlier_lags), np.ascontiguousarray(after)
 
 
-def _spill(tails: np.ndarray) -> np.ndarray:
+def _edge_matrix(tails: np.ndarray) -> np.ndarray:
     """For samples m and n steps inside an end, the sum over kernels and over i >= 0 of tail[m + i] * tail[n + i]."""
     sums = tails.T @ tails
     for m in reversed(range(len(sums) - 1)):

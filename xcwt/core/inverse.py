@@ -32,20 +32,20 @@ def conjugate_gradients(
     target: np.ndarray,
     tolerance: float,
 ) -> np.ndarray:
-    """Solve apply(x) = target for each row. A row that has converged stays as it is."""
+    """Return the x with apply(x) = target in each row, by preconditioned conjugate gradients."""
     # scipy.sparse.linalg.cg solves one system at a time; this iterates all the rows together.
     # Each row is solved in units of its largest value, so that squares neither overflow nor underflow.
-    unit = np.abs(target).max(axis=1, keepdims=True)
-    unit[unit == 0] = 1
+    row_max = np.abs(target).max(axis=1, keepdims=True)
+    row_max[row_max == 0] = 1
     x = np.zeros_like(target)
-    residual = target / unit
-    first_square = dot(residual, residual)
+    residual = target / row_max
+    initial_norm2 = dot(residual, residual)
     direction = np.zeros_like(target)
-    previous_product = np.ones_like(unit)
+    previous_product = np.ones_like(row_max)
     for _ in range(MAX_ITERATIONS):
-        active = dot(residual, residual) > tolerance**2 * first_square
+        active = dot(residual, residual) > tolerance**2 * initial_norm2
         if not active.any():
-            return x * unit
+            return x * row_max
         # Rows that have converged get a direction of 0, and 1 for each product, so that nothing is divided by 0.
         preconditioned = precondition(residual)
         product = np.where(active, dot(residual, preconditioned), 1)
@@ -56,13 +56,13 @@ def conjugate_gradients(
         x = x + step * direction
         residual = residual - step * image
         previous_product = product
-    relative_square = dot(residual, residual) / np.where(first_square > 0, first_square, 1)
-    worst = np.sqrt(relative_square).max()
+    relative_norm2 = dot(residual, residual) / np.where(initial_norm2 > 0, initial_norm2, 1)
+    worst = np.sqrt(relative_norm2).max()
     checks.warn(
         f"the least-squares inverse did not converge in {MAX_ITERATIONS} iterations: its relative residual is "
         f"{worst:.1e}, not {tolerance:.0e}; transform with more voices, or with synthesis='single'"
     )
-    return x * unit
+    return x * row_max
 
 
 def zero_filled(values: np.ndarray) -> np.ndarray:
@@ -72,7 +72,7 @@ def zero_filled(values: np.ndarray) -> np.ndarray:
 
 
 def _least_squares(matrix: TransformMatrix, coef: CoefBatches, residuals: np.ndarray, tolerance: float) -> np.ndarray:
-    """Solve the normal equations, A^T A x = A^T y, with each scale weighted by its share of variance."""
+    """Solve the normal equations, A^T A x = A^T y, with each scale weighted as in the sum for variance."""
     target = matrix.adjoint(coef, residuals)
     return conjugate_gradients(matrix.normal, matrix.preconditioner(), target, tolerance)
 
@@ -82,12 +82,12 @@ def _double_integral(matrix: TransformMatrix, coef: CoefBatches, residuals: np.n
     spec = matrix.spec
     trend = matrix.trend(residuals[0])  # it was added to the low-pass residual without being filtered
     residuals[0] -= trend
-    share = np.ones(spec.length)
+    time_weights = np.ones(spec.length)
     if spec.boundary == "reflect":  # the end samples stand once on the circle, and the others twice
-        share[[0, -1]] = 0.5
+        time_weights[[0, -1]] = 0.5
     weights = spec.energy_weights(trapezoid_widths(spec.steps))
-    shared_coef = ((rows, values * share) for rows, values in coef)
-    detrended = matrix.correlate(shared_coef, weights, residuals * share) / share
+    weighted_coef = ((rows, values * time_weights) for rows, values in coef)
+    detrended = matrix.correlate(weighted_coef, weights, residuals * time_weights) / time_weights
     return trend + detrended
 
 

@@ -36,7 +36,7 @@ _HALVINGS = 0.5 ** np.arange(1, 24)
 
 
 class EnergySplit(NamedTuple):
-    """The shares of the admissibility integral that lie above and below some u. They add to 1."""
+    """The fractions of the admissibility integral that lie above and below some u. They add to 1."""
 
     above: np.ndarray  # the squared spectrum of the scaling function (eq. 12)
     below: np.ndarray  # that of the residual wavelet (eq. 19)
@@ -67,31 +67,31 @@ def _split_velocity_response(damping: float, u: np.ndarray) -> EnergySplit:
 
 
 def _split_by_quadrature(mother: Mother, u: np.ndarray) -> EnergySplit:
-    """The smaller share is summed from its own end, so that its square root is accurate where it is tiny."""
+    """The smaller fraction is summed from its own end, so that its square root is accurate where it is tiny."""
     edges = mother.edges
     nodes, weights = mother.rule
-    of_panel = (weights * mother.log_density(nodes)).sum(axis=1)
-    below_edge = np.concatenate([[0], np.cumsum(of_panel)])
-    above_edge = np.concatenate([np.cumsum(of_panel[::-1])[::-1], [0]])
+    panel_integrals = (weights * mother.log_density(nodes)).sum(axis=1)
+    below_edge = np.concatenate([[0], np.cumsum(panel_integrals)])
+    above_edge = np.concatenate([np.cumsum(panel_integrals[::-1])[::-1], [0]])
     total = below_edge[-1]
 
     points = np.clip(u.ravel(), TINY, edges[-1])  # the integrand divides by u
-    panel = np.minimum(np.searchsorted(edges, points, side="right") - 1, of_panel.size - 1)
+    panel = np.minimum(np.searchsorted(edges, points, side="right") - 1, panel_integrals.size - 1)
     from_below = below_edge[panel + 1] < total / 2
 
     # Whole panels reach as far as an edge of the point's own panel. Integrate from that edge to the point.
-    share = np.zeros(points.size)
+    fraction = np.zeros(points.size)
     inside = np.flatnonzero(points < edges[-1])
     for some in np.array_split(inside, inside.size // _POINTS_AT_ONCE + 1):
         edge = np.where(from_below[some], edges[panel[some]], edges[panel[some] + 1])
         part = quadrature.gauss(np.minimum(points[some], edge), np.maximum(points[some], edge))
-        share[some] = (part.weights * mother.log_density(part.nodes)).sum(axis=1)
-    share += np.where(from_below, below_edge[panel], above_edge[panel + 1])
-    share = (share / total).clip(0, 1).reshape(u.shape)
+        fraction[some] = (part.weights * mother.log_density(part.nodes)).sum(axis=1)
+    fraction += np.where(from_below, below_edge[panel], above_edge[panel + 1])
+    fraction = (fraction / total).clip(0, 1).reshape(u.shape)
 
     from_below = from_below.reshape(u.shape)
-    above = np.where(from_below, 1 - share, share)
-    below = np.where(from_below, share, 1 - share)
+    above = np.where(from_below, 1 - fraction, fraction)
+    below = np.where(from_below, fraction, 1 - fraction)
     return EnergySplit(above, below)
 
 
@@ -99,11 +99,11 @@ def _holes(spec: Spec) -> np.ndarray:
     """The j for which scales j and j + 1 are too far apart to see everything between them."""
     mother = spec.mother
     scales = spec.steps
-    suspects = np.flatnonzero(np.diff(np.log(scales)) > mother.log_width)
-    midway = np.sqrt(scales[suspects] * scales[suspects + 1])
+    candidates = np.flatnonzero(np.diff(np.log(scales)) > mother.log_width)
+    midway = np.sqrt(scales[candidates] * scales[candidates + 1])
     u = mother.centre * scales / midway[:, None]  # of every scale, at the frequency where a scale midway would peak
     passed = (mother.log_density(u) * u) @ trapezoid_widths(scales)
-    return suspects[passed < _HOLE * mother.double_constant]
+    return candidates[passed < _HOLE * mother.double_constant]
 
 
 def _low_energy(spec: Spec, omega: np.ndarray) -> np.ndarray:
@@ -120,7 +120,7 @@ def _high_energy(spec: Spec, holes: np.ndarray, omega: np.ndarray) -> np.ndarray
     for j in holes:
         finer = energy_split(spec.mother, spec.scales[j] * omega)
         coarser = energy_split(spec.mother, spec.scales[j + 1] * omega)
-        # The two differences are equal, but that of the smaller shares loses less to rounding.
+        # The two differences are equal, but that of the smaller fractions loses less to rounding.
         between = np.where(finer.above < 0.5, finer.above - coarser.above, coarser.below - finer.below)
         energy = energy + np.maximum(between, 0)
     return energy

@@ -1,6 +1,7 @@
 """The transform as a matrix A, from series to their coefficients and residuals. It is applied by FFT, never formed.
 
-Its adjoint weights the coefficients of each scale by their share of variance, and the residuals by 1.
+The adjoint weights each scale's coefficients as the sum for variance does (`Spec.energy_weights`), and the residuals
+by 1. The least-squares inverse solves the normal equations, A^T A x = A^T y.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ class TransformMatrix:
         self._bands = self._design("bands", partial(bands_of, bank))
         self._residual_responses = self._design("residual responses", lambda: np.stack(bank.residual_responses()))
         self._weights = self.spec.energy_weights(self.spec.widths)
-        self._curves = trends.trend_basis(missing, self.spec.detrend)
+        self._trend_basis = trends.trend_basis(missing, self.spec.detrend)
         self._seasonal = SeasonalFit(missing, self.spec) if self.spec.cycles else None
         self._present = ~missing
 
@@ -44,7 +45,7 @@ class TransformMatrix:
         if self._seasonal is not None:
             return self._seasonal.fitted(x)
         total = np.zeros_like(x)
-        for curve in self._curves:
+        for curve in self._trend_basis:
             total = total + curve * trends.dot(curve * self._present, x)
         return total
 
@@ -52,7 +53,7 @@ class TransformMatrix:
         if self._seasonal is not None:
             return self._seasonal.adjoint(y)
         total = np.zeros_like(y)
-        for curve in self._curves:
+        for curve in self._trend_basis:
             total = total + curve * self._present * trends.dot(curve, y)
         return total
 
@@ -96,9 +97,9 @@ class TransformMatrix:
         return self._with_trend(gram.apply(detrended, spectrum) + of_residuals, residuals[0])
 
     def preconditioner(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The inverse of A^T A on an endless record, where it is a filter."""
+        """The inverse of A^T A on an infinite record, where A^T A is a convolution."""
         circle = self.circle
-        gain = self._design("preconditioner", self._endless_inverse)
+        gain = self._design("preconditioner", self._inverse_filter)
 
         def precondition(x: np.ndarray) -> np.ndarray:
             on_circle = scipy.fft.irfft(circle.rfft(x) * gain, circle.size)
@@ -106,7 +107,7 @@ class TransformMatrix:
 
         return precondition
 
-    def _endless_inverse(self) -> np.ndarray:
+    def _inverse_filter(self) -> np.ndarray:
         energy = (np.abs(self._residual_responses) ** 2).sum(axis=0)
         for band in self._bands:
             energy += passed(band, self._weights[band.rows.start : band.rows.stop])

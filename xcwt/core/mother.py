@@ -30,12 +30,12 @@ _FAR_OUT = 100  # beyond this u, a user's spectrum that is not finite is taken t
 # falls only as 1/u to reach rounding error.
 _OCTAVE_EDGES = 2.0 ** np.arange(-2, 56)
 
-# Shares of the spectrum's peak.
+# Fractions of the spectrum's peak.
 _MAX_AT_SCAN_END = 0.01  # a spectrum that is higher at the end of the scan has not fallen to zero
 _NEGLIGIBLE = 1e-20  # well under rounding error: panels end where the spectrum stays below this
 _ACCURACY = 1e-12  # a little over rounding error: panels resolve the spectrum to this, and less is not told from 0
 
-_MAX_IMAGINARY = 1e-9  # a number whose imaginary part is a smaller share than this counts as real
+_MAX_IMAGINARY = 1e-9  # a number whose imaginary part is a smaller fraction than this counts as real
 _MIN_UNCANCELLED = 0.1  # the single integral divides by its constant, so one that nearly cancels magnifies errors
 _MEAN_NARROWING = 4  # the mean is taken out under exp(-(4 u / centre)^2), which is only 1e-7 at the peak
 
@@ -71,7 +71,7 @@ def taper(x: np.ndarray) -> np.ndarray:
 
 
 class EnergyByLag(NamedTuple):
-    """How a kernel's energy builds up along it."""
+    """The cumulative distribution of a kernel's energy over lags."""
 
     lags: np.ndarray  # in scales
     shares: np.ndarray  # of the energy, at smaller lags than each
@@ -137,8 +137,8 @@ class Mother:
         octaves = np.concatenate([[0], _SCAN[top] * _OCTAVE_EDGES])
         nodes = quadrature.gauss(octaves[:-1], octaves[1:]).nodes
         either_side = np.maximum(np.abs(self._raw(nodes)), np.abs(self._raw(-nodes)))
-        mattering = np.flatnonzero(either_side.max(axis=1) > _NEGLIGIBLE * height)
-        last_edge = mattering[-1] + 2  # panel p ends at edge p + 1, and one more is kept to spare
+        significant_panels = np.flatnonzero(either_side.max(axis=1) > _NEGLIGIBLE * height)
+        last_edge = significant_panels[-1] + 2  # panel p ends at edge p + 1, and one more is kept to spare
         return quadrature.refine(self._raw, octaves[: last_edge + 1], _ACCURACY * height)
 
     @cached_property
@@ -185,8 +185,8 @@ class Mother:
         moments = []
         for rate in _FINGERPRINT_RATES:
             for sign in (1, -1):
-                probe = np.tanh(rate * u / centre) * self.spectrum(sign * u)
-                moments.append((weighted_modulus * probe).sum())
+                integrand = np.tanh(rate * u / centre) * self.spectrum(sign * u)
+                moments.append((weighted_modulus * integrand).sum())
         real_and_imaginary = np.array(moments, complex).view(float)
         numbers = np.append(real_and_imaginary, np.log(centre))
         rounded = np.round(numbers, _FINGERPRINT_DECIMALS) + 0.0  # adding 0.0 turns -0.0 into 0.0
@@ -195,13 +195,13 @@ class Mother:
 
     @cached_property
     def _tail(self) -> tuple[np.ndarray, np.ndarray]:
-        """Values of |u|, and the share of the energy at and above each."""
+        """Values of |u|, and the fraction of the energy at and above each."""
         u, weights = self.rule.flat()
         energy = weights * self.density(u)
         return u, np.cumsum(energy[::-1])[::-1]
 
     def energy_beyond(self, u: float) -> float:
-        """Roughly, the share of the energy at frequencies above |u|."""
+        """Roughly, the fraction of the energy at frequencies above |u|."""
         nodes, tail = self._tail
         return float(np.interp(u, nodes, tail))
 
@@ -261,7 +261,7 @@ class Mother:
 
     @cached_property
     def log_width(self) -> float:
-        """The width of the spectrum's energy in ln(u): its area over its height."""
+        """The equivalent width of the energy spectrum in ln(u): its area divided by its height."""
         u = self.rule.nodes
         height = float((self.log_density(u) * u).max())
         return self.double_constant / height
@@ -293,7 +293,7 @@ class Mother:
 
     @cached_property
     def energy_by_lag(self) -> EnergyByLag:
-        """Lags in scales, and the share of the kernel's energy that lies at smaller lags."""
+        """Lags in scales, and the fraction of the kernel's energy that lies at smaller lags."""
         scale = max(_TABLE_SAMPLES_A_RADIAN * self.centre, _TABLE_SAMPLES_AN_EFOLDING / self.efolding)
         lags = int(_TABLE_EFOLDINGS * self.efolding * scale)
         energy = np.cumsum(np.abs(self.smooth_kernel(scale, lags, flat=1.0)) ** 2)
@@ -364,10 +364,10 @@ def _search_peak(mother: Mother, q: float) -> float | None:
 
 @lru_cache(maxsize=64)
 def _shared(mother: Mother) -> Mother:
-    """The first Mother seen that equals this one: the cache returns it, with the constants that it has computed."""
+    """The first Mother seen that equals this one, with the constants that it has already computed."""
     return mother
 
 
 def mother_of(wavelet: Wavelet) -> Mother:
-    """Return the Mother of a wavelet; equal wavelets share one, and so its constants."""
+    """Return the Mother of a wavelet. Equal wavelets share one, whose constants are computed once."""
     return _shared(Mother(wavelet))

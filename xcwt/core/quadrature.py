@@ -30,7 +30,7 @@ _VALUES_AT_ONCE = 2**19  # of a response: 8 MB of complex numbers
 _BELOW_NYQUIST = np.pi * (1 - 1e-15)  # a break within rounding of pi could fall in a panel beyond the last
 
 _SPARE_LAGS = 8  # added to a guess, so that even a very short kernel has outer lags to judge by
-_SETTLED_SHARE = 0.75  # a kernel has ended if trimming leaves no more than this share of it
+_SETTLED_FRACTION = 0.75  # a kernel has ended if trimming leaves no more than this fraction of it
 _GROWTH = 3  # from one try to the next: more means fewer tries, and more lags computed in vain
 
 
@@ -53,7 +53,7 @@ def gauss(left: np.ndarray, right: np.ndarray) -> Rule:
 
 
 def refine(function: Response, edges: np.ndarray, tolerance: float) -> np.ndarray:
-    """Halve panels until a polynomial matches `function`, at u and at -u, on each of them."""
+    """Return the edges of panels that are halved until a polynomial matches `function` on each, at u and at -u."""
     left, right = edges[:-1], edges[1:]
     for _ in range(_MAX_HALVINGS):
         nodes = gauss(left, right).nodes
@@ -146,12 +146,12 @@ def trim(taps: np.ndarray, tolerance: float) -> np.ndarray:
 def grow_kernel(
     taps_up_to: Callable[[int], np.ndarray], guess: float, tolerance: float, limit: int
 ) -> tuple[np.ndarray, bool]:
-    """Return a kernel as far as it matters but no further than lag `limit`, and whether it is whole."""
+    """Return a kernel trimmed within `tolerance`, up to lag `limit`, and whether it ends by that lag."""
     lags = min(int(guess) + _SPARE_LAGS, limit)
     while True:
         taps = taps_up_to(lags)
         trimmed = trim(taps, tolerance)
-        if trimmed.size <= _SETTLED_SHARE * taps.size:
+        if trimmed.size <= _SETTLED_FRACTION * taps.size:
             return trimmed, True
         if lags >= limit:
             return taps, False

@@ -72,12 +72,12 @@ def period_per_scale(mother: Mother, norm: Norm) -> float:
 
 
 def gains(mother: Mother, scales: np.ndarray, norm: Norm) -> np.ndarray:
-    """Return the coefficients under `norm` over those under the energy norm."""
+    """Return each scale's ratio of a coefficient under `norm` to the coefficient under the energy norm."""
     factor = scales ** (0.5 - exponent(norm))
     if norm == "amplitude":
         peak_modulus = float(np.abs(mother.spectrum(np.array([mother.centre])))[0])
         peak_response = math.sqrt(2 * np.pi) * peak_modulus
         # A complex wavelet sees only the positive frequency of a sinusoid, which has half its amplitude.
-        unseen = 1 if mother.is_real else 2
-        factor *= unseen / peak_response
+        one_sided_factor = 1 if mother.is_real else 2
+        factor *= one_sided_factor / peak_response
     return factor

@@ -35,7 +35,7 @@ class Spec:
     delay: float = 0.0  # steps, under one, by which the series are delayed before they are filtered
     gaps: str = "bridge"  # "bridge" by the series' own AR(1) fit, or "linear"
     circular: bool = False  # the axis is a circle, such as longitude, and has no ends
-    cycles: tuple[float, ...] = ()  # the lengths, in steps, of those whose mean is removed with the trend
+    cycles: tuple[float, ...] = ()  # the periods, in steps, of the mean cycles that are removed with the trend
 
     def __dask_tokenize__(self) -> str:
         return repr(self)
@@ -67,7 +67,7 @@ class Spec:
 
     @property
     def gains(self) -> np.ndarray:
-        """Coefficients over their energy-norm values."""
+        """Each scale's ratio of a coefficient to its value under the energy norm."""
         return ladders.gains(self.mother, self.steps, self.norm)
 
     @property

@@ -16,8 +16,8 @@ TILE_BYTES = 2**20  # of the input: the fastest measured, between the cache and 
 
 # A span gets a bank of its own design if it has more series than this, which then pay for the design.
 _MAX_BRIEF_SERIES = 16
-_MAX_BRIEF_LENGTH = 2**18  # or more samples: its octaves' spectra and segments would then take too much memory
-_FEW_SPANS = 4  # in a block with no more, the span of the whole axis gets one too, since other blocks share it
+_MAX_BRIEF_LENGTH = 2**18  # a longer span does too, since a brief bank's spectra would take too much memory
+_FEW_SPANS = 4  # in a block with no more spans, so does the whole axis, whose bank other blocks share
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,11 @@ _SINGLE_RANGE = 1e10
 
 
 class Parts(NamedTuple):
-    """The parts of a transform. Those that were not asked for are empty along their first axis."""
+    """The parts of a transform. A part that was not asked for is empty along its first axis."""
 
     coef: np.ndarray  # (scale, ..., time)
     residuals: np.ndarray  # (2, ..., time): lowpass, highpass
-    moments: np.ndarray  # (field, ...): those of `Moments`
+    moments: np.ndarray  # (field of `Moments`, ...)
 
 
 def clean_tiles(
