@@ -7,7 +7,6 @@ from reference import error
 from samples import noise, series
 
 import xcwt
-from xcwt.core import long_fft
 from xcwt.labelled.result.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore:the period")
@@ -33,15 +32,3 @@ def test_round_trip_where_the_errors_of_all_scales_add_up(wavelet):
         da = series(x.astype(dtype))
         w = da.cwt(wavelet=wavelet, scales=np.geomspace(2, 256, 36), detrend=None)
         assert error(w.cwt.inverse(), da) < bound
-
-
-@pytest.mark.parametrize("size", [2**20, 2 * 3**12])  # in an even and an odd number of rows
-def test_the_fft_in_two_stages(size):
-    x = noise(size // 2 + 5)[None]
-    spectrum = np.fft.rfft(x, size)
-    padded = np.pad(x, ((0, 0), (0, size - x.size)))
-    for dtype, bound in (("float64", 1e-14), ("float32", 1e-6)):
-        actual = long_fft.rfft(x.astype(dtype), size)
-        assert actual.real.dtype == dtype
-        assert error(actual, spectrum) < bound
-        assert error(long_fft.irfft(actual, size), padded) < bound

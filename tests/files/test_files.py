@@ -383,7 +383,7 @@ def test_a_store_without_its_chunks_of_zeros_is_whole_or_refused(tmp_path, monke
     (save(w, tmp_path / "w.zarr") / "missing" / "0.0.0").unlink()
     with xcwt.open_dataset(tmp_path / "w.zarr") as back:
         xr.testing.assert_identical(back, w)
-    monkeypatch.setattr(zarr_versions, "_has_zarr_2", lambda: True)
+    monkeypatch.setattr(zarr_versions, "has_zarr_2", lambda: True)
     with pytest.raises(ImportError, match=r"misread 'missing'.*zarr>=3"):
         xcwt.open_dataset(tmp_path / "w.zarr")
 

@@ -14,7 +14,7 @@ from functools import lru_cache, partial
 import numpy as np
 import scipy.fft
 
-from . import long_fft, masuda, quadrature
+from . import masuda, quadrature
 from .circle import Series, crop
 from .engines import engine_for
 from .engines.banded import aligned_empty, convolve
@@ -154,7 +154,7 @@ class Bank:
             return low
 
         if spec.boundary != "zero":
-            whole = long_fft.rfft(self._residual_kernel(longest_lag), circle.size)
+            whole = scipy.fft.rfft(self._residual_kernel(longest_lag), circle.size)
             low = split_on_circle(whole)
         else:
             settles_after = int(_SPLIT_DECAY / corner)

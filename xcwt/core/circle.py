@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from . import long_fft
 from .quadrature import Response
 
 # The margin is room for a kernel to reach beyond the record. A wider one lets longer kernels work on the record
@@ -110,11 +109,11 @@ class Circle:
 
     def rfft(self, x: np.ndarray) -> np.ndarray:
         """The spectrum of real series on the circle."""
-        return long_fft.rfft(self.embed(x), self.size)
+        return scipy.fft.rfft(self.embed(x), self.size)
 
     def irfft(self, spectrum: np.ndarray) -> np.ndarray:
         """The record's part of the series with this spectrum, which is overwritten."""
-        return long_fft.irfft(spectrum, self.size)[..., : self.length]
+        return scipy.fft.irfft(spectrum, self.size, overwrite_x=True)[..., : self.length]
 
     def delayed(self, x: np.ndarray, steps: float) -> np.ndarray:
         """Return the band-limited signal through each series, so many steps later."""
@@ -132,7 +131,7 @@ class Circle:
 
     def of_real_kernel(self, taps: np.ndarray) -> np.ndarray:
         """The response of a real, centred kernel at the bins of a real FFT. None of its lags is left out."""
-        return long_fft.rfft(wrap(taps, self.size), self.size)
+        return scipy.fft.rfft(wrap(taps, self.size), self.size)
 
     def sample(self, response: Response, highest: float = np.inf) -> np.ndarray:
         """A response at every bin, taken for 0 above `highest`. Nyquist's is the mean of the values at +pi and -pi."""

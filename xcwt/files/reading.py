@@ -56,7 +56,7 @@ def _engine_of_path(path: Path) -> str | None:
 def _open_raw(location: Location, engine: Any, **kwargs: Any) -> xr.Dataset:
     try:
         if engine == "zarr":
-            return zarr_versions.open_undecoded(location, **kwargs)
+            return _open_undecoded_store(location, **kwargs)
         if engine == "netcdf4" and isinstance(location, str) and not locations.is_on_the_web(location):
             return netcdf_reading.open_undecoded(location, **kwargs)
         return xr.open_dataset(location, engine=engine, decode_cf=False, cache=False, **kwargs)
@@ -71,6 +71,17 @@ def _open_raw(location: Location, engine: Any, **kwargs: Any) -> xr.Dataset:
         raise ValueError(
             f"{location} is not a netCDF file or a Zarr store; if it is a table, end its name in .csv or .txt"
         ) from None
+
+
+def _open_undecoded_store(location: Location, **kwargs: Any) -> xr.Dataset:
+    """Return a store's lazy Dataset. `kwargs` are those of xarray's engine "zarr"."""
+    zarr_versions.require_zarr()
+    if zarr_versions.has_zarr_2():
+        zarr_versions.refuse_absent_chunks(location, kwargs.get("storage_options"))
+        return xr.open_dataset(location, engine="zarr", decode_cf=False, cache=False, **kwargs)
+    from .stores import opening  # which needs zarr 3
+
+    return opening.open_undecoded(location, **kwargs)
 
 
 class _Backend(BackendEntrypoint):

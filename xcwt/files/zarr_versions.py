@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-import fsspec
 import xarray as xr
 
 from ..core import checks
-from .locations import Location, StorageOptions, versions_in
+from .locations import Location, StorageOptions
 from .storage import VERSION_ATTRIBUTE
 
 _UPGRADE_ZARR = 'run pip install "zarr>=3"'
 
 
-def _has_zarr_2() -> bool:
+def has_zarr_2() -> bool:
+    """Return whether the installed zarr is of version 2."""
     import zarr
 
     return zarr.__version__.startswith("2.")
@@ -23,7 +23,7 @@ def _has_zarr_2() -> bool:
 def require_zarr(beyond_folders: bool = False) -> None:
     """Raise ImportError unless xarray can use the installed zarr. Writing `beyond_folders` needs zarr 3."""
     checks.require("zarr", "zarr")
-    if not _has_zarr_2():
+    if not has_zarr_2():
         return
     import zarr
 
@@ -37,21 +37,10 @@ def require_zarr(beyond_folders: bool = False) -> None:
 
 def compressed_by(codec: Any) -> dict[str, Any]:
     """Return xarray's encoding for a variable that this codec compresses."""
-    return {"compressor": codec} if _has_zarr_2() else {"compressors": (codec,)}
+    return {"compressor": codec} if has_zarr_2() else {"compressors": (codec,)}
 
 
-def open_undecoded(location: Location, **kwargs: Any) -> xr.Dataset:
-    """Return a store's lazy Dataset. `kwargs` are those of xarray's engine "zarr"."""
-    require_zarr()
-    if not _has_zarr_2():
-        from .stores import opening
-
-        return opening.open_undecoded(location, **kwargs)
-    _refuse_absent_chunks(location, kwargs.get("storage_options"))
-    return xr.open_dataset(location, engine="zarr", decode_cf=False, cache=False, **kwargs)
-
-
-def _refuse_absent_chunks(location: Location, storage_options: StorageOptions) -> None:
+def refuse_absent_chunks(location: Location, storage_options: StorageOptions) -> None:
     """Without a fill value, zarr 2 reads uninitialised memory for an absent chunk. Only zarr 3 can guard our stores."""
     import zarr
 
@@ -60,15 +49,3 @@ def _refuse_absent_chunks(location: Location, storage_options: StorageOptions) -
     for name, array in group.arrays():
         if (is_ours or array.fill_value is None) and array.nchunks_initialized < array.nchunks:
             raise ImportError(f"zarr {zarr.__version__} would misread {name!r} in {location}; {_UPGRADE_ZARR}")
-
-
-def versions_of_array(array: Any) -> list[tuple[str, str]]:
-    """Return the name and the version of each file of a zarr array, if its store keeps versions."""
-    if not _has_zarr_2():
-        from .stores.guard import GuardedStore
-        from .stores.zarr_objects import versions_under
-
-        return versions_under(array.store.inner if isinstance(array.store, GuardedStore) else array.store, array.path)
-    root = getattr(array.chunk_store, "path", None)
-    files = getattr(array.chunk_store, "fs", fsspec.filesystem("file"))
-    return [] if root is None else versions_in(files.find(f"{root}/{array.path}", detail=True))

@@ -56,7 +56,7 @@ class LocalFit:
     def __init__(self, carrier: Carrier, samples: Samples) -> None:
         self._carrier, self._samples = carrier, samples
         self._durations = np.zeros(samples.all_times.size)
-        self._durations[samples.present] = samples.shares(carrier.period)
+        self._durations[samples.present] = samples.durations(carrier.period)
         self._weighted_wave = self._durations * carrier.wave
         terms = [self._durations, self._weighted_wave, self._weighted_wave * carrier.wave]
         sums = carrier.sums(np.stack(terms, axis=1))
@@ -81,7 +81,7 @@ class LocalFit:
         y -= self._mean_wave[:, None] * self._carrier.sums(self._durations[:, None] * values)
         return np.asarray(self._y_factor[:, None] * y + self._conj_y_factor[:, None] * y.conj())
 
-    def probes(self, weights: np.ndarray) -> np.ndarray:
+    def adjoint(self, weights: np.ndarray) -> np.ndarray:
         """Return the transpose of `amplitudes` applied to `weights`: an array q, (sample, series).
 
         For any real values, the sum of q * values over samples is the sum of weights * amplitudes over centres.

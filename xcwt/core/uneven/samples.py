@@ -33,7 +33,7 @@ class Samples:
     def _repeats(self) -> np.ndarray:
         return np.bincount(self._distinct_index)
 
-    def shares(self, period: float) -> np.ndarray:
+    def durations(self, period: float) -> np.ndarray:
         """Return the duration that each sample represents, which is its weight in the trapezoid rule.
 
         Each side adds half the step to the next sample, but at most a quarter of the period.
@@ -74,7 +74,7 @@ def members(first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return range_index, np.arange(range_index.size) + np.repeat(first - (np.cumsum(counts) - counts), counts)
 
 
-def alike(masks: np.ndarray) -> list[np.ndarray]:
+def identical_rows(masks: np.ndarray) -> list[np.ndarray]:
     """Return the row indices of a mask, in groups of identical rows."""
     groups: dict[bytes, list[int]] = {}
     for row, bits in enumerate(np.packbits(masks, axis=1)):
@@ -85,7 +85,7 @@ def alike(masks: np.ndarray) -> list[np.ndarray]:
 def groups_of(series: np.ndarray, times: np.ndarray) -> Iterator[tuple[np.ndarray, Samples]]:
     """Yield the indices of series that have values at the same times, with their `Samples`; skip any with too few."""
     present = np.isfinite(series)
-    for rows in alike(present):
+    for rows in identical_rows(present):
         samples = Samples(times, present[rows[0]])
         if samples.are_enough:
             yield rows, samples

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 
 from ..locations import CLAIM_PREFIX, claims_among
 from ..storage import LAYOUT_ATTRIBUTE
-from .contents import ATTRIBUTES, GROUP
 from .jobs import Job
-from .objects import Objects
+from .objects import ATTRIBUTES, GROUP, Objects
 
 
 def recorded_jobs(objects: Objects) -> list[str]:

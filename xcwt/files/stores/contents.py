@@ -21,11 +21,7 @@ from ..zarr_versions import compressed_by
 from . import chunks
 from .chunks import ChunkGrid
 from .jobs import Job
-
-# No reader takes a folder or a prefix without `GROUP` for a store, so writing it marks the store as complete.
-GROUP = ".zgroup"
-ATTRIBUTES = ".zattrs"
-CONSOLIDATED = ".zmetadata"
+from .objects import ATTRIBUTES, CONSOLIDATED, GROUP
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from .. import locations
 from . import chunks, claims
 from .chunks import ChunkGrid, Index
 from .claims import Claim
-from .contents import ATTRIBUTES, CONSOLIDATED, GROUP, Contents, StoredArray
+from .contents import Contents, StoredArray
 from .jobs import Job, label_digest
-from .objects import Objects
+from .objects import ATTRIBUTES, CONSOLIDATED, GROUP, Objects
 
 _METADATA = {".zarray", ".zattrs"}  # the other names in an array's folder are its chunks
 

@@ -25,6 +25,7 @@ from typing import Any
 
 import dask.array
 import dask.utils
+import fsspec
 import netCDF4
 import numpy as np
 import xarray as xr
@@ -32,8 +33,9 @@ from dask.highlevelgraph import Layer
 
 from ...chunked.bounded import arrays_behind
 from .. import lineage, netcdf_reading
+from ..locations import versions_in
 from ..netcdf_lock import LOCK
-from ..zarr_versions import versions_of_array
+from ..zarr_versions import has_zarr_2
 
 _DIGEST_BYTES = 12  # so that no two jobs will ever share one by chance
 _VALUES_AT_ONCE = 2**18  # of an array whose checksum is taken, which is thus never copied whole
@@ -78,7 +80,7 @@ class Survey:
         inputs = {path for path in files if _holds_data(path)} | {path.resolve() for path in found.mapped_files}
         inputs |= {path.resolve() for path in sources if arrays and os.path.isfile(path)}
         versions = [*map(_version, inputs), *found.remote_files]
-        versions += [digest(versions_of_array(array)) for array in found.zarr_arrays.values()]
+        versions += [digest(_versions_of_array(array)) for array in found.zarr_arrays.values()]
         other_files = digest(sorted(map(_version, files - inputs)))
         return cls(
             [*(digests[array.name] for array in arrays), other_files], sorted(found.script_digests), sorted(versions)
@@ -97,6 +99,18 @@ def _version(path: Path) -> str:
     """A program can set a file's time of modification back, but not its time of change."""
     status = path.stat()
     return f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+
+def _versions_of_array(array: Any) -> list[tuple[str, str]]:
+    """Return the name and the version of each file of a zarr array, if its store keeps versions."""
+    if has_zarr_2():
+        root = getattr(array.chunk_store, "path", None)
+        files = getattr(array.chunk_store, "fs", fsspec.filesystem("file"))
+        return [] if root is None else versions_in(files.find(f"{root}/{array.path}", detail=True))
+    from .guard import GuardedStore  # these two need zarr 3
+    from .zarr_objects import versions_under
+
+    return versions_under(array.store.inner if isinstance(array.store, GuardedStore) else array.store, array.path)
 
 
 class _Found:

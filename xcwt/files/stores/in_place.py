@@ -10,7 +10,8 @@ from ..interruptions import HOW_TO_RESUME
 from ..locations import Location, StorageOptions
 from . import claims, filling
 from .claims import Claim
-from .contents import GROUP, Contents
+from .contents import Contents
+from .objects import GROUP
 from .zarr_objects import StoreObjects, as_store
 
 _START_AGAIN = "to start again, delete it, or pass --overwrite to the command"

@@ -9,6 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+# No reader takes a folder or a prefix without `GROUP` for a store, so writing it marks the store as complete.
+GROUP = ".zgroup"
+ATTRIBUTES = ".zattrs"
+CONSOLIDATED = ".zmetadata"
+
 
 class Head(NamedTuple):
     """The first bytes of an object, and its whole size."""

@@ -17,8 +17,8 @@ from ..interruptions import HOW_TO_RESUME
 from ..locations import Location
 from ..storage import VERSION_ATTRIBUTE, read_layout, stored_names
 from .chunks import ChunkGrid
-from .contents import ATTRIBUTES
 from .guard import ArrayInfo, Checks, GuardedStore, incomplete
+from .objects import ATTRIBUTES
 from .omitted import Judge
 from .zarr_objects import StoreObjects, as_store, forget_listings
 

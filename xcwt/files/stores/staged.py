@@ -8,8 +8,8 @@ from ..destination import Destination, warn_of_leftover
 from ..work_folders import WorkFolder
 from . import claims, filling
 from .claims import Claim
-from .contents import GROUP, Contents
-from .objects import Folder
+from .contents import Contents
+from .objects import GROUP, Folder
 
 
 def write(contents: Contents, destination: Destination) -> None:

@@ -23,7 +23,7 @@ from ..result.observed_power import TimeSum, power_of
 from ..result.reliability import check_max_missing
 from ..result.series import fluctuations
 from . import patches
-from .fitted_noise import Fit
+from .fitted_noise import NoiseFit
 from .protocol import BandMean, BandNull, ChiSquare, PowerNull
 
 _FEWEST_CYCLES = 2  # of a band's shortest period. A record with fewer has lost most of the band along with its mean
@@ -42,7 +42,7 @@ class EvenNull(PowerNull):
     """All that the nulls of a real series and of a vector share."""
 
     @abstractmethod
-    def fit(self, rows: np.ndarray, is_time_mean: bool = False) -> Fit:
+    def fit(self, rows: np.ndarray, is_time_mean: bool = False) -> NoiseFit:
         """Return the noise for a test at some rows of the transform's ladder."""
 
     @abstractmethod
@@ -54,7 +54,7 @@ class EvenNull(PowerNull):
         """Return the real series that make up a record, each of which the noise model takes to be Gaussian."""
 
     @cached_property
-    def pointwise_fit(self) -> Fit:
+    def pointwise_fit(self) -> NoiseFit:
         """The noise for the tests of single coefficients."""
         return self.fit(self.result.rows)
 

@@ -27,7 +27,7 @@ from .noise_options import NoiseOptions, given_lag1
 _NOTABLE_BIAS = 0.1  # of the sample variance: with more, the pointwise test rejects about twice what it should
 
 
-class Fit(Protocol):
+class NoiseFit(Protocol):
     """The noise of a real series, or of one sense of a vector, at the scales of a test."""
 
     @property
@@ -51,7 +51,7 @@ class Fit(Protocol):
 
 @dataclass(frozen=True)
 class RealFit:
-    """The `Fit` of a real series."""
+    """The `NoiseFit` of a real series."""
 
     result: Result
     background: Background

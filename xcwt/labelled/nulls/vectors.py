@@ -28,7 +28,7 @@ _NEGLIGIBLE_MINOR_AXIS = 1e-6  # of the vector's variance. A minor axis with les
 
 @dataclass(frozen=True)
 class VectorFit:
-    """The `Fit` of one sense of a vector, from those of its principal axes."""
+    """The `NoiseFit` of one sense of a vector, from those of its principal axes."""
 
     result: Result
     major: RealFit

@@ -3,7 +3,7 @@
 The logarithm of the allowance is a weighted sum of `Terms`. Each further series uses up one of the window's strong
 modes, and the weak ones that are left reach further in time. So the weights differ from form to form.
 
-They are fitted to red noise of 40 and 150 points, with the gaps of benchmarks/calibration.py, under Morlet 6 and
+They are fitted to red noise of 40 and 150 points, with the gaps of calibration/sampling.py, under Morlet 6 and
 Paul 4. The fit aims at 5% at each period, and penalises a rate over 6.7% far more than one under 1.5%.
 The suites "partial" and "limits" of that benchmark check them on other noise. Two weights of crowding, for one
 control and for four predictors in the usual window, are raised above the fit for the sake of their worst cells there.

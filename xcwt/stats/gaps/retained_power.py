@@ -15,7 +15,6 @@ import scipy.fft
 from ...core import checks
 from ...core.circle import crop, wrap
 from ..noise.ar1 import ar1_spectrum
-from . import sparse_sums
 from .records import InputGaps, Records
 from .scale_kernel import scale_kernel
 
@@ -175,7 +174,8 @@ class RetainedPower:
         if side.lag1 is not None:
             losses = self.kernel.ar1_gap_losses(side.lag1[gaps.series], gaps.lengths)[series, length]
         nodes = (rows + self.stride // 2) // self.stride
-        smoothed = self._spread(series, nodes, losses, gaps.series.size)
+        at_nodes = np.bincount(series * self.nodes.size + nodes, losses, gaps.series.size * self.nodes.size)
+        smoothed = self.convolve(at_nodes.reshape(gaps.series.size, -1), self.kernel.taps(self.stride))
         if self._continues and not self.records.spec.circular:
             smoothed /= self._on_record[self.records.spans[1][gaps.series]]
         if smoothed.shape == shape:
@@ -183,15 +183,6 @@ class RetainedPower:
         lost = np.zeros(shape)
         lost[gaps.series] = smoothed
         return lost
-
-    def _spread(self, series: np.ndarray, nodes: np.ndarray, losses: np.ndarray, count: int) -> np.ndarray:
-        """Convolve losses at some nodes of `count` series with the wavelet's energy."""
-        taps = self.kernel.taps(self.stride)
-        shape = (count, self.nodes.size)
-        if not self.records.spec.circular and sparse_sums.is_cheaper(losses.size, taps.size, math.prod(shape)):
-            return sparse_sums.convolve(series, nodes, losses, taps, shape)
-        at_nodes = np.bincount(series * self.nodes.size + nodes, losses, math.prod(shape))
-        return self.convolve(at_nodes.reshape(shape), taps)
 
     @cached_property
     def bridged_gap_losses(self) -> list[np.ndarray]:

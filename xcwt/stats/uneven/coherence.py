@@ -97,7 +97,7 @@ def _lumpiness(alike: SameSampling, grid: np.ndarray, scale: float, window: Wind
     deviation, of_inputs = _widened(scale, window), []
     for group in alike.groups:
         samples = group.samples
-        powers = np.column_stack([samples.shares(period_of(scale, omega0)) ** 2, np.ones(samples.times.size)])
+        powers = np.column_stack([samples.durations(period_of(scale, omega0)) ** 2, np.ones(samples.times.size)])
         totals = GaussianSums(samples.times, grid, deviation)(powers)
         squares = GaussianSums(samples.times, grid, deviation / math.sqrt(2))(powers**2)
         own, if_equal = divide_or_zero(squares, totals**2).T.clip(0, 1)

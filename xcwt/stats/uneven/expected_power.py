@@ -11,7 +11,7 @@ import numpy as np
 from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.uneven.fit import energy_factor, omega0_of
-from ...core.uneven.samples import Samples, alike, groups_of
+from ...core.uneven.samples import Samples, groups_of, identical_rows
 from ..noise.ar1 import ar1_spectrum
 from .ar1_with_error import Ar1WithError
 from .fit_weights import FitWeights
@@ -173,7 +173,7 @@ def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, s
     omega0 = omega0_of(setting.spec)
     for rows, samples, of_group in _groups(series, noise, setting.times):
         for j, (scale, factor) in enumerate(zip(setting.scales, _to_norm(setting), strict=True)):
-            for some in alike(counted[rows, j]):
+            for some in identical_rows(counted[rows, j]):
                 centres = setting.grid[counted[rows[some[0]], j]]
                 if centres.size:
                     own = Ar1WithError(*(one[some] for one in of_group))

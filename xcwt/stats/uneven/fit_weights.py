@@ -27,7 +27,7 @@ class FitWeights:
         self._steps = np.diff(times, prepend=-np.inf)
 
         distance = (times[self._sample] - centres[self._centre]) / scale
-        weights = samples.shares(period_of(scale, omega0))[self._sample] * np.exp(-0.5 * distance**2)
+        weights = samples.durations(period_of(scale, omega0))[self._sample] * np.exp(-0.5 * distance**2)
         weights /= self._sums(weights)[self._centre]
         wave = np.exp(-1j * (omega0 / scale * times))[self._sample]
         wave -= self._sums(weights * wave)[self._centre]

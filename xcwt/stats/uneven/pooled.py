@@ -87,7 +87,7 @@ class _Pool:
         self.matrix += matrix
         self._most_spare += _MOST_A_SCALE * step * np.count_nonzero(counted) / scale
         for place in (0, *range(2, len(fits))):
-            self._probes[place] += fits[1].probes(step * amplitudes[place].conj())
+            self._probes[place] += fits[1].adjoint(step * amplitudes[place].conj())
         for place, (group, noise) in enumerate(zip(self._alike.groups, self._noises, strict=True)):
             at_nodes = power_of_noise(group.samples, nodes[counted], scale, self._omega0, noise)
             self._expected[place] += step * at_nodes.sum(axis=1)

@@ -10,8 +10,8 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
-from ... import long_fft
 from ...circle import Circle, Series, extend, half_sample_sinc
 from ..banded import Fir, OffsetSeries
 
@@ -114,7 +114,9 @@ class Pyramid:
         circle = self.series.circle
         dtype = self._x.dtype
         margin = circle.margin  # needed under "zero" too: the sinc tails of the samples never end
-        between = long_fft.irfft(self.series.spectrum(dtype) * _half_shift(circle, dtype), circle.size)
+        between = scipy.fft.irfft(
+            self.series.spectrum(dtype) * _half_shift(circle, dtype), circle.size, overwrite_x=True
+        )
         # Each sample is paired with the value half a step after it. What precedes the record ends the circle.
         pairs = np.empty((count, length + 2 * margin, 2), dtype)
         pairs[..., 0] = extend(self._x, margin, self.boundary)
