@@ -5,9 +5,9 @@ import platform
 import subprocess
 import sys
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy  # noqa: F401 (it loads BLAS)
+from common import ROOT
 from threadpoolctl import threadpool_info
 
 SECTIONS = (
@@ -39,4 +39,5 @@ for section in sys.argv[1:] or SECTIONS:
     # The jobs and memory runs keep a user's default threads: xcwt must tame BLAS by itself there.
     limits = {} if section in ("jobs", "memory") else ONE_THREAD
     limits = limits | KEEP_MEMORY if section in ("growth", "engines") else limits
-    subprocess.run([sys.executable, Path(__file__).with_name(f"{section}.py")], env=os.environ | limits, check=True)
+    program = ["-m", "calibration"] if section == "calibration" else [f"benchmarks/{section}.py"]
+    subprocess.run([sys.executable, *program], cwd=ROOT, env=os.environ | limits, check=True)

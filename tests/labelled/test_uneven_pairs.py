@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from calibration import rates
-from calibration_uneven import UnevenCell, outcomes, outcomes_of_pairs
 from samples import noise, series
 from uneven_reference import red_noise, stamps
 
 import xcwt
+from calibration.rates import rejection_rates
+from calibration.suites import uneven, uneven_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore:on an axis of ages")
 
@@ -112,9 +112,9 @@ def test_records_that_cannot_meet(other, message):
         xcwt.coherence(series(noise(400), ONE, units="days"), other, method="wwz")
 
 
-@pytest.mark.parametrize("tests", [outcomes, outcomes_of_pairs])
+@pytest.mark.parametrize("tests", [uneven.outcomes, uneven_pairs.outcomes], ids=["power", "pairs"])
 def test_a_cell_of_the_calibration(tests):
-    for name, every in rates(UnevenCell(60, 0.9, "short", series=200, error=0.05), tests).items():
+    for name, every in rejection_rates(uneven.UnevenCell(60, 0.9, "short", series=200, error=0.05), tests).items():
         assert [str(rate) for rate in every if rate.fails] == [], name
         assert np.median([rate.percent for rate in every]) > 0.4, name
 

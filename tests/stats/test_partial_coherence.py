@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import reference
 import xarray as xr
-from calibration import Cell, rates
-from calibration_partial import USUAL, Case, outcomes
 from samples import noise, red, series
 
 import xcwt
+from calibration.rates import Cell, rejection_rates
+from calibration.suites.partial_coherence import USUAL_CASES, Case, outcomes
 from xcwt.stats.coherence import estimate, thresholds
 
 QUICK = {"periods": [4, 8, 16], "surrogates": 5}
@@ -159,12 +159,12 @@ def test_the_order_of_the_further_inputs_does_not_matter():
 @pytest.mark.parametrize(
     ("cell", "cases"),
     [
-        (Cell(40, 0.9, "none", series=600), USUAL),
+        (Cell(40, 0.9, "none", series=600), USUAL_CASES),
         (Cell(40, 0.0, "long", series=400), [Case(predictors=4)]),
     ],
     ids=["usual", "five series"],
 )
 def test_no_period_rejects_too_much_noise(cell, cases):
-    for test, every in rates(cell, partial(outcomes, cases=cases)).items():
+    for test, every in rejection_rates(cell, partial(outcomes, cases=cases)).items():
         assert [str(rate) for rate in every if rate.fails] == [], test
         assert 2 < np.median([rate.percent for rate in every]) < 7, test

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from calibration_looks import power_law_noise
 from samples import nothing_computed
 from scipy import integrate
 
+from calibration.noise import power_law_noise
 from xcwt.labelled.result.recipe import Recipe
 from xcwt.stats.noise import power_law
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from calibration import red_noise
 
 import xcwt
+from calibration.noise import red_noise
 
 
 def noise(lag1, series, length, seed=0):

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from calibration_vectors import ERROR, VectorCell, vector_noise
 from reference import red_covariance
 from samples import ragged, red
 from scipy.optimize import minimize_scalar
+
+from calibration.noise import vector_noise
+from calibration.suites.vectors import MEASUREMENT_ERROR, NOISE_AXES
 
 BAND = (4, 16)
 
@@ -95,8 +97,7 @@ def test_the_white_part_is_the_most_likely_one(lag1):
 
 
 def test_the_rates_hold_with_unequal_colours_and_measurement_error(rng):
-    cell = VectorCell(500, 0.95, "none", noise="colours", error=ERROR)
-    w = vector_noise(cell, rng, np.zeros((300, cell.length), bool)).cwt(periods=[3, 8, 24])
+    w = vector_noise(rng, NOISE_AXES["colours"], MEASUREMENT_ERROR, np.zeros((300, 500), bool)).cwt(periods=[3, 8, 24])
     pointwise = (w.cwt.p_value() < 0.05).sum(["series", "time"]) / w.cwt.reliable().sum(["series", "time"])
     np.testing.assert_allclose(pointwise, 0.05, atol=0.01)
     for pool in (None, "sense"):
