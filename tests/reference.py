@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+GAUSS_LEGENDRE = leggauss(24)
+
 
 def morlet(omega0=6.0):
     return lambda u: np.pi**-0.25 * np.exp(-((u - omega0) ** 2) / 2)
@@ -31,18 +33,28 @@ def velocity_response(zeta=0.05):
     return lambda u: 2 * math.sqrt(zeta) * (residue / (pole - 1j * u) + np.conj(residue) / (np.conj(pole) - 1j * u))
 
 
+def fourier_sums(terms, omega, count):
+    """Σ terms exp(i l omega) over the last axis, at l = 0..count - 1.
+
+    With l = q + r, where q is a multiple of about √count, the exponential is a product of two from small tables.
+    """
+    width = math.isqrt(count) + 1
+    coarse, fine = (np.exp(1j * np.outer(lags, omega)) for lags in (np.arange(0, count, width), np.arange(width)))
+    return np.array([((row * coarse) @ fine.T).ravel()[:count] for row in terms])
+
+
 def kernel(spectrum, a, lags):
     """k[l] of the definition at l = -lags..lags, by plain Gauss-Legendre sums."""
     edges = np.concatenate([np.linspace(0, np.pi, lags // 4 + 16), np.pi * 2 ** -np.arange(0, 34, 1 / 8)])
     edges = np.unique(edges)
-    x, w = leggauss(24)
+    x, w = GAUSS_LEGENDRE
     half = np.diff(edges)[:, None] / 2
     omega, weights = (edges[:-1, None] + half * (1 + x)).ravel(), (half * w).ravel()
     plus, minus = (np.sqrt(2 * np.pi * a) * np.conj(spectrum(a * s * omega)) * weights for s in (1, -1))
     alive = np.abs(plus) + np.abs(minus) > 1e-22 * np.abs(plus).max()
-    turn = np.exp(1j * np.arange(lags + 1)[:, None] * omega[alive])
-    plus, minus = plus[alive], minus[alive]
-    later, earlier = turn @ plus + turn.conj() @ minus, turn.conj() @ plus + turn @ minus
+    omega, terms = omega[alive], np.stack([plus[alive], minus[alive].conj(), plus[alive].conj(), minus[alive]])
+    sums = fourier_sums(terms, omega, lags + 1)
+    later, earlier = sums[0] + sums[1].conj(), sums[2].conj() + sums[3]
     return np.concatenate([earlier[:0:-1], later]) / (2 * np.pi)
 
 
