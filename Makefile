@@ -5,13 +5,17 @@ NEWEST_PYTHON ?= $(call find_python,3.13)
 find_python = $(or $(lastword $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python)),python$(1))
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test lint docs gallery bench test-all clean
+.PHONY: demo test test-slow lint docs gallery bench test-all clean
 
 demo: .venv/demo.ok
 	.venv/bin/python examples/demo.py
 
+# pyproject.toml says which tests are marked as slow. Plain pytest runs both kinds.
 test: .venv/test.ok .venv/compiled
-	$(call PYTEST,.venv)
+	$(call PYTEST,.venv) -m "not slow"
+
+test-slow: .venv/test.ok .venv/compiled
+	$(call PYTEST,.venv) -m slow
 
 lint: .venv/test.ok .venv/lint.ok
 	.venv/bin/ruff check .
@@ -29,7 +33,7 @@ bench: .venv/bench.ok
 	.venv/bin/python -m pip install -q --no-deps libwwz
 	.venv/bin/python benchmarks/run.py $(ONLY)
 
-# The lowest supported dependencies on Python 3.11, and the newest on 3.13.
+# Every test, with the lowest supported dependencies on Python 3.11, and the newest on 3.13.
 test-all:
 	$(OLDEST_PYTHON) -m venv --clear .venv-oldest
 	sed -n '/^dependencies/,/^all =/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | sed 's/"//g; s/>=/==/' > .venv-oldest/pins.txt

@@ -22,6 +22,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -36,6 +37,7 @@ def test_page(page, tmp_path, monkeypatch):
     assert "xcwt" in names
 
 
+@pytest.mark.slow
 def test_the_manual_builds_without_warnings(tmp_path):
     subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-q", "-d", tmp_path], cwd=ROOT, check=True)
     assert "Scales an octave" in (tmp_path / "api" / "index.html").read_text()

@@ -17,6 +17,7 @@ from nbclient import NotebookClient
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
@@ -26,6 +27,7 @@ def test_notebook(path, tmp_path, monkeypatch):
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
 def test_demo(tmp_path):
     printed = subprocess.check_output([sys.executable, EXAMPLES / "demo.py", tmp_path], text=True)
     errors = [float(line.split()[-1]) for line in printed.splitlines() if "relative error" in line]
@@ -34,12 +36,14 @@ def test_demo(tmp_path):
     assert (tmp_path / "summary.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("cluster")
 def test_cluster_job(tmp_path):
     subprocess.run([sys.executable, EXAMPLES / "cluster_job.py", tmp_path], check=True, timeout=180)
     assert {path.name for path in tmp_path.iterdir()} == {"band.nc", "spectrum.nc"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["masuda_2002", "vrhel_lee_unser", "shensa_1993", "yi_xin_yin_2018"])
 def test_paper_script(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, str(tmp_path)])

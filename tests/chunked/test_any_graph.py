@@ -59,6 +59,7 @@ def analyses(da):
     }
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from(sorted(STEPS)), min_size=1, max_size=3, unique=True),
     st.fixed_dictionaries({"time": st.integers(7, 40), "lat": st.integers(2, 3), "lon": st.integers(2, 4)}),
@@ -133,6 +134,7 @@ def test_each_chunk_is_computed_once_and_the_disk_is_cleared(job, scratch, spill
     assert not open_files_in(scratch) and not list(scratch.iterdir())
 
 
+@pytest.mark.slow
 def test_several_files_on_processes(scratch, tmp_path):
     for year, piece in archive((4, 20)).groupby("time.year"):
         piece.to_netcdf(tmp_path / f"{year}.nc")
@@ -194,6 +196,7 @@ def test_a_temporary_directory_that_is_a_file(scratch):
         spectrum(archive().chunk(time=12)).compute()
 
 
+@pytest.mark.slow
 def test_the_anomalies_never_stand_in_memory_together(tmp_path):
     values = dask.array.random.default_rng(0).standard_normal((240, 200, 200), chunks=(6, -1, -1))
     da = xr.DataArray(values, dims=("time", "lat", "lon"))
@@ -235,6 +238,7 @@ def test_a_result_that_cannot_be_pickled_stays_in_memory(tmp_path):
     assert spill.hold(value, spill.Policy(0, str(tmp_path), 0, 0)).load() is value
 
 
+@pytest.mark.slow
 def test_masked_chunks_and_empty_chunks(scratch):
     da = archive()
     da[5:9, 2, 2] = np.nan

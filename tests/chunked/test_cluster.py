@@ -13,7 +13,7 @@ from samples import field
 import xcwt
 from xcwt.cli import main
 
-pytestmark = [pytest.mark.timeout(180), pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(180), pytest.mark.xdist_group("cluster")]
 
 
 @pytest.fixture(scope="module")

@@ -56,6 +56,7 @@ def test_lazy_in_lazy_out_with_the_same_answer(name, options):
     xr.testing.assert_allclose(lazy, CALLS[name](da.cwt(**options)), atol=1e-10)
 
 
+@pytest.mark.slow
 @given(
     st.permutations(["time", "lat", "lon"]),
     st.fixed_dictionaries({"time": st.integers(5, 70), "lat": st.integers(1, 3), "lon": st.integers(1, 4)}),

@@ -141,7 +141,7 @@ def test_a_mistake_gives_one_line_and_writes_nothing(folder, capsys, line, words
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
-@pytest.mark.parametrize("more", [[], ["--workers", "2"]])
+@pytest.mark.parametrize("more", [[], pytest.param(["--workers", "2"], marks=pytest.mark.slow)])
 def test_progress_bar_on_a_terminal(more):
     ours, theirs = pty.openpty()
     process = subprocess.Popen([*COMMAND, "transform", "in.nc", "w.nc", *more], stderr=theirs)
@@ -172,6 +172,7 @@ def test_a_full_disk_leaves_the_old_output(folder, name):
     xr.testing.assert_allclose(load(name), field().cwt(voices=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 @pytest.mark.parametrize(
     ("more", "send"), [([], os.kill), (["--workers", "2"], os.kill), (["--workers", "2"], os.killpg)]
@@ -196,6 +197,7 @@ def test_an_interrupt_leaves_the_old_output(folder, sent, more, send):
     assert {path.name for path in folder.iterdir()} == {"in.nc", "big.nc", "w.nc"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["w.nc", "w.zarr"])
 def test_of_two_commands_with_one_output_the_second_fails(name, monkeypatch, capsys):
     transform = xcwt.accessors.TransformAccessor.__call__

@@ -39,7 +39,10 @@ def check(name, boundary, n, scales):
 
 
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
-@pytest.mark.parametrize("name", WAVELETS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) if name in ("paul1", "morse_rough") else name for name in WAVELETS],
+)
 def test_every_scale_from_beyond_nyquist_to_beyond_the_record(name, boundary):
     for n in (2, 3, 16, 97, 360):
         check(name, boundary, n, WAVELETS[name][2] / 6 * np.geomspace(1.2, 5 * n, 36))

@@ -24,7 +24,8 @@ def worst_error(wavelet, boundary="zero", **options):
     ("method", "wavelet", "bound"),
     [
         *(("direct", wavelet, 1e-6) for wavelet in ("morlet", "dog", "morse")),
-        ("direct", "paul", 1e-3),  # at 8 steps, 3e-4 of its height lies beyond Nyquist, and sampling folds that back
+        # At 8 steps, 3e-4 of Paul's height lies beyond Nyquist, and sampling folds that back.
+        pytest.param("direct", "paul", 1e-3, marks=pytest.mark.slow),
         ("spline", "dog", 0.01),
         ("spline", "morlet", 0.02),
         ("spline", "paul", 0.02),

@@ -15,7 +15,14 @@ from xcwt.stats.noise.expected_power import TorrenceCompo, decorrelation
 
 @pytest.mark.parametrize(
     "wavelet",
-    [xcwt.Morlet(9), xcwt.Paul(200), xcwt.DOG(1), xcwt.DOG(150), xcwt.Morse(2, 90), xcwt.VelocityResponse(0.3)],
+    [
+        xcwt.Morlet(9),
+        xcwt.Paul(200),
+        xcwt.DOG(1),
+        xcwt.DOG(150),
+        xcwt.Morse(2, 90),
+        pytest.param(xcwt.VelocityResponse(0.3), marks=pytest.mark.slow),
+    ],
 )
 def test_unit_energy_without_overflow(wavelet):
     centre = mother_of(wavelet).centre

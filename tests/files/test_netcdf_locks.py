@@ -26,6 +26,7 @@ print(*ThreadPoolExecutor(4).map(write, range(4)))
 """
 
 
+@pytest.mark.slow
 def test_four_threads_each_write_their_own_file(tmp_path):
     output = subprocess.check_output([sys.executable, "-c", THREADS, tmp_path], cwd=Path(__file__).parents[1])
     assert output.split() == [b"True"] * 4

@@ -30,6 +30,7 @@ RECORDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "variable", "step"), RECORDS)
 def test_step_round_trip_and_cf(data_dir, tmp_path, name, variable, step):
     with xcwt.open_dataset(data_dir / f"{name}.nc") as ds:
@@ -48,6 +49,7 @@ def test_step_round_trip_and_cf(data_dir, tmp_path, name, variable, step):
         assert errors.keys() <= cf_errors(data_dir / f"{name}.nc").keys()
 
 
+@pytest.mark.slow
 def test_a_clean_input_gives_files_without_cf_errors(tmp_path):
     da = (
         field(40)
@@ -66,6 +68,7 @@ def test_a_clean_input_gives_files_without_cf_errors(tmp_path):
         assert cf_errors(tmp_path / "w.nc") == {}
 
 
+@pytest.mark.slow
 def test_the_tide_peaks_at_12_42_hours(data_dir):
     table = np.loadtxt(data_dir / "tide_can1998_hourly.dtf")
     da = series(np.where(table[:, 6] == 2, np.nan, table[:, 5]), pd.to_datetime(table[:, 0], unit="s", origin="1998"))

@@ -62,6 +62,7 @@ def test_fdr_refuses_what_is_not_a_p_value(arguments, words):
         xcwt.fdr(*arguments)
 
 
+@pytest.mark.slow
 def test_few_of_the_finds_on_maps_of_band_variance_are_false():
     da = red(0.5, 200, 4000)
     related = da.k % 10 == 0
@@ -71,6 +72,7 @@ def test_few_of_the_finds_on_maps_of_band_variance_are_false():
     assert found[related].mean() > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lag1", "options"), [(0.0, {}), (0.8, {}), (0.8, {"lag1": 0.8})], ids=str)
 def test_one_noise_record_in_twenty_has_a_heavy_patch_or_a_peak_at_any_period(lag1, options):
     w = red(lag1, 200, 1200).cwt(**LADDER)
@@ -132,6 +134,7 @@ def test_the_phase_of_a_pair_is_its_lead():
         assert pair.cwt.phase().sel(time=150).item() == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controls", [0, 1])
 def test_patches_of_coherence(controls):
     a, b, *further = (red(0.3, 150, 500, seed) for seed in range(2 + controls))
@@ -144,6 +147,7 @@ def test_patches_of_coherence(controls):
         xcwt.cross(a[0], b[0]).cwt.significant(test="patch")
 
 
+@pytest.mark.slow
 def test_few_of_the_finds_on_maps_of_band_coherence_are_false():
     index = red(0.7, 240, 60).rename(k="map")
     rest = xr.DataArray(red(0.5, 240, 60 * 100, 1).values.reshape(60, 100, 240), dims=("map", "cell", "time"))

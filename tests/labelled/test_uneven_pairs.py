@@ -112,6 +112,7 @@ def test_records_that_cannot_meet(other, message):
         xcwt.coherence(series(noise(400), ONE, units="days"), other, method="wwz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tests", [uneven.outcomes, uneven_pairs.outcomes], ids=["power", "pairs"])
 def test_a_cell_of_the_calibration(tests):
     for name, every in rejection_rates(uneven.UnevenCell(60, 0.9, "short", series=200, error=0.05), tests).items():

@@ -25,6 +25,7 @@ def scattered(da, share, seed=1):
     return da.where(np.random.default_rng(seed).random(da.shape) >= share)
 
 
+@pytest.mark.slow
 def test_one_long_gap_adds_no_power_at_long_periods():
     da = red(0, 1200, 500)
     da[:, 570:630] = np.nan
@@ -33,6 +34,7 @@ def test_one_long_gap_adds_no_power_at_long_periods():
     assert_global_holds(w)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [lambda da: scattered(da, 0.2), lambda da: da.where(da.time % 12 < 8)])
 def test_scattered_gaps_and_a_missing_season(gaps):
     w = gaps(red(0, 600, 300)).cwt(periods=[4, 12, 24, 48, 96])
@@ -40,19 +42,23 @@ def test_scattered_gaps_and_a_missing_season(gaps):
     assert_holds(w.cwt.significant(max_missing=0.5), 1000, w.cwt.reliable(0.5))
 
 
+@pytest.mark.slow
 def test_every_second_row_missing():
     da = red(0.9, 3000, 100)
     assert_global_holds(da.where(da.time % 2 == 0).cwt(periods=[4, 8, 32, 128]))
 
 
+@pytest.mark.slow
 def test_a_long_red_record_at_a_short_period():
     assert_global_holds(red(0.9, 15000, 100).cwt(periods=[3, 4, 8]))
 
 
+@pytest.mark.slow
 def test_the_jump_to_zero_at_the_ends_of_a_smooth_record():
     assert_global_holds(red(0.99, 1024, 400).cwt(periods=[4, 8, 16, 32]), formulas="exact")
 
 
+@pytest.mark.slow
 def test_a_given_lag1_on_a_short_record_holds_or_warns():
     w = red(0.9, 40, 2000).cwt(periods=[3, 4, 8])
     assert_holds(w.cwt.significant(lag1=0.9, formulas="exact"), 2000, w.cwt.reliable())
@@ -66,6 +72,7 @@ PAIR_GAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [xcwt.cross, xcwt.coherence])
 @pytest.mark.parametrize("name", PAIR_GAPS)
 def test_pairs_with_their_own_span_and_gaps(name, function):

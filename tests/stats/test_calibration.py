@@ -8,6 +8,8 @@ from calibration.rates import Cell, rejection_rates
 from calibration.sampling import gap_mask, station_masks
 from calibration.suites.single import outcomes
 
+pytestmark = pytest.mark.slow
+
 CELLS = [
     Cell(40, 0.9, "none", series=600),
     Cell(40, 0.0, "20%", series=600),

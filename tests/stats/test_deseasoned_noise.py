@@ -24,6 +24,7 @@ def test_the_threshold_follows_the_power_of_the_noise(lag1):
     assert 0.5 < ratio[2] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{}, {"lag1": 0.5}, {"lag1": 0.5, "formulas": "exact"}])
 def test_rates_on_five_years(given):
     w = red(0.5, 60, 2000).cwt(periods=[3, 4, 8, 20], **MONTHLY)
@@ -48,6 +49,7 @@ def test_coherence_needs_an_allowance_only_near_the_harmonics_of_a_short_record(
     assert coherence_allowance(spec, window, 48.0, np.array([150])) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("months", [36, 60])
 def test_pooled_coherence_of_a_few_years_keeps_its_rate(months):
     a, b = (red(0, months, 2000, seed) for seed in (0, 1))

@@ -156,6 +156,7 @@ def test_the_order_of_the_further_inputs_does_not_matter():
         xr.testing.assert_allclose(call(1)[["coherence", "threshold"]], call(-1)[["coherence", "threshold"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "cases"),
     [

@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 
 import xcwt
 
+pytestmark = pytest.mark.slow
+
 
 def single(lag1, n, members, seed):
     return red(lag1, n, members, seed).astype("f4")

@@ -35,6 +35,7 @@ def test_the_background_is_the_power_law_under_the_wavelet():
     assert w.cwt.significance(noise="power_law").item() == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 2.0])
 def test_it_holds_its_rate_on_long_memory(exponent):
     w = noise(exponent).cwt(voices=3, period_range=(3, 96))
@@ -45,6 +46,7 @@ def test_it_holds_its_rate_on_long_memory(exponent):
     assert 0.02 < (band.power > band.threshold).isel(time=slice(140, -140)).mean() < 0.08
 
 
+@pytest.mark.slow
 def test_red_noise_does_not():
     assert (noise(1.0).cwt(periods=[96]).cwt.global_spectrum().p_value < 0.05).mean() > 0.15
 

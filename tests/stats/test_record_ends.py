@@ -11,11 +11,13 @@ def noise(lag1, series, length, seed=0):
     return red_noise(np.random.default_rng(seed), lag1, np.zeros((series, length), bool))
 
 
+@pytest.mark.slow
 def test_joined_ends_of_a_smooth_record_make_no_peak():
     spectrum = noise(0.99, 600, 480).cwt(boundary="periodic", periods=[2.5, 4, 30]).cwt.global_spectrum()
     np.testing.assert_allclose((spectrum.power > spectrum.threshold).mean("series"), 0.05, atol=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"boundary": "periodic"}, {"detrend": "linear"}], ids=str)
 @pytest.mark.parametrize(("wavelet", "periods"), [("paul", [60, 95, 135]), ("morlet", [35, 50])])
 def test_a_record_of_few_cycles_is_not_coherent_by_chance(wavelet, periods, options):
@@ -43,6 +45,7 @@ def test_a_gap_does_not_end_a_constant_stretch():
     assert reliable.isel(time=135).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_real_wavelet_as_long_as_the_record_keeps_its_rate(order):
     w = noise(0.3, 3000, 200).cwt(wavelet=xcwt.DOG(order), voices=2)

@@ -96,6 +96,7 @@ def test_the_white_part_is_the_most_likely_one(lag1):
     assert w.white_major / (w.white_major + w.red_major) == pytest.approx(best, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_the_rates_hold_with_unequal_colours_and_measurement_error(rng):
     w = vector_noise(rng, NOISE_AXES["colours"], MEASUREMENT_ERROR, np.zeros((300, 500), bool)).cwt(periods=[3, 8, 24])
     pointwise = (w.cwt.p_value() < 0.05).sum(["series", "time"]) / w.cwt.reliable().sum(["series", "time"])

@@ -77,6 +77,7 @@ PLACES = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.data(), st.sampled_from(sorted(EDGES)), st.integers(0, 2))
 def test_averages_pair_by_their_intervals_wherever_they_are_stamped(data, kind, delay):
@@ -102,6 +103,7 @@ def test_averages_pair_by_their_intervals_wherever_they_are_stamped(data, kind, 
     assert lead(*records) == pytest.approx(delay, abs=0.001 + 0.06 * delay)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.sampled_from([10, 60, 360, 500]), st.integers(-59, 59), st.integers(0, 2), st.booleans(), st.booleans())
 def test_an_offset_within_a_day_is_taken_out_of_the_phase(minutes, sixtieths, delay, saved, lazy):

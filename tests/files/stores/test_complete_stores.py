@@ -220,6 +220,7 @@ def test_an_edit_that_was_saved_over_its_own_file_is_not_applied_twice(name, chu
     np.testing.assert_array_equal(load(name).coef, w.coef / 2)
 
 
+@pytest.mark.slow
 def test_chunks_that_never_arrive_fail_the_write():
     """Each process has its own copy of a store in memory, and so the workers' chunks vanish."""
     store = zarr.storage.MemoryStore()
@@ -242,6 +243,7 @@ def test_and_so_they_do_for_netcdf(monkeypatch):
     assert not os.listdir()
 
 
+@pytest.mark.slow
 def test_a_worker_without_the_shared_folder_fails_the_write_and_the_old_store_stays(tmp_path):
     hide = ["unshare", "-Urm", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', str(tmp_path / "out")]
     Path("out").mkdir()

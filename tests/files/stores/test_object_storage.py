@@ -57,7 +57,18 @@ def load(store, **options):
         return ds.load()
 
 
-@pytest.fixture(params=["s3", "memory", "file", "MemoryStore", "LocalStore", "FsspecStore", "mapper", "dict"])
+@pytest.fixture(
+    params=[
+        pytest.param("s3", marks=pytest.mark.slow),
+        "memory",
+        "file",
+        "MemoryStore",
+        "LocalStore",
+        "FsspecStore",
+        "mapper",
+        "dict",
+    ]
+)
 def target(request, tmp_path):
     match request.param:
         case "s3":
@@ -105,6 +116,7 @@ def test_an_input_behind_a_file_system_of_references():
     xr.testing.assert_equal(load("reference://", **options).sst, field())
 
 
+@pytest.mark.slow
 def test_no_reader_opens_a_store_until_another_process_has_finished_it(bucket):
     interrupt(transform(), f"{bucket}/w.zarr", after=3)
     with pytest.raises(FileNotFoundError):
@@ -115,6 +127,7 @@ def test_no_reader_opens_a_store_until_another_process_has_finished_it(bucket):
     xr.testing.assert_identical(load(f"{bucket}/w.zarr"), transform().compute())
 
 
+@pytest.mark.slow
 def test_an_eager_result_with_storage_options_and_a_lost_chunk(s3, bucket):
     options = {"endpoint_url": os.environ["AWS_ENDPOINT_URL"], "key": "given", "secret": "never stored"}
     w = field().cwt(voices=1)
@@ -129,6 +142,7 @@ def test_an_eager_result_with_storage_options_and_a_lost_chunk(s3, bucket):
     xr.testing.assert_identical(load(f"{bucket}/w.zarr"), w)
 
 
+@pytest.mark.slow
 def test_a_cut_chunk_is_written_again(s3, bucket):
     interrupt(transform(), f"{bucket}/w.zarr", after=3)
     for kept, chunk in zip((0, 100), s3.glob(f"{bucket}/w.zarr/coef_real/0.1.0.*"), strict=False):
@@ -137,6 +151,7 @@ def test_a_cut_chunk_is_written_again(s3, bucket):
     xr.testing.assert_identical(load(f"{bucket}/w.zarr"), transform().compute())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["in.zarr", "in.nc"])
 def test_a_remote_input_that_changed_is_refused(s3, bucket, name):
     def upload(da):
@@ -157,6 +172,7 @@ def test_a_remote_input_that_changed_is_refused(s3, bucket, name):
         job().cwt.to_zarr("w.zarr", resume=True)
 
 
+@pytest.mark.slow
 def test_the_command_reads_and_writes_urls(s3, bucket):
     field().to_zarr(f"{bucket}/in.zarr", zarr_format=2)
     field().to_zarr("memory://in.zarr", zarr_format=2, mode="w")
@@ -171,6 +187,7 @@ def test_the_command_reads_and_writes_urls(s3, bucket):
     xr.testing.assert_allclose(load(f"{bucket}/back.zarr").sst, field())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -197,6 +214,7 @@ def test_a_mistake_gives_one_line_and_writes_nothing(s3, bucket, capsys, line, w
     assert not os.listdir()
 
 
+@pytest.mark.slow
 def test_overwrite_starts_an_unfinished_store_again_without_its_chunks(s3, bucket):
     interrupt(transform(other_field()), f"{bucket}/w.zarr", after=3)
     field().to_netcdf("in.nc")
@@ -249,6 +267,7 @@ def test_bad_arguments(arguments, error, words):
     assert not os.listdir()
 
 
+@pytest.mark.slow
 def test_two_workers_are_killed_and_resumed(bucket):
     da = xr.DataArray(noise((200, 60)), dims=("time", "cell"), name="x")
     da.to_zarr(f"{bucket}/in.zarr", zarr_format=2)

@@ -46,6 +46,7 @@ def assert_is_whole(w):
     assert not list(Path().glob(".xcwt-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", ["", "--workers 2"])
 def test_a_command_is_killed_three_times_and_repeats_only_the_blocks_in_flight(workers, capsys):
     xr.DataArray(noise((200, 40)), dims=("time", "cell"), name="x").to_netcdf("in.nc")
@@ -67,6 +68,7 @@ def test_a_command_is_killed_three_times_and_repeats_only_the_blocks_in_flight(w
     assert not list(Path().glob(".xcwt-*"))
 
 
+@pytest.mark.slow
 def test_a_queues_time_limit_keeps_the_work_and_a_plain_rerun_names_it(capsys):
     xr.DataArray(noise((200, 200)), dims=("time", "cell"), name="x").to_netcdf("in.nc")
     ended = run_command("transform in.nc w.zarr", signal_at=20, signal=signal.SIGTERM)
@@ -193,6 +195,7 @@ for result in [
 """
 
 
+@pytest.mark.slow
 def test_every_kind_of_job_is_known_again_in_another_process_and_on_a_cluster():
     field().to_netcdf("in.nc")
     field().to_zarr("in.zarr", zarr_format=2)
@@ -279,6 +282,7 @@ for da in [
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_own_functions_are_known_again_and_a_change_behind_them_is_noticed():
     field().to_netcdf("in.nc")
     processes = [
@@ -365,6 +369,7 @@ def test_a_running_job_is_not_taken_over():
     assert os.listdir() == ["w.zarr"]
 
 
+@pytest.mark.slow
 def test_a_lost_cluster_is_resumed_on_threads():
     def die_at_the_last(block, block_id=None):
         if block_id[-1] == 3 and Path(marker).exists():
