@@ -118,7 +118,7 @@ def spectrum(da):
     return STEPS["climatology"](da).cwt(voices=1).cwt.global_spectrum()
 
 
-@pytest.mark.parametrize("job", ["compute", "w.nc", "w.zarr", "coherence"])
+@pytest.mark.parametrize("job", [pytest.param("compute", marks=pytest.mark.slow), "w.nc", "w.zarr", "coherence"])
 def test_each_chunk_is_computed_once_and_the_disk_is_cleared(job, scratch, spilled, tmp_path):
     seen = []
     da = watched(archive(), seen.append)

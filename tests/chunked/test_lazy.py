@@ -70,6 +70,7 @@ def test_any_chunking_and_order_of_dimensions(order, chunks, limit):
     xr.testing.assert_allclose(w.transpose("scale", *da.dims), da.cwt(voices=2), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "bound"), [("float64", 1e-9), ("float32", 2e-5)])
 @pytest.mark.parametrize("wavelet", ["morlet", "dog", "paul"])
 def test_the_shortcuts_to_the_sums_match_the_coefficients(wavelet, dtype, bound):
@@ -103,6 +104,7 @@ def reanalysis():
     )
 
 
+@pytest.mark.slow
 def test_chunks_are_sized_by_the_output():
     with nothing_computed():
         coef = reanalysis().cwt().coef.data

@@ -156,6 +156,7 @@ def test_progress_bar_on_a_terminal(more):
     xr.testing.assert_allclose(load("w.nc"), field().cwt())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["w.nc", "w.zarr"])
 def test_a_full_disk_leaves_the_old_output(folder, name):
     run(f"transform in.nc {name} --voices 1")

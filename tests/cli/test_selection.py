@@ -77,6 +77,7 @@ def run(line):
         return ds.load().drop_vars("lat_bnds")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "selection", ["--sel lat=0:10 --sel time=1992:1998 --sel lon=-90", "--isel lat=1: --isel time=24:-12 --isel lon=3"]
 )

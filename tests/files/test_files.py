@@ -67,6 +67,7 @@ def test_a_result_comes_back_whole(name, path):
         assert back.sel(period=slice(None, float(w.period[1]))).sizes["scale"] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -108,6 +108,7 @@ def test_what_belongs_to_a_series_cannot_have_the_renamed_dimension(w):
         swapped.where(swapped.period < 1).cwt.inverse()
 
 
+@pytest.mark.slow
 @rearranged
 def test_figures_and_files(da, w, rearrange, tmp_path, lazy):
     other = da.roll(time=7)

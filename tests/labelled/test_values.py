@@ -171,6 +171,7 @@ def test_pint_units_are_kept(lazy):
     assert xcwt.cross(quantified, plain).period.units == "hour"
 
 
+@pytest.mark.slow
 def test_wavelets_at_and_past_their_limits():
     da = series(noise(500), pd.date_range("2000", periods=500))
     assert np.isfinite(da.cwt(wavelet=xcwt.Morlet(500), periods=[4]).cwt.global_spectrum().threshold).all()

@@ -95,6 +95,7 @@ def test_periods_are_round(da, wanted):
     assert all(len(label.strip("0.")) <= 3 for label in labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["10min", "D"])
 def test_no_labels_collide_in_one_column(freq):
     w = (1e4 * dated(red(0.9, 700, 1).values[0], freq)).cwt(voices=4)

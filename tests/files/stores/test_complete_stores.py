@@ -77,6 +77,7 @@ def outcomes_of_losing_each_chunk(store, expected):
         chunk.write_bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["transform", "spectrum"])
 def test_without_any_one_chunk_a_store_is_refused_or_still_right(kind):
     w = RESULTS[kind](gappy())
@@ -86,6 +87,7 @@ def test_without_any_one_chunk_a_store_is_refused_or_still_right(kind):
     assert outcomes.count("refused") > 0.6 * len(outcomes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_store_of_the_first_release_opens_whole_and_its_losses_are_noticed(kind):
     w = save_as_first_release(RESULTS[kind](gappy().drop_vars("height")), "w.zarr")

@@ -300,6 +300,7 @@ def test_a_scripts_own_functions_are_known_again_and_a_change_behind_them_is_not
     assert list(map(Job.difference_from, jobs, changed)) == ["from other input values, or by other steps"] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("error", "is_kept"),
     [
@@ -320,6 +321,7 @@ def test_without_resume_only_a_job_that_was_cut_short_keeps_its_chunks(error, is
     assert len(blocks) == BLOCKS - 5 * is_kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [(Folder, "put", "'.zgroup':"), (Claim, "release", ""), (Path, "replace", "/w.zarr'")])
 def test_a_kill_while_the_store_is_put_in_place(step, monkeypatch):
     owner, name, word = step
