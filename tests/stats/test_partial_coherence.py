@@ -107,9 +107,9 @@ def test_the_units_of_the_inputs_do_not_matter():
 @pytest.mark.parametrize("case", [Case(controls=2), Case(predictors=3)], ids=str)
 def test_the_last_input_counts_in_the_veil_and_the_allowance(case, amiss):
     inputs = red(0.5, 300, 4)
-    whole = case.of(*inputs, **QUICK)
+    whole = case.coherence(*inputs, **QUICK)
     inputs[-1, 120:180] = amiss
-    holed = case.of(*inputs, **QUICK)
+    holed = case.coherence(*inputs, **QUICK)
     assert not holed.cwt.reliable(0.5)[:, 130:170].any()
     assert holed.cwt.reliable()[:, 40:70].all()
     assert (holed.threshold_allowance > whole.threshold_allowance).all()
