@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import reference
 import xarray as xr
-from calibration import Cell, rates
-from calibration_partial import USUAL, Case, outcomes
 from samples import noise, red, series
 
 import xcwt
+from calibration.rates import Cell, rejection_rates
+from calibration.suites.partial_coherence import USUAL_CASES, Case, outcomes
 from xcwt.stats.coherence import estimate, thresholds
 
 QUICK = {"periods": [4, 8, 16], "surrogates": 5}
@@ -107,9 +107,9 @@ def test_the_units_of_the_inputs_do_not_matter():
 @pytest.mark.parametrize("case", [Case(controls=2), Case(predictors=3)], ids=str)
 def test_the_last_input_counts_in_the_veil_and_the_allowance(case, amiss):
     inputs = red(0.5, 300, 4)
-    whole = case.of(*inputs, **QUICK)
+    whole = case.coherence(*inputs, **QUICK)
     inputs[-1, 120:180] = amiss
-    holed = case.of(*inputs, **QUICK)
+    holed = case.coherence(*inputs, **QUICK)
     assert not holed.cwt.reliable(0.5)[:, 130:170].any()
     assert holed.cwt.reliable()[:, 40:70].all()
     assert (holed.threshold_allowance > whole.threshold_allowance).all()
@@ -156,15 +156,16 @@ def test_the_order_of_the_further_inputs_does_not_matter():
         xr.testing.assert_allclose(call(1)[["coherence", "threshold"]], call(-1)[["coherence", "threshold"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "cases"),
     [
-        (Cell(40, 0.9, "none", series=600), USUAL),
+        (Cell(40, 0.9, "none", series=600), USUAL_CASES),
         (Cell(40, 0.0, "long", series=400), [Case(predictors=4)]),
     ],
     ids=["usual", "five series"],
 )
 def test_no_period_rejects_too_much_noise(cell, cases):
-    for test, every in rates(cell, partial(outcomes, cases=cases)).items():
+    for test, every in rejection_rates(cell, partial(outcomes, cases=cases)).items():
         assert [str(rate) for rate in every if rate.fails] == [], test
         assert 2 < np.median([rate.percent for rate in every]) < 7, test
