@@ -23,6 +23,7 @@ nav:
   - Comparison: comparison.md
   - Benchmarks: benchmarks.md
   - Architecture: architecture.md
+  - The FFT engine: fft-engine.md
 validation:
   omitted_files: warn
   anchors: warn
