@@ -1,4 +1,4 @@
-"""method="fft": the definition, to rounding error. The architecture page explains its routes.
+"""method="fft": the definition, to rounding error. docs/fft-engine.md explains its routes.
 
 engine       runs the routes, and takes the shortcuts to sums over time and scale
 router       chooses each scale's level and route
