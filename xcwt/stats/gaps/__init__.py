@@ -1,1 +1,1 @@
-"""The share of the noise's expected power that the ends and the gaps of a record leave at each scale and time."""
+"""Retained power: the fraction of the noise's expected power that remains, given a record's ends and gaps."""
