@@ -1,4 +1,8 @@
-"""Sums over scale or time: of stored coefficients, and straight from the series, tile by tile."""
+"""Sums of wavelet power |W|² over scale or time: from stored coefficients, or from the series, a tile at a time.
+
+The sum over time gives the global wavelet spectrum, and the weighted sum over scales gives scale-averaged power
+(Torrence & Compo 1998, sections 5a and 5b).
+"""
 
 from __future__ import annotations
 
@@ -19,12 +23,13 @@ from ..gaps.retained_power import DEFAULT_MAX_MISSING, reliable
 # Positions along the last axis of a sum over time.
 _SUM = 0
 _COUNT = 1
-# Twice that of the coefficients. A sum makes many short calls, and threads wait for Python's lock after each.
+# Twice the size of the transform's own tiles. A sum makes many short calls, and threads wait for Python's global
+# interpreter lock after each.
 _TILE_BYTES = 2**21
 
 
 def double_precision_power(coef: np.ndarray) -> np.ndarray:
-    """Return |coef|^2 in double precision, where the square of any value in single fits."""
+    """Return |coef|² in double precision, in which the square of a single-precision value cannot overflow."""
     squares = np.square(coef.real, dtype=float)
     if coef.dtype.kind == "c":
         squares += np.square(coef.imag, dtype=float)
@@ -32,7 +37,7 @@ def double_precision_power(coef: np.ndarray) -> np.ndarray:
 
 
 def over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndarray:
-    """Return the weighted sum of Re(coef), or of |coef|^2, in double precision. NaN counts as zero."""
+    """Return Σ weight · |coef|² over the first axis, or Σ weight · Re(coef) if not `squared`. NaN counts as zero."""
     total = np.zeros_like(coef[0], dtype=float)
     for values, weight in zip(coef, weights, strict=True):
         term = np.multiply(double_precision_power(values) if squared else values.real, weight, dtype=float)
@@ -41,7 +46,7 @@ def over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndar
 
 
 def over_time(coef: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    """Return the sum of |coef|^2 where `keep` holds and it is not NaN, and their count, along a new last axis."""
+    """Return Σ |coef|² over the times in `keep` that are not NaN, and the number of such times, (scale, ..., 2)."""
     out = np.empty((*coef.shape[:-1], 2))
     for row, values, wanted in zip(out, coef, np.broadcast_to(keep, coef.shape), strict=True):
         squares = double_precision_power(values)
@@ -52,7 +57,7 @@ def over_time(coef: np.ndarray, keep: np.ndarray) -> np.ndarray:
 
 
 def entropy_sums(coef: np.ndarray) -> np.ndarray:
-    """Return the sums over time of p and of p ln p, for p = |coef|^2, along a new last axis."""
+    """Return Σ p and Σ p ln p over time, for the power p = |coef|², as (scale, ..., 2)."""
     out = np.empty((*coef.shape[:-1], 2))
     for row, values in zip(out, coef, strict=True):
         p = np.nan_to_num(double_precision_power(values))
@@ -62,7 +67,7 @@ def entropy_sums(coef: np.ndarray) -> np.ndarray:
 
 
 def _records_of(missing: np.ndarray, clean: Clean, spec: Spec) -> Records:
-    """The records of a tile, whose rows run forwards in time. Lag-1 is rounded as a result holds it."""
+    """Return the `Records` of a tile, whose rows run forwards in time. Lag-1 is rounded as a result stores it."""
     length = missing.shape[1]
     arrays = {"missing": missing, "lag1": clean.moments().lag1.astype(spec.real_dtype)}
     return Records(arrays, replace(spec, length=length, descending=False), slice(0, length))
@@ -70,7 +75,10 @@ def _records_of(missing: np.ndarray, clean: Clean, spec: Spec) -> Records:
 
 @serial_blas
 def series_over_time(block: np.ndarray, spec: Spec, rows: range, reliable_only: bool) -> np.ndarray:
-    """Return `over_time` of the transform of raw series at the scales `rows`, without holding the coefficients."""
+    """Return the sum and the count of `over_time` from raw series, (scale, ..., 2), without holding coefficients.
+
+    `rows` index the scales of `spec`.
+    """
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
     out = np.zeros((len(rows), len(series), 2))
@@ -91,7 +99,7 @@ def series_over_time(block: np.ndarray, spec: Spec, rows: range, reliable_only: 
 
 @serial_blas
 def series_band_power(block: np.ndarray, spec: Spec, rows: range, weights: np.ndarray) -> np.ndarray:
-    """Return the weighted sum of |coef|^2 over the scales `rows` of raw series, computing no other scale."""
+    """Return Σ weight · |W|² over the scales that `rows` index, (..., time), from raw series."""
     series = as_series(block, spec)
     missing = ~np.isfinite(series)
     out = np.empty(series.shape)
