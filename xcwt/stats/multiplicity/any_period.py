@@ -1,7 +1,9 @@
-"""The chance that noise passes at any period of a ladder, from the chance that it passes at one.
+"""The test for a peak at any period of a global spectrum: the minimum-p correction (Westfall & Young 1993).
 
-The scales' p-values are drawn with the correlation that their time means have on white noise. That depends on the
-ladder alone, so one simulation serves every series.
+The corrected p-value is the probability that the smallest of all the scales' p-values, on noise, is under the observed
+p. For m independent scales it would be Šidák's 1 - (1 - p)^m. Neighbouring scales are correlated, so the smallest
+p-value is simulated, from normal values with the correlation that the scales' time means of power have on white noise.
+That correlation depends only on the wavelet and the scales, and one simulation serves every series.
 """
 
 from __future__ import annotations
@@ -20,30 +22,34 @@ from ..noise.expected_power import IntegratedPower
 from ..noise.quantiles import chi_square_upper_quantile
 from ..noise.red_noise import RedNoise
 
-_DRAWS = 40_000  # 2,000 of them pass at the 95% level, so that rate is right to 0.1 points
-_DRAWS_AT_ONCE = 4_000
-_ANCHORS = (0.02, 0.3)  # the chances at any period at which the curve goes through the simulation
-_UNSEEN = 1e-6  # a mode with less variance is left out
+_DRAWS = 40_000  # 2,000 of them are significant at the 95% level, so that rate is right to 0.1 percentage points
+_DRAWS_AT_ONCE = 4_000  # limits the memory
+_FITTED_P_VALUES = (0.02, 0.3)  # the two corrected p-values at which the curve is fitted to the simulation
+_MIN_EIGENVALUE = 1e-6  # an eigenvector of the correlation matrix with less variance is left out
 _SEED = 0
 
 
 class AnyPeriodCurve(NamedTuple):
-    """With h(p) = -ln(1 - p), h at any period is `factor` * h ** `power`: between one look, and `most` of them."""
+    """The relation between the p-value at one period and the corrected p-value, for any period.
+
+    With h(p) = -ln(1 - p), h(corrected) = factor · h(p)^power. The ratio h(corrected) / h(p) is the effective number of
+    independent tests, and is kept between 1 and `scale_count`.
+    """
 
     factor: float
     power: float
-    most: int
+    scale_count: int
 
-    def at_any(self, chance: np.ndarray) -> np.ndarray:
-        """Return the chance at any period, from that at one."""
-        with np.errstate(divide="ignore"):  # at certainty
-            one = -np.log1p(-chance)
-        return -np.expm1(-np.clip(self.factor * one**self.power, one, self.most * one))
+    def at_any(self, p_value: np.ndarray) -> np.ndarray:
+        """Return the corrected p-value, from the p-value at one period."""
+        with np.errstate(divide="ignore"):  # h is infinite at p = 1
+            h_one = -np.log1p(-p_value)
+        return -np.expm1(-np.clip(self.factor * h_one**self.power, h_one, self.scale_count * h_one))
 
-    def at_one(self, chance: float) -> float:
-        """Undo `at_any`."""
-        every = -math.log1p(-chance)
-        return -math.expm1(-np.clip((every / self.factor) ** (1 / self.power), every / self.most, every))
+    def at_one(self, corrected: float) -> float:
+        """Return the p-value at one period whose corrected p-value is `corrected`: the inverse of `at_any`."""
+        h_any = -math.log1p(-corrected)
+        return -math.expm1(-np.clip((h_any / self.factor) ** (1 / self.power), h_any / self.scale_count, h_any))
 
 
 @dataclass(frozen=True)
@@ -56,23 +62,27 @@ class AnyPeriodTest:
 
     def quantile(self, level: float, dof: np.ndarray) -> np.ndarray:
         """Return the value of χ²(dof) / dof that noise stays under at all the scales, with the probability `level`."""
-        return chi_square_upper_quantile(_curve(self).at_one(1 - level), dof)
+        return chi_square_upper_quantile(_fitted_curve(self).at_one(1 - level), dof)
 
     def p_value(self, at_one_period: np.ndarray) -> np.ndarray:
         """Return the p-value that allows for all the scales, from that of one scale by itself."""
-        return _curve(self).at_any(at_one_period)
+        return _fitted_curve(self).at_any(at_one_period)
 
 
 @lru_cache(maxsize=16)
 @serial_blas
-def _curve(test: AnyPeriodTest) -> AnyPeriodCurve:
-    on_white_noise = IntegratedPower(RedNoise(), test.mother, test.scales, test.circle).correlation((0.0,))
-    variances, modes = np.linalg.eigh(on_white_noise)
-    mixer = (modes * np.sqrt(np.maximum(variances, 0)))[:, variances > _UNSEEN]
+def _fitted_curve(test: AnyPeriodTest) -> AnyPeriodCurve:
+    """Return the curve through two quantiles of the simulated smallest p-value."""
+    correlation = IntegratedPower(RedNoise(), test.mother, test.scales, test.circle).correlation((0.0,))
+    variances, eigenvectors = np.linalg.eigh(correlation)
+    correlation_root = (eigenvectors * np.sqrt(np.maximum(variances, 0)))[:, variances > _MIN_EIGENVALUE]
     rng = np.random.default_rng(_SEED)
-    batches = (mixer @ rng.standard_normal((mixer.shape[1], _DRAWS_AT_ONCE)) for _ in range(_DRAWS // _DRAWS_AT_ONCE))
-    least = scipy.special.ndtr(np.concatenate([batch.min(axis=0) for batch in batches]))
-    one = -np.log1p(-np.quantile(least, _ANCHORS))
-    every = -np.log1p(-np.array(_ANCHORS))
-    power = math.log(every[1] / every[0]) / math.log(one[1] / one[0])
-    return AnyPeriodCurve(float(every[0] / one[0] ** power), power, len(test.scales))
+    batches = (
+        correlation_root @ rng.standard_normal((correlation_root.shape[1], _DRAWS_AT_ONCE))
+        for _ in range(_DRAWS // _DRAWS_AT_ONCE)
+    )
+    smallest_p = scipy.special.ndtr(np.concatenate([batch.min(axis=0) for batch in batches]))
+    h_one = -np.log1p(-np.quantile(smallest_p, _FITTED_P_VALUES))
+    h_any = -np.log1p(-np.array(_FITTED_P_VALUES))
+    power = math.log(h_any[1] / h_any[0]) / math.log(h_one[1] / h_one[0])
+    return AnyPeriodCurve(float(h_any[0] / h_one[0] ** power), power, len(test.scales))
