@@ -1,7 +1,11 @@
-"""How a pair's ends and gaps change its thresholds from those of endless records.
+"""Corrections to the thresholds of cross power and coherence, for the ends and gaps of the records.
 
-Each test has an allowance at every scale and time. That of cross power multiplies the threshold. That of coherence
-is the power to which 1 - threshold is raised, so it is the factor by which the window's independent values fall.
+The threshold of cross power on endless records (Torrence & Compo 1998, eq. 31) is multiplied by a factor.
+
+A threshold t of squared coherence on endless records becomes 1 - (1 - t)^k, where k >= 1 is the dof correction. This
+rests on the null distribution of coherence from n independent values, P(R² > t) = (1 - t)^(n - 1), with n - 1 divided
+by k. The formula for k is xcwt's own: a product of powers of the coherence bias, of a factor for noncircularity, and of
+factors for a short record and for deseasoning. The exponents are fitted to simulated AR(1) records.
 """
 
 from __future__ import annotations
@@ -31,24 +35,25 @@ from . import fitted_weights
 from .partial_coherence import PAIR, CoherenceForm, pairs_among
 from .window import Window
 
-# Ends and gaps raise the mean of chance coherence by a factor that has a closed form. The allowance is that factor to
-# a power, and likewise for coefficients that keep one phase. The powers are fitted to simulated records.
-_POWER_OF_CROWDING = 1.3
-_POWER_OF_ONE_PHASE = 0.7
-_POWER_OF_ONE_PHASE_IN_CROSS = 0.25
-# A record that holds only a few of the window's widest wavelets has few independent shapes, and fewer still without
-# its trend, or if its ends are joined. The allowance grows with that wavelet's e-folding time, as a share of the
-# record, from the first of these shares to the second: for each octave of the window, by rates that are fitted too.
-_FEW_SHAPES = (0.2, 1.0)
+# For a pair in the usual window, the dof correction has the factors (coherence bias)^p and (noncircularity factor)^q.
+# These are p and q, and the exponent of the noncircularity factor for cross power. All are fitted to simulated records.
+_BIAS_EXPONENT = 1.3
+_NONCIRCULARITY_EXPONENT = 0.7
+_CROSS_NONCIRCULARITY_EXPONENT = 0.25
+# A record that holds only a few of the window's longest wavelets has few independent modes, and fewer still if its
+# trend is removed or its ends are joined. The dof correction then has the factor 1 + rate · octaves · (f - f₀). Here f
+# is that wavelet's e-folding time as a fraction of the record, kept within this range, which starts at f₀. The rates
+# are fitted to simulated records.
+_FEW_MODES_RANGE = (0.2, 1.0)
 _RATE_BY_BOUNDARY = {"zero": 0.4, "reflect": 0.15, "periodic": 1.0}
-_RATE_WITHOUT_TREND = 0.3
-_MOST_REACH = 0.5  # an e-folding time, as a share of the record: the cone of influence then covers it all
+_RATE_WITHOUT_TREND = 0.3  # added to the rate if a linear trend was removed
+_MAX_EFOLDING_FRACTION = 0.5  # an e-folding time over the record's length: the cone of influence then covers it all
 _RATE_OF_DESEASONING = 3.0  # fitted to simulated records of 2 to 12 cycles, with Morlet's and Paul's wavelets
-_UNCUT_NORM = 0.1  # a scale counts as whole if no more of its norm lies beyond Nyquist
+_UNTRUNCATED_NORM = 0.1  # a wavelet counts as untruncated if no more than this fraction of its norm is beyond Nyquist
 
 
 class ThresholdCorrection(ABC):
-    """The allowances of one test."""
+    """The correction to one test's threshold: a factor for cross power, or the dof correction for coherence."""
 
     @property
     @abstractmethod
@@ -57,20 +62,23 @@ class ThresholdCorrection(ABC):
 
     @abstractmethod
     def _at_nodes(self, records: Records) -> Callable[[int, RetainedPower], np.ndarray]:
-        """A function from a scale's row and shares to the allowance at its nodes."""
+        """Return a function from a scale's index and `RetainedPower` to the correction, (series, node)."""
 
     @abstractmethod
     def overall(self, records: Records) -> np.ndarray:
-        """The allowance that a threshold without time makes, (1, ..., scale)."""
+        """Return the correction for a threshold that has no time axis, (1, ..., scale)."""
 
     def local(self, rows: np.ndarray, records: Records, max_missing: float, every: int = 1) -> np.ndarray:
-        """The allowance at each time, (scale, ..., row); NaN where not reliable."""
+        """Return the correction at each time, (scale, ..., row), with NaN where a coefficient is unreliable.
+
+        `rows` index `scales`. Only one in `every` of the result's times is computed.
+        """
         at_nodes = self._at_nodes(records)
         check = ReliabilityCheck(max_missing, every)
         out = np.empty((rows.size, *records.missing[:, ::every].shape), np.float32)
-        for allowance, row in zip(out, rows, strict=True):
+        for of_scale, row in zip(out, rows, strict=True):
             retention = RetainedPower(records, self.scales[row])
-            allowance[...] = np.where(
+            of_scale[...] = np.where(
                 check.reliable(retention), retention.at_rows(at_nodes(row, retention), every), np.nan
             )
         return out.reshape(rows.size, *records.shape, -1)
@@ -78,7 +86,10 @@ class ThresholdCorrection(ABC):
 
 @dataclass(frozen=True)
 class CrossPowerCorrection(ThresholdCorrection):
-    """Cross power scales as the root of the two shares that are left."""
+    """The factor on the threshold of cross power, √(r_a r_b) (1 + c_a c_b)^q.
+
+    r is each input's retained power on AR(1) noise, c is its noncircularity, and q is a fitted exponent.
+    """
 
     background: Background
 
@@ -87,43 +98,51 @@ class CrossPowerCorrection(ThresholdCorrection):
         return self.background.scales
 
     def _at_nodes(self, records: Records) -> Callable[[int, RetainedPower], np.ndarray]:
-        gains = [
+        end_step_powers = [
             self.background.end_step_power(records, records.per_series(name)[:, None]) for name in ("lag1_a", "lag1_b")
         ]
 
-        def allowance(row: int, retention: RetainedPower) -> np.ndarray:
-            left_a, left_b = (
-                self.background.retained_power(retention, gain[:, row], side) for side, gain in enumerate(gains)
+        def factor(row: int, retention: RetainedPower) -> np.ndarray:
+            retained_a, retained_b = (
+                self.background.retained_power(retention, step_power[:, row], number)
+                for number, step_power in enumerate(end_step_powers)
             )
-            return np.sqrt(left_a * left_b) * _joint_noncircularity(retention) ** _POWER_OF_ONE_PHASE_IN_CROSS
+            return (
+                np.sqrt(retained_a * retained_b) * _noncircularity_factor(retention) ** _CROSS_NONCIRCULARITY_EXPONENT
+            )
 
-        return allowance
+        return factor
 
     def overall(self, records: Records) -> np.ndarray:
-        """That of the most complete stretches."""
+        """Return the mean factor over each pair's most complete stretches, (1, ..., scale)."""
         records.warn_if_preprocessing_adds_power()
         out = np.ones((len(records), len(self.scales)))
-        gappy = np.union1d(*(side.gaps.series for side in records.input_gaps))
+        gappy = np.union1d(*(of_input.gaps.series for of_input in records.input_gaps))
         if records.spec.mother.is_real:  # its longest scales lose power on any record
             gappy = np.flatnonzero(~records.missing.all(axis=1))
         if gappy.size and self.background.allows_for_gaps:
-            some = records.subset(gappy)
+            affected = records.subset(gappy)
             for row, scale in enumerate(self.scales):
-                retention = RetainedPower(some, scale)
-                left_a, left_b = (
-                    np.clip((1 - lost) * (1 - retention.lost_to_mean_removal(side)), MIN_RETAINED, 1)
-                    for side, lost in zip(some.input_gaps, retention.bridged_gap_losses, strict=True)
+                retention = RetainedPower(affected, scale)
+                retained_a, retained_b = (
+                    np.clip((1 - gap_loss) * (1 - retention.lost_to_mean_removal(of_input)), MIN_RETAINED, 1)
+                    for of_input, gap_loss in zip(affected.input_gaps, retention.bridged_gap_losses, strict=True)
                 )
-                left = retention.at_rows(
-                    np.sqrt(left_a * left_b) * _joint_noncircularity(retention) ** _POWER_OF_ONE_PHASE_IN_CROSS
+                factor = retention.at_rows(
+                    np.sqrt(retained_a * retained_b)
+                    * _noncircularity_factor(retention) ** _CROSS_NONCIRCULARITY_EXPONENT
                 )
-                out[gappy, row] = mean_over_best_stretches(left, some.usable_rows(retention.kernel.efolding))
+                out[gappy, row] = mean_over_best_stretches(factor, affected.usable_rows(retention.kernel.efolding))
         return out.reshape(1, *records.shape, -1)
 
 
 @dataclass(frozen=True)
 class CoherenceCorrection(ThresholdCorrection):
-    """Coherence does not feel a share that is the same throughout its window, but only one that varies within it."""
+    """The dof correction k of ordinary, partial or multiple coherence.
+
+    Coherence is a ratio, in which a uniform loss of power cancels. Only retained power that varies within the smoothing
+    window raises the coherence of noise.
+    """
 
     window: Window
     own_scales: tuple[float, ...]
@@ -134,25 +153,27 @@ class CoherenceCorrection(ThresholdCorrection):
         return self.own_scales
 
     def _at_nodes(self, records: Records) -> Callable[[int, RetainedPower], np.ndarray]:
-        return self._allowance
+        return self._dof_correction
 
-    def _allowance(self, row: int, retention: RetainedPower) -> np.ndarray:
-        allowance = self._of_one_scale(retention)
-        # A kernel that Nyquist cuts has long tails, which blur the gaps more than the window's several scales do.
+    def _dof_correction(self, row: int, retention: RetainedPower) -> np.ndarray:
+        """Return k at one scale, (series, node): the product of the factors for gaps, short records and deseasoning."""
+        dof_correction = self._for_ends_and_gaps(retention)
+        # A kernel that Nyquist truncates has long tails, which blur the gaps more than the window's several scales do.
+        # Such a scale gets at least the correction of the smallest scale whose whole window is untruncated.
         window = self.window
-        least_uncut = window.mother.band(_UNCUT_NORM) / np.pi * 2 ** (window.octaves / 2)
+        smallest_untruncated = window.mother.band(_UNTRUNCATED_NORM) / np.pi * 2 ** (window.octaves / 2)
         if (
-            self.scales[row] < least_uncut
-            and (uncut := RetainedPower(retention.records, least_uncut)).stride == retention.stride
+            self.scales[row] < smallest_untruncated
+            and (untruncated := RetainedPower(retention.records, smallest_untruncated)).stride == retention.stride
         ):
-            allowance = np.maximum(allowance, self._of_one_scale(uncut))
+            dof_correction = np.maximum(dof_correction, self._for_ends_and_gaps(untruncated))
         records = retention.records
-        by_cycles = deseasoning_correction(records.spec, window, retention.scale, records.stop - records.start)
-        return allowance * self._for_short_record(retention) * by_cycles[:, None] ** (self.form.count - 1)
+        for_deseasoning = deseasoning_correction(records.spec, window, retention.scale, records.stop - records.start)
+        return dof_correction * self._for_short_record(retention) * for_deseasoning[:, None] ** (self.form.count - 1)
 
     @property
-    def _is_usual(self) -> bool:
-        """Whether this is a pair in the usual window, which has constants of its own."""
+    def _is_usual_pair(self) -> bool:
+        """Whether this is a pair with smoothing=1, which uses this module's constants and not `fitted_weights`."""
         return self.form == PAIR and self.window.smoothing == 1
 
     @cached_property
@@ -164,77 +185,88 @@ class CoherenceCorrection(ThresholdCorrection):
         return float(np.clip(self.window.octaves, *fitted_weights.FITTED_OCTAVES))
 
     def _for_short_record(self, retention: RetainedPower) -> np.ndarray | float:
+        """Return the factor of k for a record that is only a few e-folding times long, (series, 1)."""
         records, spec = retention.records, retention.records.spec
-        if spec.circular:  # its table has its own wavenumbers
+        if spec.circular:  # the simulated thresholds already use the circle's own wavenumbers
             return 1.0
         rate = _RATE_BY_BOUNDARY[spec.boundary] + _RATE_WITHOUT_TREND * (spec.detrend == "linear")
-        if self._is_usual:
-            return self._for_few_shapes(retention, rate)
+        if self._is_usual_pair:
+            return self._for_few_modes(retention, rate)
         weights, octaves = self._weights, self._fitted_octaves
-        reach = np.minimum(retention.kernel.efolding / np.maximum(records.stop - records.start, 1), _MOST_REACH)
+        fraction = np.minimum(
+            retention.kernel.efolding / np.maximum(records.stop - records.start, 1), _MAX_EFOLDING_FRACTION
+        )
         slope = (
-            weights.reach
-            + weights.reach_by_octaves * octaves
-            + weights.reach_by_missing * records.fraction_without_signal
+            weights.efolding
+            + weights.efolding_by_octaves * octaves
+            + weights.efolding_by_missing * records.fraction_without_signal
         )
-        fitted = np.exp(slope * reach + weights.squared_reach_over_octaves * reach**2 / octaves)
-        # The weights are fitted under zeros and with the trend left in. Each further series feels any fewer shapes
-        # again. Joined ends leave a few whole waves, which as many series fit exactly, so there the power errs safe.
-        fewer_shapes = self._for_few_shapes(retention, rate) / self._for_few_shapes(
-            retention, _RATE_BY_BOUNDARY["zero"]
-        )
+        fitted = np.exp(slope * fraction + weights.squared_efolding_over_octaves * fraction**2 / octaves)
+        # The weights are fitted with zero padding and the trend left in. If another boundary or detrending leaves fewer
+        # modes, the ratio applies once for each series after the first. A periodic record has only a few whole waves,
+        # which as many series fit exactly, so there the exponent is squared, to be conservative.
+        ratio = self._for_few_modes(retention, rate) / self._for_few_modes(retention, _RATE_BY_BOUNDARY["zero"])
         others = self.form.count - 1
-        power = others**2 if spec.boundary == "periodic" else others
-        return fitted[:, None] * np.maximum(fewer_shapes, 1) ** power
+        exponent = others**2 if spec.boundary == "periodic" else others
+        return fitted[:, None] * np.maximum(ratio, 1) ** exponent
 
-    def _for_few_shapes(self, retention: RetainedPower, rate: float) -> np.ndarray:
+    def _for_few_modes(self, retention: RetainedPower, rate: float) -> np.ndarray:
+        """Return 1 + rate · octaves · (f - f₀), (series, 1), with f and f₀ as described at `_FEW_MODES_RANGE`."""
         records, octaves = retention.records, self.window.octaves
-        widest = retention.kernel.efolding * 2 ** (octaves / 2)
-        share = np.clip(widest / np.maximum(records.stop - records.start, 1), *_FEW_SHAPES)
-        return 1 + rate * octaves * (share[:, None] - _FEW_SHAPES[0])
+        longest_efolding = retention.kernel.efolding * 2 ** (octaves / 2)
+        fraction = np.clip(longest_efolding / np.maximum(records.stop - records.start, 1), *_FEW_MODES_RANGE)
+        return 1 + rate * octaves * (fraction[:, None] - _FEW_MODES_RANGE[0])
 
-    def _of_one_scale(self, retention: RetainedPower) -> np.ndarray:
+    def _for_ends_and_gaps(self, retention: RetainedPower) -> np.ndarray:
+        """Return the factor of k for the coherence bias and the noncircularity at one scale, (series, node)."""
         records, window = retention.records, self.window
-        without_signal = retention.gap_loss(records.constant) + retention.gap_loss(records.unbridged)
-        left = [
-            np.maximum(retention.retained_by_ends - lost - without_signal, MIN_RETAINED)
-            for lost in retention.bridged_gap_losses
+        other_losses = retention.gap_loss(records.constant) + retention.gap_loss(records.unbridged)
+        retained = [
+            np.maximum(retention.retained_by_ends - gap_loss - other_losses, MIN_RETAINED)
+            for gap_loss in retention.bridged_gap_losses
         ]
-        tested = [(0, predictor) for predictor in range(1, 1 + self.form.predictors)]
-        crowding = _crowding(retention, left, tested, window.deviation(retention.scale))
-        if self._is_usual:
-            return crowding**_POWER_OF_CROWDING * _joint_noncircularity(retention) ** _POWER_OF_ONE_PHASE
+        tested_pairs = [(0, predictor) for predictor in range(1, 1 + self.form.predictors)]
+        bias = _coherence_bias(retention, retained, tested_pairs, window.deviation(retention.scale))
+        if self._is_usual_pair:
+            return bias**_BIAS_EXPONENT * _noncircularity_factor(retention) ** _NONCIRCULARITY_EXPONENT
 
         weights = self._weights
-        allowance = crowding ** (weights.crowding + weights.crowding_by_octaves * self._fitted_octaves)
-        if weights.wide_crowding:
+        dof_correction = bias ** (weights.bias + weights.bias_by_octaves * self._fitted_octaves)
+        if weights.wide_bias:
             wide = replace(window, smoothing=min(2 * window.smoothing, fitted_weights.WIDEST))
-            wide_crowding = _crowding(retention, left, pairs_among(len(left)), wide.deviation(retention.scale))
-            allowance *= wide_crowding**weights.wide_crowding
-        for pair in tested:
-            allowance *= _joint_noncircularity(retention, pair) ** (weights.phase_locking / len(tested))
-        return allowance
+            wide_bias = _coherence_bias(
+                retention, retained, pairs_among(len(retained)), wide.deviation(retention.scale)
+            )
+            dof_correction *= wide_bias**weights.wide_bias
+        for pair in tested_pairs:
+            dof_correction *= _noncircularity_factor(retention, pair) ** (weights.noncircularity / len(tested_pairs))
+        return dof_correction
 
     def overall(self, records: Records) -> np.ndarray:
-        """Its mean where the pair is reliable: by default, or at the most that may be missing, whichever is larger."""
+        """Return the mean of k over the reliable times, (1, ..., scale).
+
+        The mean is taken with the default `max_missing` and with the largest calibrated one, and the larger mean is
+        used. A series without reliable times gets the mean over `Records.usable_rows`.
+        """
         records.warn_if_preprocessing_adds_power()
-        some, place = records.distinct()
-        out = np.empty((len(some), len(self.scales)))
+        distinct, representative = records.distinct()
+        out = np.empty((len(distinct), len(self.scales)))
         for row, scale in enumerate(self.scales):
-            retention = RetainedPower(some, scale)
-            allowance = retention.at_rows(self._allowance(row, retention))
+            retention = RetainedPower(distinct, scale)
+            dof_correction = retention.at_rows(self._dof_correction(row, retention))
             limits = (DEFAULT_MAX_MISSING, CALIBRATED_MAX_MISSING)
-            if_reliable = np.fmax(*(_mean(allowance, retention.reliable(limit)) for limit in limits))
-            anywhere = _mean(allowance, some.usable_rows(retention.kernel.efolding))
+            if_reliable = np.fmax(*(_masked_mean(dof_correction, retention.reliable(limit)) for limit in limits))
+            anywhere = _masked_mean(dof_correction, distinct.usable_rows(retention.kernel.efolding))
             out[:, row] = np.nan_to_num(np.where(np.isnan(if_reliable), anywhere, if_reliable), nan=1)
-        return out[place].reshape(1, *records.shape, -1)
+        return out[representative].reshape(1, *records.shape, -1)
 
 
 def deseasoning_correction(spec: Spec, window: Window, scale: float, lengths: np.ndarray) -> np.ndarray:
     """Return the factor by which removing mean cycles cuts a window's independent values, for each record length.
 
-    Its excess over 1 is in proportion to the fraction of the spectrum that the harmonics take, which is one over the
-    number of cycles, and to the fraction of the record that is needed to resolve the window's band.
+    The factor's excess over 1 is proportional to two fractions. One is the fraction of the spectrum that the harmonics
+    take, which is one over the number of cycles. The other is the fraction of the record that is needed to resolve the
+    window's band. Only a cycle with a harmonic near the band counts.
     """
     lengths = np.maximum(lengths, 1)
     omega = 2 * np.pi / (period_per_scale(spec.mother, "energy") * scale)
@@ -247,32 +279,38 @@ def deseasoning_correction(spec: Spec, window: Window, scale: float, lengths: np
     return correction
 
 
-def _crowding(
-    retention: RetainedPower, left: list[np.ndarray], pairs: list[tuple[int, int]], deviation: float
+def _coherence_bias(
+    retention: RetainedPower, retained: list[np.ndarray], pairs: list[tuple[int, int]], deviation: float
 ) -> np.ndarray:
-    """The factor by which the shares that are `left` raise chance coherence: its geometric mean over some pairs."""
+    """Return the factor by which uneven retained power raises the mean coherence of noise, (series, node).
+
+    For two inputs with the retained powers r_a and r_b, the factor is S₂(r_a r_b) / (S(r_a) S(r_b)), and at least 1. S
+    smooths by a Gaussian whose standard deviation is `deviation` rows, and S₂ by the square of that Gaussian, which is
+    √2 times narrower. The numerator is proportional to the variance of the smoothed cross spectrum. The result is the
+    geometric mean of the factor over `pairs`.
+    """
     in_record = retention.in_record
-    powers = {side: retention.smooth(left[side] * in_record, deviation) for side in set().union(*pairs)}
+    powers = {number: retention.smooth(retained[number] * in_record, deviation) for number in set().union(*pairs)}
     product = np.ones(in_record.shape)
     for a, b in pairs:
-        # The mean of chance coherence goes as the variance of the smoothed product over the two smoothed powers.
-        # That variance is weighted by the square of the Gaussian, which is a narrower one.
-        of_product = retention.smooth(left[a] * left[b] * in_record, deviation / math.sqrt(2))
-        product *= np.maximum(of_product / np.maximum(powers[a] * powers[b], MIN_RETAINED**3), 1)
+        cross_variance = retention.smooth(retained[a] * retained[b] * in_record, deviation / math.sqrt(2))
+        product *= np.maximum(cross_variance / np.maximum(powers[a] * powers[b], MIN_RETAINED**3), 1)
     return product ** (1 / len(pairs))
 
 
-def _joint_noncircularity(retention: RetainedPower, pair: tuple[int, int] = (0, 1)) -> np.ndarray | float:
-    """From 1, if either of two series has every phase, to 2, if each has only one."""
-    sides = retention.records.input_gaps
-    if not all(sides[side].gaps for side in pair):
+def _noncircularity_factor(retention: RetainedPower, pair: tuple[int, int] = (0, 1)) -> np.ndarray | float:
+    """Return 1 + c_a c_b, for the noncircularities c of two inputs, (series, node).
+
+    Noncircularity multiplies the variance of the cross spectrum by this factor, which lies between 1 and 2.
+    """
+    inputs = retention.records.input_gaps
+    if not all(inputs[number].gaps for number in pair):
         return 1.0
-    lopsided_a, lopsided_b = (
-        retention.noncircularity(sides[side], retention.bridged_gap_losses[side]) for side in pair
-    )
-    return 1 + lopsided_a * lopsided_b
+    c_a, c_b = (retention.noncircularity(inputs[number], retention.bridged_gap_losses[number]) for number in pair)
+    return 1 + c_a * c_b
 
 
-def _mean(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def _masked_mean(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Return the mean of each series' `values` over the times in `mask`; NaN if there are none."""
     count = mask.sum(axis=1)
     return (values * mask).sum(axis=1, dtype=float) / np.where(count > 0, count, np.nan)

@@ -1,12 +1,14 @@
-"""How much ends and gaps matter to each form of coherence, in windows of each width.
+"""The regression weights of the dof correction k, for each form of coherence and each width of window.
 
-The logarithm of the allowance is a weighted sum of `Terms`. Each further series uses up one of the window's strong
-modes, and the weak ones that are left reach further in time. So the weights differ from form to form.
+The model is xcwt's own, and is log-linear: ln k is a weighted sum of the terms in `Terms`, which `corrections.py`
+computes. Each further series uses up one of the window's leading modes (eigenvectors), and the weak modes that remain
+reach further in time. The weights therefore differ from form to form.
 
-They are fitted to red noise of 40 and 150 points, with the gaps of calibration/sampling.py, under Morlet 6 and
-Paul 4. The fit aims at 5% at each period, and penalises a rate over 6.7% far more than one under 1.5%.
-The suites "partial" and "limits" of that benchmark check them on other noise. Two weights of crowding, for one
-control and for four predictors in the usual window, are raised above the fit for the sake of their worst cells there.
+The weights are fitted to AR(1) noise of 40 and 150 points, with the gaps of calibration/sampling.py, under Morlet 6 and
+Paul 4. The fit aims at a false-alarm rate of 5% at each period, and penalises a rate over 6.7% far more than one under
+1.5%. The calibration suites "partial" and "limits" check the weights on other noise. Two weights of the coherence bias,
+for one control and for four predictors in the usual window, are raised above the fit, to lower the highest rates in
+those suites.
 """
 
 from __future__ import annotations
@@ -18,23 +20,27 @@ import numpy as np
 from .partial_coherence import CoherenceForm
 
 WIDEST = 4.0  # the largest `smoothing` that is fitted
-FITTED_OCTAVES = (0.6, 1.5)  # the two wavelets' windows in scale. Any other counts as the nearer, if it lies beyond
+FITTED_OCTAVES = (0.6, 1.5)  # the windows in scale of Morlet 6 and Paul 4. Other widths are clipped to this range
 
 
 class Terms(NamedTuple):
-    """The weight of each term. `reach` is the wavelet's e-folding time as a share of the record."""
+    """The weight of each term of ln k. The comments give the terms.
 
-    crowding: float  # ln of the factor by which chance coherence rises, as a mean over the predictors
-    crowding_by_octaves: float  # the same, times the window's octaves
-    wide_crowding: float  # the same in a window twice as wide, up to `WIDEST`, as a mean over every two series
-    phase_locking: float  # ln of the factor for coefficients that keep one phase, as a mean over the predictors
-    reach: float
-    reach_by_octaves: float
-    squared_reach_over_octaves: float
-    reach_by_missing: float  # times the share of the record that the inputs lack, on average
+    f is the wavelet's e-folding time as a fraction of the record, and "octaves" is the window's width in scale.
+    """
+
+    bias: float  # ln(coherence bias), as a mean over the predictors
+    bias_by_octaves: float  # ln(coherence bias) · octaves
+    wide_bias: float  # ln(coherence bias) in a window twice as wide, up to `WIDEST`, as a mean over all pairs
+    noncircularity: float  # ln(1 + c_a c_b) for the noncircularities c, as a mean over the predictors
+    efolding: float  # f
+    efolding_by_octaves: float  # f · octaves
+    squared_efolding_over_octaves: float  # f² / octaves
+    efolding_by_missing: float  # f · `Records.fraction_without_signal`
 
 
-# By form and smoothing. Five series have no narrower window than the usual one: chance would fit over 99% of its power.
+# The `Terms` by form and by smoothing. Five series have no window narrower than the usual one, because noise would
+# explain over 99% of the power in such a window.
 _TABLE: dict[CoherenceForm, dict[float, tuple[float, ...]]] = {
     CoherenceForm(): {
         0.5: (2.16, 0.00, 0.00, 0.30, 0.00, 0.22, 0.00, 0.00),
@@ -80,12 +86,12 @@ _TABLE: dict[CoherenceForm, dict[float, tuple[float, ...]]] = {
 
 
 def least_smoothing(form: CoherenceForm) -> float:
-    """Return that of the narrowest window that has enough independent values."""
+    """Return the smallest `smoothing` whose window has enough independent values for this form of coherence."""
     return min(_TABLE[form])
 
 
 def weights(form: CoherenceForm, smoothing: float) -> Terms:
-    """Return the weights, interpolated between the fitted widths."""
+    """Return the weights for a form of coherence, interpolated linearly in ln(smoothing) between the fitted widths."""
     rows = _TABLE[form]
     columns = np.transpose(list(rows.values()))
     return Terms(*(float(np.interp(np.log(smoothing), np.log(list(rows)), column)) for column in columns))

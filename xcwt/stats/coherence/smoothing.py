@@ -1,10 +1,11 @@
-"""Smooths in time by a Gaussian, at a reduced rate where it is wide.
+"""Gaussian smoothing in time, computed by decimation and interpolation (multirate filtering) if the Gaussian is wide.
 
-A Gaussian is two others in turn, each 1/sqrt(2) as wide. The first is wanted only at nodes some steps apart, and the
-second spreads those over the record again. Together they give each sample the weight of the whole Gaussian, times
-1 + e. By Poisson's summation formula, |e| <= 2 exp(-(pi deviation / spacing)^2 / 2).
+Convolution with a Gaussian equals two convolutions with Gaussians that are 1 / √2 as wide. The first is evaluated only
+at nodes that lie `spacing` samples apart, and the second interpolates from the nodes to every sample. Together they
+give each sample the weight of the whole Gaussian, times 1 + e. By Poisson's summation formula, |e| <= 2 exp(-(π
+deviation / spacing)² / 2), where `deviation` is the whole Gaussian's standard deviation.
 
-So it is each weight that is nearly right, and all are positive. A quiet stretch beside a storm keeps its own
+Every weight is positive, and has a small relative error. A quiet stretch beside a storm therefore keeps its own
 precision, as it would not through an FFT or a polynomial, and coherence stays between 0 and 1.
 """
 
@@ -20,7 +21,8 @@ import scipy.fft
 from ...core.circle import wrap
 from ...core.engines.banded import Fir, OffsetSeries, aligned
 
-# In samples. The sum of a wider Gaussian equals its integral, to 1e-34. A narrower one is summed, over ten widths.
+# A standard deviation, in samples. The sum of a wider Gaussian equals its integral, to 1e-34. A narrower Gaussian is
+# summed over `_NARROW_LAGS`, which reach at least ten standard deviations.
 _WIDE_GAUSSIAN = 2
 _NARROW_LAGS = np.arange(-20, 21)
 
@@ -30,11 +32,11 @@ _LONGEST_CACHED = 2**12  # samples in a block. The matrices of longer ones are t
 
 
 class _Precision(NamedTuple):
-    """How closely the Gaussian is followed."""
+    """The settings that decide how closely the Gaussian is approximated."""
 
-    spacings: float  # between nodes, in one deviation
-    reach: float  # of each narrower Gaussian, in its own deviations
-    whole_reach: float  # of a Gaussian that is not split
+    spacings: float  # the number of intervals between nodes in one standard deviation
+    reach: float  # where each of the two narrower Gaussians is truncated, in its own standard deviations
+    whole_reach: float  # where a Gaussian that is not split in two is truncated, in standard deviations
 
 
 # The reaches keep the error under 2e-5 of the power near a spike that has 1e6 times as much; in double precision,
@@ -44,7 +46,7 @@ _DOUBLE = _Precision(spacings=2.2, reach=8.8, whole_reach=9.2)  # e is 8e-11
 
 
 def gaussian(lags: np.ndarray, width: float) -> np.ndarray:
-    """Return the Gaussian whose sum over all whole lags is 1."""
+    """Return, at `lags`, the Gaussian of standard deviation `width` whose sum over all whole lags is 1."""
     return np.exp(-0.5 * (lags / width) ** 2) / _gaussian_sum(width)
 
 
@@ -59,7 +61,7 @@ def _precision(dtype: np.dtype) -> _Precision:
 
 
 def padded_length(length: int) -> int:
-    """Return the length of rows that hold a record and the rest of its last block, whatever the Gaussian."""
+    """Return the length of a row that holds `length` samples and the rest of their last block, for any Gaussian."""
     spare = max(2 * _LEAST_BLOCK, math.isqrt(length) + 1)
     return _LEAST_BLOCK * math.ceil((length + spare) / _LEAST_BLOCK)
 
@@ -73,71 +75,75 @@ class _Grid(NamedTuple):
     blocks: int
 
     @classmethod
-    def of(cls, widest: int, length: int) -> _Grid:
-        """Return a grid whose nodes are at most so far apart."""
-        if widest >= length:
-            return cls(widest, nodes=1, size=length, blocks=1)
-        nodes = math.ceil(_LEAST_BLOCK / widest)
-        blocks = math.ceil(length / (nodes * widest))
+    def of(cls, max_spacing: int, length: int) -> _Grid:
+        """Return a grid for `length` samples, whose nodes are at most `max_spacing` samples apart."""
+        if max_spacing >= length:
+            return cls(max_spacing, nodes=1, size=length, blocks=1)
+        nodes = math.ceil(_LEAST_BLOCK / max_spacing)
+        blocks = math.ceil(length / (nodes * max_spacing))
         # Long blocks are shortened, so that the last does not run far past the record.
-        spacing = math.ceil(length / blocks) if nodes == 1 else widest
+        spacing = math.ceil(length / blocks) if nodes == 1 else max_spacing
         return cls(spacing, nodes, nodes * spacing, blocks)
 
     def in_blocks(self, rows: np.ndarray) -> np.ndarray:
-        """Return a view, (block, row, sample)."""
+        """Return a view of `rows` that is cut into blocks, (block, row, sample)."""
         return rows[:, : self.blocks * self.size].reshape(len(rows), self.blocks, self.size).swapaxes(0, 1)
 
 
 def smooth(values: np.ndarray, length: int, deviation: float, out: np.ndarray) -> None:
-    """Convolve records of this length, taking zeros beyond them.
+    """Write to `out` the convolution of `values` with a Gaussian, taking zeros beyond the records' `length` samples.
 
-    Both arrays are (row, `padded_length`). The padding of `values` must be zero, and that of `out` means nothing.
+    Both arrays are (row, `padded_length`). The padding of `values` must be zero, and that of `out` is undefined.
     """
-    widest = int(deviation / _precision(values.dtype).spacings)
-    if widest < _LEAST_SPACING:
+    max_spacing = int(deviation / _precision(values.dtype).spacings)
+    if max_spacing < _LEAST_SPACING:
         out[:, :length] = _fir(deviation, values.dtype).cover(OffsetSeries(values), 0, length).values[:, :length]
         return
-    grid = _Grid.of(widest, length)
+    grid = _Grid.of(max_spacing, length)
     design = _cached_matrix if grid.size <= _LONGEST_CACHED else _matrix
     matrix = design(deviation, grid, values.dtype)
 
-    # What each block gives to the nodes that it reaches, (block, node, row), is added up a block's nodes at a time.
-    given = np.matmul(matrix, grid.in_blocks(values).swapaxes(1, 2), order="C")
+    # Decimate: compute each block's contributions to the nodes in its reach, (block, node, row), and add them up.
+    contributions = np.matmul(matrix, grid.in_blocks(values).swapaxes(1, 2), order="C")
     starts = range(0, len(matrix), grid.nodes)
     at_nodes = np.zeros((grid.blocks + len(starts) - 1, grid.nodes, len(values)), values.dtype)
     for shift, start in enumerate(starts):
-        part = given[:, start : start + grid.nodes]
+        part = contributions[:, start : start + grid.nodes]
         at_nodes[shift : shift + grid.blocks, : part.shape[1]] += part
-    # The same nodes, with the same weights, make up each block of the result. These windows overlap in memory.
-    windows = np.ndarray(given.shape, values.dtype, at_nodes, strides=(at_nodes.strides[0], *given.strides[1:]))
+    # Interpolate: the same nodes and weights make up each block of the result. These windows overlap in memory.
+    windows = np.ndarray(
+        contributions.shape, values.dtype, at_nodes, strides=(at_nodes.strides[0], *contributions.strides[1:])
+    )
     np.matmul(windows.swapaxes(1, 2), matrix, out=grid.in_blocks(out))
 
 
 def _matrix(deviation: float, grid: _Grid, dtype: np.dtype) -> np.ndarray:
-    """The narrower Gaussian between a block's samples and the nodes that reach it, (node, sample)."""
+    """Return the weights of the narrower Gaussian between a block's samples and the nodes in reach, (node, sample)."""
     width = deviation / math.sqrt(2)
     reach = _precision(dtype).reach * width
-    # The nodes lie evenly about the block's middle. Those that are left out are then beyond the reach.
+    # The nodes lie symmetrically about the block's middle, so that every omitted node is beyond the reach.
     count = math.ceil((grid.size - 1 + 2 * reach) / grid.spacing)
     nodes = (np.arange(count) - (count - 1) / 2) * grid.spacing
     samples = np.arange(grid.size) - (grid.size - 1) / 2
     lags = nodes[:, None] - samples
     # Tinier weights would only make denormal products, which are slow.
     weights = np.where(np.abs(lags) <= reach, gaussian(lags, width), 0)
-    return aligned(weights * math.sqrt(grid.spacing), dtype)  # a node stands for `spacing` samples, in two uses
+    # A node stands for `spacing` samples. The matrix is applied twice, so it carries the square root of that factor.
+    return aligned(weights * math.sqrt(grid.spacing), dtype)
 
 
-_cached_matrix = lru_cache(maxsize=512)(_matrix)  # a few ladders
+_cached_matrix = lru_cache(maxsize=512)(_matrix)  # room for a few ladders of scales
 
 
 @lru_cache(maxsize=128)
 def _fir(deviation: float, dtype: np.dtype) -> Fir:
+    """Return the whole Gaussian as a finite impulse response filter, for use where nodes would save nothing."""
     lags = math.ceil(_precision(dtype).whole_reach * deviation)
     return Fir(gaussian(np.arange(-lags, lags + 1), deviation), dtype)
 
 
 def smooth_round_circle(values: np.ndarray, length: int, deviation: float, out: np.ndarray) -> None:
-    """As `smooth`, on an axis that has no ends."""
+    """Write to `out` the circular convolution of `values` with a Gaussian. The arguments are as for `smooth`."""
     lags = math.ceil(_DOUBLE.whole_reach * min(deviation, length))
     taps = gaussian(np.arange(-lags, lags + 1), deviation)
     response = scipy.fft.rfft(wrap(taps, length)).real  # the taps are symmetric

@@ -1,4 +1,8 @@
-"""The window over which coherence smooths: a Gaussian in time, and a boxcar in scale (Torrence & Webster 1999)."""
+"""The smoothing window of coherence: a Gaussian in time, and a boxcar in scale (Torrence & Webster 1999).
+
+For Morlet 6 at the scale s, the usual window is exp(-t² / 2s²) in time, and 0.6 octaves wide in scale. The boxcar is
+computed as a weighted sum over a stencil: a set of scales that are evenly spaced in log₂(s) within each window.
+"""
 
 from __future__ import annotations
 
@@ -11,30 +15,30 @@ import numpy as np
 from ...core.mother import Mother
 from ..noise.decorrelation import decorrelation
 
-# The boxcar is a sum over scales. A ladder serves for it if its rungs are even, and this many fall in the window.
-_LEAST_RUNGS = 3
-_OWN_VOICES = 12  # otherwise each scale gets neighbours of its own: those of the default ladder, or a finer one's
-_SAME_SCALE = 1e-7  # in octaves: scales that differ by less are one
+# The result's own scales can serve as the stencil if they are evenly spaced, and this many fall in a window.
+_FEWEST_IN_WINDOW = 3
+_DEFAULT_VOICES = 12  # otherwise the stencil has this many scales an octave, as by default, or a multiple of it
+_SAME_SCALE = 1e-7  # in octaves: scales that differ by less count as the same scale
 
 
 class WindowGroup(NamedTuple):
     """A few neighbouring windows."""
 
-    scales: range  # the run of a stencil's scales that they span
+    scales: range  # the indices of the stencil's scales that these windows span
     weights: np.ndarray  # (window, scale of that run)
 
 
 class Stencil(NamedTuple):
-    """The scales that lie in the windows of some others, and their weights."""
+    """The scales that are needed to smooth the result's scales, and their weights in each window."""
 
     scales: tuple[float, ...]
-    weights: np.ndarray  # (window, scale): the part of each scale's cell that is in the window, over the scale
+    weights: np.ndarray  # (window, scale): the octaves of each scale's cell that lie in the window, over the scale
 
-    def groups(self, most: int) -> list[WindowGroup]:
-        """Return the windows, so many at a time."""
+    def groups(self, size: int) -> list[WindowGroup]:
+        """Return the windows in consecutive groups of at most `size`."""
         groups = []
-        for start in range(0, len(self.weights), most):
-            weights = self.weights[start : start + most]
+        for start in range(0, len(self.weights), size):
+            weights = self.weights[start : start + size]
             first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
             groups.append(WindowGroup(range(first, last + 1), weights[:, first : last + 1]))
         return groups
@@ -42,7 +46,7 @@ class Stencil(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
-    """The window of a wavelet."""
+    """The smoothing window for one mother wavelet."""
 
     mother: Mother
     octaves: float  # the boxcar's width
@@ -54,33 +58,37 @@ class Window:
         return cls(mother, decorrelation(mother).in_scale, smoothing)
 
     def deviation(self, scale: float) -> float:
-        """Return the Gaussian's standard deviation. The usual one has the wavelet's own e-folding time."""
+        """Return the Gaussian's standard deviation, smoothing · (e-folding time) / √2, in the unit of `scale`."""
         return self.smoothing * scale * self.mother.efolding / math.sqrt(2)
 
     def stencil(self, scales: tuple[float, ...]) -> Stencil:
-        """Return the whole window of every scale, whether or not the ladder holds it."""
+        """Return a stencil that covers the whole window around each of `scales`, adding the scales that are needed.
+
+        Of the default spacing and the spacing of `scales` themselves, the one that needs fewer scales is used.
+        """
         centres = np.log2(scales)
-        widest = self.octaves / _LEAST_RUNGS
-        own_spacing = 1 / (_OWN_VOICES * math.ceil(1 / (_OWN_VOICES * widest) - _SAME_SCALE))
-        stencils = [self._stencil(centres, own_spacing)]
+        widest_spacing = self.octaves / _FEWEST_IN_WINDOW
+        default_spacing = 1 / (_DEFAULT_VOICES * math.ceil(1 / (_DEFAULT_VOICES * widest_spacing) - _SAME_SCALE))
+        stencils = [self._stencil(centres, default_spacing)]
         steps = np.diff(centres)
-        finest = self.octaves / len(stencils[0].scales)  # a few closer scales would need very many more
-        if steps.size and np.ptp(steps) < _SAME_SCALE and finest < steps[0] < widest + _SAME_SCALE:
+        finest = self.octaves / len(stencils[0].scales)  # a closer spacing would need very many more scales
+        if steps.size and np.ptp(steps) < _SAME_SCALE and finest < steps[0] < widest_spacing + _SAME_SCALE:
             stencils.append(self._stencil(centres, float(steps.mean())))
         return min(reversed(stencils), key=lambda stencil: len(stencil.scales))
 
     def _stencil(self, centres: np.ndarray, spacing: float) -> Stencil:
+        """Return the stencil of scales `spacing` octaves apart around each of `centres`, which are log₂(scale)."""
         half = self.octaves / 2
         reach = math.ceil(half / spacing - 0.5 - _SAME_SCALE)  # the last cell that overlaps the window
         offsets = spacing * np.arange(-reach, reach + 1)
         overlaps = np.minimum(offsets + spacing / 2, half) - np.maximum(offsets - spacing / 2, -half)
 
-        places = (centres[:, None] + offsets).ravel()
-        order = np.argsort(places)
-        is_new = np.diff(places[order], prepend=-np.inf) > _SAME_SCALE
-        column = np.empty(places.size, int)
+        log_scales = (centres[:, None] + offsets).ravel()
+        order = np.argsort(log_scales)
+        is_new = np.diff(log_scales[order], prepend=-np.inf) > _SAME_SCALE
+        column = np.empty(log_scales.size, int)
         column[order] = np.cumsum(is_new) - 1
-        scales = 2 ** places[order][is_new]
+        scales = 2 ** log_scales[order][is_new]
         weights = np.zeros((centres.size, scales.size))
         np.put_along_axis(weights, column.reshape(centres.size, -1), overlaps, axis=1)
         return Stencil(tuple(scales.tolist()), weights / scales)
