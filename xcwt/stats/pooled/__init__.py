@@ -1,1 +1,1 @@
-"""Coherence pooled over time, and perhaps over a band. It starts from `estimates.py`."""
+"""Squared coherence of even records, pooled over time and perhaps over a band. Start reading at `estimate.py`."""

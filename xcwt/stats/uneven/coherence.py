@@ -1,4 +1,17 @@
-"""The coherence of uneven records: their local fits go through the usual window, but for those that are invalid."""
+"""Wavelet coherence (Torrence & Webster 1999) of uneven records, and its significance threshold.
+
+The squared coherence is R² = |<Za conj(Zb)>|² / (<|Za|²> <|Zb|²>). Here Z are the complex amplitudes of the local fits,
+and <.> smooths in time and scale with the window of even records, leaving out the fits that are invalid.
+
+The threshold is 1 - (1 - t)^k, where t is the threshold for even AR(1) noise. By Goodman's (1957) distribution, the dof
+correction k amounts to dividing the residual degrees of freedom by k. Its formula is xcwt's own, and its constants are
+fitted to simulated records:
+
+    k = (f · v^0.5 / (1 + 0.7 c))^-p
+
+f is the fraction of the window inside the records, v is the fraction of the window's scales that the samples resolve,
+and c measures how far the weight is concentrated in a few samples, such as those beside a hiatus.
+"""
 
 from __future__ import annotations
 
@@ -17,22 +30,27 @@ from ..coherence import partial_coherence
 from ..coherence.partial_coherence import PAIR, CoherenceForm
 from ..coherence.thresholds import Simulation, ar1_thresholds
 from ..coherence.window import Window
-from .sets import SameSampling, Sets
+from .sets import RecordSets, SetBatch
 
-FIELDS = ("coherence", "phase", "allowance")
+FIELDS = ("coherence", "phase", "dof_correction")
 _NODE_STEP = 0.5  # in scales: products of fits vary so slowly that a sum over such nodes is their integral
-# Chance coherence hardly depends on the noise. It is highest on red noise that is well sampled, which stands for all.
-_LAG1, _SCALE = 0.9, 16.0
-# A window that passes the record's ends holds fewer independent values. The allowance is its share inside, to minus a
-# power. That is fitted to simulated records: more series raise it, and less so in a wider window.
-_POWER_FOR_A_PAIR, _POWER_A_SERIES, _POWER_OF_SMOOTHING = 1.6, 0.8, -0.6
-# So does one whose shorter scales lie beyond what the samples resolve. A scale counts if its fits are valid here and
-# there, since rough sampling mixes in other periods, which gives back what the invalid ones take.
-_WEIGHT_OF_SCALES, _MOSTLY_VALID = 0.5, 0.3
-# And so does one in which a few samples, such as those beside a hiatus, have much of the weight.
-_WEIGHT_OF_LUMPS = 0.7
-_LEAST_INSIDE = 1e-3  # the threshold is 1 long before
 _PRODUCTS_AT_ONCE = 2**22  # they take 32 MB
+
+# Chance coherence hardly depends on the noise. It is highest on well-sampled red noise, which stands for all noise.
+_REFERENCE_LAG1 = 0.9
+_REFERENCE_SCALE = 16.0  # in steps
+
+# These three make the exponent p. Each series after the second raises p, and does so less in a wider window.
+_EXPONENT_FOR_PAIR = 1.6
+_EXPONENT_PER_EXTRA_SERIES = 0.8
+_SMOOTHING_EXPONENT = -0.6
+
+_RESOLVED_EXPONENT = 0.5  # of v
+# A scale counts fully in v once this fraction of its fits is valid. Rough sampling mixes in other periods, whose
+# independent values make up for those of the invalid fits.
+_VALID_FRACTION_FOR_RESOLVED = 0.3
+_CONCENTRATION_WEIGHT = 0.7  # the factor of c
+_MIN_EFFECTIVE_FRACTION = 1e-3  # this floor keeps k finite; the threshold has reached 1 long before
 
 
 @serial_blas
@@ -45,75 +63,100 @@ def coherence(
     window: Window,
     form: CoherenceForm,
 ) -> np.ndarray:
-    """Return `FIELDS`, (..., field, scale, time). The last is for `threshold`."""
-    sets = Sets(blocks, times, span, spec)
+    """Return `FIELDS` at the times `grid`, (..., field, scale, time). Multiple coherence has a phase of NaN.
+
+    The `blocks` of raw series, `times` and `span` are as in `RecordSets`.
+    """
+    sets = RecordSets(blocks, times, span, spec)
     stencil = window.stencil(spec.scales)
-    weights = stencil.weights * stencil.scales  # those are for the energy norm, and these for amplitudes
-    weights /= weights.sum(axis=1, keepdims=True)
-    power = _POWER_FOR_A_PAIR + _POWER_A_SERIES * (form.count - PAIR.count) * window.smoothing**_POWER_OF_SMOOTHING
+    # The stencil's weights are for the energy norm, in which power is proportional to scale · amplitude².
+    scale_weights = stencil.weights * stencil.scales
+    scale_weights /= scale_weights.sum(axis=1, keepdims=True)
+    extra_series = form.count - PAIR.count
+    exponent = _EXPONENT_FOR_PAIR + _EXPONENT_PER_EXTRA_SERIES * extra_series * window.smoothing**_SMOOTHING_EXPONENT
     out = np.full((sets.size, len(FIELDS), len(spec.scales), grid.size), np.nan, spec.real_dtype)
-    for alike in sets.batches(_PRODUCTS_AT_ONCE // (form.count**2 * len(stencil.scales) * grid.size)):
-        in_time, valid = zip(*(_in_time(sets, alike, grid, scale, window) for scale in stencil.scales), strict=True)
-        inside = weights @ np.array([_inside(alike, grid, scale, window) for scale in stencil.scales])
-        resolved = weights @ np.minimum(np.array(valid) / _MOSTLY_VALID, 1)
-        lumps = np.array([_lumpiness(alike, grid, scale, window, omega0_of(spec)) for scale in spec.scales])
-        usable = inside * resolved**_WEIGHT_OF_SCALES / (1 + _WEIGHT_OF_LUMPS * lumps)
-        out[alike.numbers, 2] = np.maximum(usable, _LEAST_INSIDE) ** -power
-        for j, of_scale in enumerate(weights):
-            smoothed = np.sum([of_scale[k] * in_time[k] for k in np.flatnonzero(of_scale)], axis=0)
+    squared_coherence, phase, dof_correction = out.swapaxes(0, 1)  # views, each (set, scale, time)
+    products_per_set = form.count**2 * len(stencil.scales) * grid.size
+    for batch in sets.batches(_PRODUCTS_AT_ONCE // products_per_set):
+        by_scale = (_smoothed_in_time(sets, batch, grid, scale, window) for scale in stencil.scales)
+        products, valid_fractions = zip(*by_scale, strict=True)
+
+        inside = scale_weights @ np.array([_fraction_inside(batch, grid, scale, window) for scale in stencil.scales])
+        resolved = scale_weights @ np.minimum(np.array(valid_fractions) / _VALID_FRACTION_FOR_RESOLVED, 1)
+        concentration = np.array(
+            [_weight_concentration(batch, grid, scale, window, omega0_of(spec)) for scale in spec.scales]
+        )
+        effective_fraction = inside * resolved**_RESOLVED_EXPONENT / (1 + _CONCENTRATION_WEIGHT * concentration)
+        dof_correction[batch.indices] = np.maximum(effective_fraction, _MIN_EFFECTIVE_FRACTION) ** -exponent
+
+        for row, weights in enumerate(scale_weights):
+            smoothed = np.sum([weights[k] * products[k] for k in np.flatnonzero(weights)], axis=0)
             if form.is_multiple:
-                out[alike.numbers, 0, j] = partial_coherence.explained(smoothed, form, spec.single_precision)
+                squared_coherence[batch.indices, row] = partial_coherence.explained(
+                    smoothed, form, spec.single_precision
+                )
             else:
-                of_pair = partial_coherence.reduced(smoothed, form, spec.single_precision)
-                out[alike.numbers, 0, j] = partial_coherence.ratio(of_pair)
-                out[alike.numbers, 1, j] = partial_coherence.phase(of_pair)
+                partial_spectra = partial_coherence.reduced(smoothed, form, spec.single_precision)
+                squared_coherence[batch.indices, row] = partial_coherence.ratio(partial_spectra)
+                phase[batch.indices, row] = partial_coherence.phase(partial_spectra)
     return out.reshape(*sets.shape, *out.shape[1:])
 
 
-def _in_time(
-    sets: Sets, alike: SameSampling, grid: np.ndarray, scale: float, window: Window
+def _smoothed_in_time(
+    sets: RecordSets, batch: SetBatch, grid: np.ndarray, scale: float, window: Window
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The products at one scale, smoothed in time, (product, set, time); and the window's share that is valid."""
+    """Return one scale's `partial_coherence.products`, smoothed in time, as (product, set, time).
+
+    The second result is the fraction of the window in which every input's fit is valid, (time,).
+    """
     deviation = window.deviation(scale)
     nodes = sets.nodes(_NODE_STEP * min(scale, deviation))
-    fits = sets.fits(alike, nodes, scale)
+    fits = sets.fits(batch, nodes, scale)
     is_valid = np.all([fit.is_valid for fit in fits], axis=0)
-    shares = is_valid * (nodes[1] - nodes[0]) / (deviation * math.sqrt(2 * math.pi))
-    products = np.moveaxis(partial_coherence.products(*alike.amplitudes(fits)), 1, 0) * shares[:, None, None]
-    smoothed = GaussianSums(nodes, grid, deviation)(np.column_stack([products.reshape(nodes.size, -1), shares]))
+    node_weights = is_valid * (nodes[1] - nodes[0]) / (deviation * math.sqrt(2 * math.pi))
+    products = np.moveaxis(partial_coherence.products(*batch.amplitudes(fits)), 1, 0)  # (node, product, set)
+    weighted = products * node_weights[:, None, None]
+    columns = np.column_stack([weighted.reshape(nodes.size, -1), node_weights])
+    smoothed = GaussianSums(nodes, grid, deviation)(columns)
     return smoothed[:, :-1].T.reshape(*products.shape[1:], grid.size), smoothed[:, -1]
 
 
-def _widened(scale: float, window: Window) -> float:
-    """The deviation of the window, with that of the wavelet's own energy."""
+def _combined_deviation(scale: float, window: Window) -> float:
+    """Return the standard deviation in time of the window, once convolved with the wavelet's squared envelope."""
     return math.hypot(window.deviation(scale), scale / math.sqrt(2))
 
 
-def _lumpiness(alike: SameSampling, grid: np.ndarray, scale: float, window: Window, omega0: float) -> np.ndarray:
-    """The sum of the samples' squared shares in the power of white noise, beyond that of samples of equal weight.
+def _weight_concentration(batch: SetBatch, grid: np.ndarray, scale: float, window: Window, omega0: float) -> np.ndarray:
+    """Return the module's c at each time: the excess of Σ w² / (Σ w)² over its value for samples of equal duration.
 
-    It is the geometric mean of the two lumpiest inputs', since it takes two to be coherent by chance.
+    A sample's weight w in the smoothed power of white noise is its squared duration times the window. The ratio is
+    one over the effective sample size. Chance coherence takes two inputs, and c is therefore the geometric mean of
+    the two largest excesses among the inputs.
     """
-    deviation, of_inputs = _widened(scale, window), []
-    for group in alike.groups:
+    deviation = _combined_deviation(scale, window)
+    excesses = []
+    for group in batch.groups:
         samples = group.samples
-        powers = np.column_stack([samples.durations(period_of(scale, omega0)) ** 2, np.ones(samples.times.size)])
-        totals = GaussianSums(samples.times, grid, deviation)(powers)
-        squares = GaussianSums(samples.times, grid, deviation / math.sqrt(2))(powers**2)
-        own, if_equal = divide_or_zero(squares, totals**2).T.clip(0, 1)
-        of_inputs.append(np.maximum(own - if_equal, 0))
-    return np.asarray(np.sqrt(np.sort(of_inputs, axis=0)[-2:].prod(axis=0)))
+        durations = samples.durations(period_of(scale, omega0))
+        weights = np.column_stack([durations**2, np.ones(samples.times.size)])
+        sums = GaussianSums(samples.times, grid, deviation)(weights)
+        sums_of_squares = GaussianSums(samples.times, grid, deviation / math.sqrt(2))(weights**2)
+        actual, if_equal = divide_or_zero(sums_of_squares, sums**2).T.clip(0, 1)
+        excesses.append(np.maximum(actual - if_equal, 0))
+    two_largest = np.sort(excesses, axis=0)[-2:]
+    return np.asarray(np.sqrt(two_largest.prod(axis=0)))
 
 
-def _inside(alike: SameSampling, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
-    """The share of the window that lies in every record."""
-    start = max(group.samples.distinct[0] for group in alike.groups)
-    stop = min(group.samples.distinct[-1] for group in alike.groups)
-    deviation = _widened(scale, window)
+def _fraction_inside(batch: SetBatch, grid: np.ndarray, scale: float, window: Window) -> np.ndarray:
+    """Return the fraction of one scale's window that lies inside every record, at each time."""
+    start = max(group.samples.distinct[0] for group in batch.groups)
+    stop = min(group.samples.distinct[-1] for group in batch.groups)
+    deviation = _combined_deviation(scale, window)
     return np.asarray(scipy.special.ndtr((stop - grid) / deviation) - scipy.special.ndtr((start - grid) / deviation))
 
 
-def threshold(allowance: np.ndarray, simulation: Simulation) -> np.ndarray:
-    """Return the coherence that unrelated records pass."""
-    lag1 = np.array(_LAG1)
-    return np.asarray(1 - (1 - ar1_thresholds(lag1, lag1, (_SCALE,), simulation)[0]) ** allowance)
+def threshold(dof_correction: np.ndarray, simulation: Simulation) -> np.ndarray:
+    """Return the significance threshold of squared coherence, 1 - (1 - t)^k, for the `dof_correction` k."""
+    lag1 = np.array(_REFERENCE_LAG1)
+    threshold_if_even = ar1_thresholds(lag1, lag1, (_REFERENCE_SCALE,), simulation)[0]
+    return np.asarray(1 - (1 - threshold_if_even) ** dof_correction)

@@ -1,4 +1,15 @@
-"""The power that a record's noise has in each local fit, and the degrees of freedom of its means."""
+"""The null distribution of power on an uneven record: its mean, and Satterthwaite's (1946) degrees of freedom.
+
+The noise is AR(1) plus measurement error (`ar1_with_error.py`). A local fit's complex amplitude Z is linear in the
+samples (`fit_weights.py`), which gives its expected power exactly. With e the error's fraction of the variance,
+
+    E[|Z|²] = variance · ((1 - e) Σ |weights on the AR(1) innovations|² + e Σ |weights on the samples|²)
+
+A sum Q of power over times or scales is taken to be E[Q] · χ²(dof) / dof, with dof = 2 E[Q]² / Var(Q).
+
+In the public functions, `block` holds the raw series, (..., sample), of which only the pattern of NaN is used. The
+`parameters` are the fields of `Ar1WithError`, and broadcast against the series.
+"""
 
 from __future__ import annotations
 
@@ -16,26 +27,31 @@ from ..noise.ar1 import ar1_spectrum
 from .ar1_with_error import Ar1WithError
 from .fit_weights import FitWeights
 
-OF_A_MEAN = ("expected", "dof", "leaked")  # the last is the part of the first that comes from other periods
+OF_A_MEAN = ("expected", "dof", "leakage")  # the fields that `time_mean` returns
 
-# The logarithm of the power is interpolated, to 0.3% or so. The nodes are fixed, so no series depends on another.
-_TIME_NODES = 0.25  # apart, in scales
-_PERSISTENCE_NODES = 0.3  # apart, in its logarithm
-_NODES_FOR_DOF = 1.0  # the same, without interpolation: degrees of freedom hardly feel it
-_ENTRIES_AT_ONCE = 2**18
-_ENTRIES_A_SAMPLE = 36  # so many kernels hold each sample
-_SPECTRUM_NODES = 5  # across the wavelet's band, where the spectrum is smooth
-_TINY = 1e-300
+# The logarithm of the power is interpolated between nodes, to about 0.3%. The nodes are fixed, and one series' result
+# therefore never depends on the other series.
+_TIME_NODE_STEP = 0.25  # in scales
+_PERSISTENCE_NODE_STEP = 0.3  # in ln(persistence)
+_PERSISTENCE_NODE_STEP_FOR_DOF = 1.0  # the dof hardly depend on the persistence, and use the nearest node
+
+_ENTRIES_AT_ONCE = 2**18  # of `FitWeights.weights`: 4 MB
+_KERNELS_PER_SAMPLE = 36  # a kernel is 9 scales wide, and there are 4 nodes to a scale
+_QUADRATURE_POINTS = 5  # of the Gauss-Hermite rule across the wavelet's band, where the spectrum is smooth
+_TINY = 1e-300  # it keeps logarithms and ratios finite where the power is 0
+
+# A function that returns a positive statistic of the noise in each fit, (series, centre).
+_FitStatistic = Callable[[FitWeights, Ar1WithError], np.ndarray]
 
 
 @dataclass(frozen=True)
 class FitGeometry:
-    """The stamps, the times and the scales of a test."""
+    """The sampling times of a record, and the times and scales at which its fits are tested."""
 
-    times: np.ndarray
-    grid: np.ndarray
+    times: np.ndarray  # of the samples
+    grid: np.ndarray  # the times on which the fits are centred
     spec: Spec
-    rows: np.ndarray  # of the scales
+    rows: np.ndarray  # the indices of the tested scales among those of `spec`
 
     @property
     def scales(self) -> np.ndarray:
@@ -45,179 +61,213 @@ class FitGeometry:
 def _flattened(
     block: np.ndarray, parameters: tuple[np.ndarray, ...], shape: tuple[int, ...]
 ) -> tuple[np.ndarray, Ar1WithError]:
+    """Return the series, (series, sample), and their noise, broadcast to `shape`. A series without a fit is all NaN."""
     series = np.broadcast_to(block, (*shape, block.shape[-1])).reshape(-1, block.shape[-1])
-    noise = Ar1WithError(*(np.broadcast_to(one, shape).ravel().astype(float) for one in parameters))
-    return np.where(np.isnan(sum(noise))[:, None], np.nan, series), noise
+    noise = Ar1WithError(*(np.broadcast_to(field, shape).ravel().astype(float) for field in parameters))
+    lacks_fit = np.isnan(sum(noise))
+    return np.where(lacks_fit[:, None], np.nan, series), noise
 
 
 def _groups(
     series: np.ndarray, noise: Ar1WithError, times: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Samples, Ar1WithError]]:
+    """Yield the indices of series that have values at the same times, with their `Samples` and their noise."""
     for rows, samples in groups_of(series, times):
-        yield rows, samples, Ar1WithError(*(one[rows] for one in noise))
+        yield rows, samples, Ar1WithError(*(field[rows] for field in noise))
 
 
-def power_of_noise(
+def ar1_power_of_fits(
     samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Ar1WithError
 ) -> np.ndarray:
-    """Return the mean squared amplitude, (series, centre), of the noise of series with the same samples."""
-    return _by_nodes(_power_at, samples, centres, scale, omega0, noise) * noise.variance[:, None]
+    """Return E[|Z|²], (series, centre), for the noise of series that have the same sampling times."""
+    return _interpolated_in_time(_ar1_unit_power, samples, centres, scale, omega0, noise) * noise.variance[:, None]
 
 
-def power_if_even(scale: float, omega0: float, noise: Ar1WithError) -> np.ndarray:
-    """Return the mean squared amplitude of each series' noise on even samples, a median step apart.
+def ar1_power_if_even(scale: float, omega0: float, noise: Ar1WithError) -> np.ndarray:
+    """Return E[|Z|²] for each series' noise if its samples were even, and a median step apart.
 
-    What `power_of_noise` has beyond this has leaked in from other periods, through rough sampling.
+    Any excess of `ar1_power_of_fits` over this value is spectral leakage from other periods.
     """
-    offsets, weights = np.polynomial.hermite.hermgauss(_SPECTRUM_NODES)
-    red = ar1_spectrum(np.exp(-1 / noise.persistence), (omega0 + offsets) / scale) @ weights / weights.sum()
+    offsets, weights = np.polynomial.hermite.hermgauss(_QUADRATURE_POINTS)
+    lag1 = np.exp(-1 / noise.persistence)
+    red = ar1_spectrum(lag1, (omega0 + offsets) / scale) @ weights / weights.sum()
     spectrum = noise.variance * ((1 - noise.error_share) * red + noise.error_share)
     return np.asarray(spectrum / energy_factor(scale) ** 2)
 
 
-def _by_nodes(
-    function: Callable[[FitWeights, Ar1WithError], np.ndarray],
-    samples: Samples,
-    centres: np.ndarray,
-    scale: float,
-    omega0: float,
-    noise: Ar1WithError,
+def _interpolated_in_time(
+    statistic: _FitStatistic, samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Ar1WithError
 ) -> np.ndarray:
-    """A positive function of the kernels, (series, centre); from nodes in time, if those are fewer."""
-    places = centres / (_TIME_NODES * scale)
-    nodes = np.union1d(np.floor(places), np.ceil(places))
-    at = nodes * (_TIME_NODES * scale) if nodes.size < centres.size else centres
-    pieces = min(math.ceil(_ENTRIES_A_SAMPLE * samples.times.size / _ENTRIES_AT_ONCE), at.size)
-    values = np.hstack(
-        [function(FitWeights(samples, some, scale, omega0), noise) for some in np.array_split(at, pieces)]
-    )
-    if at is centres:
+    """Return a `statistic` of the fits, (series, centre).
+
+    Its logarithm is interpolated between nodes in time, if the nodes are fewer than the centres.
+    """
+    positions = centres / (_TIME_NODE_STEP * scale)
+    nodes = np.union1d(np.floor(positions), np.ceil(positions))
+    computed_times = nodes * (_TIME_NODE_STEP * scale) if nodes.size < centres.size else centres
+    batch_count = min(math.ceil(_KERNELS_PER_SAMPLE * samples.times.size / _ENTRIES_AT_ONCE), computed_times.size)
+    batches = np.array_split(computed_times, batch_count)
+    values = np.hstack([statistic(FitWeights(samples, batch, scale, omega0), noise) for batch in batches])
+    if computed_times is centres:
         return values
     logarithms = np.log(values + _TINY)
-    below = np.searchsorted(nodes, np.floor(places))
+    below = np.searchsorted(nodes, np.floor(positions))
     above = np.minimum(below + 1, nodes.size - 1)
-    return np.asarray(np.exp(logarithms[:, below] + (places % 1) * (logarithms[:, above] - logarithms[:, below])))
+    return np.asarray(np.exp(logarithms[:, below] + (positions % 1) * (logarithms[:, above] - logarithms[:, below])))
 
 
-def _power_at(kernels: FitWeights, noise: Ar1WithError) -> np.ndarray:
-    """That of noise with a variance of 1."""
-    place = np.log(noise.persistence) / _PERSISTENCE_NODES
-    nodes = np.union1d(np.floor(place), np.ceil(place))
-    weights = np.maximum(1 - np.abs(place[:, None] - nodes), 0)
-    shocks = (kernels.of_innovations(math.exp(node * _PERSISTENCE_NODES), from_the_start=True) for node in nodes)
-    red = np.exp(weights @ np.log([kernels.power(one) + _TINY for one in shocks]))
-    share = noise.error_share[:, None]
-    return np.asarray((1 - share) * red + share * kernels.power(kernels.weights))
+def _ar1_unit_power(kernels: FitWeights, noise: Ar1WithError) -> np.ndarray:
+    """Return E[|Z|²], (series, centre), for the noise scaled to unit variance."""
+    position = np.log(noise.persistence) / _PERSISTENCE_NODE_STEP
+    nodes = np.union1d(np.floor(position), np.ceil(position))
+    interpolation_weights = np.maximum(1 - np.abs(position[:, None] - nodes), 0)
+    persistences = (math.exp(node * _PERSISTENCE_NODE_STEP) for node in nodes)
+    on_innovations = (kernels.on_ar1_innovations(persistence, include_past=True) for persistence in persistences)
+    log_red_at_nodes = np.log([kernels.variance(weights) + _TINY for weights in on_innovations])
+    red = np.exp(interpolation_weights @ log_red_at_nodes)
+    error_fraction = noise.error_share[:, None]
+    return np.asarray((1 - error_fraction) * red + error_fraction * kernels.variance(kernels.weights))
 
 
-def _lopsidedness_at(kernels: FitWeights, noise: Ar1WithError) -> np.ndarray:
-    """|<Z^2>| / <|Z|^2>: 0 if the noise gives every phase equally often, and 1 if only one and its opposite."""
-    nodes, which = np.unique(np.rint(np.log(noise.persistence) / _NODES_FOR_DOF), return_inverse=True)
-    shocks = [kernels.of_innovations(math.exp(node * _NODES_FOR_DOF), from_the_start=True) for node in nodes]
-    share = noise.error_share[:, None]
-    square, power = (
-        (1 - share) * np.array([mean(one) for one in shocks])[which] + share * mean(kernels.weights)
-        for mean in (kernels.square, kernels.power)
-    )
-    return np.asarray(np.abs(square) / (power + _TINY))
+def _ar1_noncircularity(kernels: FitWeights, noise: Ar1WithError) -> np.ndarray:
+    """Return |E[Z²]| / E[|Z|²], (series, centre): 0 if the noise favours no phase, and 1 if it allows only one axis."""
+    nearest_nodes = np.rint(np.log(noise.persistence) / _PERSISTENCE_NODE_STEP_FOR_DOF)
+    nodes, node_of_series = np.unique(nearest_nodes, return_inverse=True)
+    persistences = (math.exp(node * _PERSISTENCE_NODE_STEP_FOR_DOF) for node in nodes)
+    on_innovations = [kernels.on_ar1_innovations(persistence, include_past=True) for persistence in persistences]
+    error_fraction = noise.error_share[:, None]
+
+    def of_noise(moment: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        red = np.array([moment(weights) for weights in on_innovations])[node_of_series]
+        return np.asarray((1 - error_fraction) * red + error_fraction * moment(kernels.weights))
+
+    return np.asarray(np.abs(of_noise(kernels.pseudo_variance)) / (of_noise(kernels.variance) + _TINY))
 
 
-def _to_norm(setting: FitGeometry) -> np.ndarray:
-    """The power in the result's norm, over the squared amplitude."""
-    return np.asarray((setting.spec.gains[setting.rows] * [energy_factor(scale) for scale in setting.scales]) ** 2)
+def _norm_factors(geometry: FitGeometry) -> np.ndarray:
+    """Return, for each scale, the power in the result's norm over the squared amplitude |Z|²."""
+    energy_factors = [energy_factor(scale) for scale in geometry.scales]
+    return np.asarray((geometry.spec.gains[geometry.rows] * energy_factors) ** 2)
 
 
-def _cube(
-    function: Callable[[FitWeights, Ar1WithError], np.ndarray],
-    block: np.ndarray,
-    parameters: tuple[np.ndarray, ...],
-    setting: FitGeometry,
+def _at_every_fit(
+    statistic: _FitStatistic, block: np.ndarray, parameters: tuple[np.ndarray, ...], geometry: FitGeometry
 ) -> np.ndarray:
-    shape = np.broadcast_shapes(block.shape[:-1], *(one.shape for one in parameters))
+    """Return a `statistic` of each series' noise at every scale and time, (..., scale, time)."""
+    shape = np.broadcast_shapes(block.shape[:-1], *(field.shape for field in parameters))
     series, noise = _flattened(block, parameters, shape)
-    out = np.full((len(series), setting.rows.size, setting.grid.size), np.nan)
-    for rows, samples, own in _groups(series, noise, setting.times):
-        for j, scale in enumerate(setting.scales):
-            out[rows, j] = _by_nodes(function, samples, setting.grid, scale, omega0_of(setting.spec), own)
+    out = np.full((len(series), geometry.rows.size, geometry.grid.size), np.nan)
+    omega0 = omega0_of(geometry.spec)
+    for rows, samples, group_noise in _groups(series, noise, geometry.times):
+        for j, scale in enumerate(geometry.scales):
+            out[rows, j] = _interpolated_in_time(statistic, samples, geometry.grid, scale, omega0, group_noise)
     return out.reshape(*shape, *out.shape[1:])
 
 
 @serial_blas
 def mean_power(block: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
-    """Return the power that is expected of each series' noise, (..., scale, time)."""
-    power = _cube(_power_at, block, parameters, setting)
-    power *= Ar1WithError(*parameters).variance[..., None, None] * _to_norm(setting)[:, None]
+    """Return the expected power of each series' noise, in the result's norm, (..., scale, time)."""
+    power = _at_every_fit(_ar1_unit_power, block, parameters, setting)
+    power *= Ar1WithError(*parameters).variance[..., None, None] * _norm_factors(setting)[:, None]
     return power
 
 
 @serial_blas
 def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
-    """Return those of a sum over scales at each time. Its terms have these `means`, (..., time, scale).
+    """Return the dof, (..., time), of a sum of power over scales whose terms have the `means`, (..., time, scale).
 
-    Uneven samples let slow changes leak into every scale at once. That part is noncircular, and shared.
+    With f each term's fraction of the mean, c its noncircularity, and C the `correlation_of_power`,
+
+        2 / dof = Σ Σ f[j] f[k] (C[j, k] + c[j] c[k] (2 - C[j, k]))
+
+    The second term is for the slow changes that uneven sampling leaks into every scale at once. That leakage is
+    noncircular, and is correlated across all the scales.
     """
-    noncircularity = _cube(_lopsidedness_at, block, parameters, setting).swapaxes(-1, -2)
-    shares, correlation = _shares(means), correlation_of_power(setting.scales, omega0_of(setting.spec))
-    leaked = shares * noncircularity
-    spread = ((shares @ correlation) * shares).sum(axis=-1) + ((leaked @ (2 - correlation)) * leaked).sum(axis=-1)
-    return np.asarray(2 / spread)
+    noncircularity = _at_every_fit(_ar1_noncircularity, block, parameters, setting).swapaxes(-1, -2)
+    fractions = _fractions_of_sum(means)
+    correlation = correlation_of_power(setting.scales, omega0_of(setting.spec))
+    leakage = fractions * noncircularity
+    circular_term = ((fractions @ correlation) * fractions).sum(axis=-1)
+    leakage_term = ((leakage @ (2 - correlation)) * leakage).sum(axis=-1)
+    return np.asarray(2 / (circular_term + leakage_term))
 
 
 @serial_blas
 def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
-    """Return `OF_A_MEAN` of power over the times `counted`, (..., scale, field)."""
-    shape = np.broadcast_shapes(block.shape[:-1], counted.shape[:-2], *(one.shape for one in parameters))
+    """Return the expected value, the dof and the expected leakage of a mean of power over time, (..., scale, field).
+
+    The mask `counted`, (..., scale, time), marks the times in the mean. The leakage is the part of the expected value
+    that comes from other periods.
+    """
+    shape = np.broadcast_shapes(block.shape[:-1], counted.shape[:-2], *(field.shape for field in parameters))
     series, noise = _flattened(block, parameters, shape)
     counted = np.broadcast_to(counted, (*shape, *counted.shape[-2:])).reshape(-1, *counted.shape[-2:])
     out = np.full((len(series), setting.rows.size, len(OF_A_MEAN)), np.nan)
     omega0 = omega0_of(setting.spec)
-    for rows, samples, of_group in _groups(series, noise, setting.times):
-        for j, (scale, factor) in enumerate(zip(setting.scales, _to_norm(setting), strict=True)):
-            for some in identical_rows(counted[rows, j]):
-                centres = setting.grid[counted[rows[some[0]], j]]
+    for rows, samples, group_noise in _groups(series, noise, setting.times):
+        for j, (scale, norm_factor) in enumerate(zip(setting.scales, _norm_factors(setting), strict=True)):
+            for subgroup in identical_rows(counted[rows, j]):  # the series that count the same times
+                centres = setting.grid[counted[rows[subgroup[0]], j]]
                 if centres.size:
-                    own = Ar1WithError(*(one[some] for one in of_group))
-                    expected = power_of_noise(samples, centres, scale, omega0, own).mean(axis=1)
-                    leaked = np.maximum(expected - power_if_even(scale, omega0, own), 0)
-                    dof = _dof_of_mean(samples, centres, scale, omega0, own)
-                    out[rows[some], j] = np.column_stack([factor * expected, dof, factor * leaked])
+                    subgroup_noise = Ar1WithError(*(field[subgroup] for field in group_noise))
+                    expected = ar1_power_of_fits(samples, centres, scale, omega0, subgroup_noise).mean(axis=1)
+                    leakage = np.maximum(expected - ar1_power_if_even(scale, omega0, subgroup_noise), 0)
+                    dof = _ar1_time_mean_dof(samples, centres, scale, omega0, subgroup_noise)
+                    out[rows[subgroup], j] = np.column_stack([norm_factor * expected, dof, norm_factor * leakage])
     return out.reshape(*shape, *out.shape[1:])
 
 
-def _dof_of_mean(samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Ar1WithError) -> np.ndarray:
-    """(tr G)^2 / tr G^2, where G is the covariance of the fits. Fits a scale apart stand for those between them."""
+def _ar1_time_mean_dof(
+    samples: Samples, centres: np.ndarray, scale: float, omega0: float, noise: Ar1WithError
+) -> np.ndarray:
+    """Return, for each series, the dof of the mean of power over the `centres`: (tr G)² / tr(G²), and at least 1.
+
+    G is the covariance matrix of the fits' real and imaginary parts, weighted as in the mean. To keep G small, the
+    centres are put in bins one scale wide, and one fit stands for each bin.
+    """
     _, bins, counts = np.unique(np.floor(centres / scale), return_inverse=True, return_counts=True)
-    kernels = FitWeights(samples, np.bincount(bins, centres) / counts, scale, omega0)
+    bin_centres = np.bincount(bins, centres) / counts
+    kernels = FitWeights(samples, bin_centres, scale, omega0)
     weights = np.tile(counts / centres.size, 2)
     white = kernels.covariance(kernels.weights)
-    nodes = np.rint(np.log(noise.persistence) / _NODES_FOR_DOF)
-    dof = np.empty(nodes.size)
-    for node in np.unique(nodes):
-        red = kernels.covariance(kernels.of_innovations(math.exp(node * _NODES_FOR_DOF), from_the_start=False))
-        share = noise.error_share[nodes == node]
-        trace = (1 - share) * (weights @ red.diagonal()) + share * (weights @ white.diagonal())
-        of_red, of_both, of_white = (
-            weights @ (one * other) @ weights for one, other in ((red, red), (red, white), (white, white))
-        )
-        squares = (1 - share) ** 2 * of_red + 2 * share * (1 - share) * of_both + share**2 * of_white
-        dof[nodes == node] = trace**2 / (squares + _TINY)
+    node_of_series = np.rint(np.log(noise.persistence) / _PERSISTENCE_NODE_STEP_FOR_DOF)
+    dof = np.empty(node_of_series.size)
+    for node in np.unique(node_of_series):
+        at_node = node_of_series == node
+        persistence = math.exp(node * _PERSISTENCE_NODE_STEP_FOR_DOF)
+        red = kernels.covariance(kernels.on_ar1_innovations(persistence, include_past=False))
+        # G is (1 - e) · red + e · white, for the error fraction e. Both traces are expanded in e.
+        e = noise.error_share[at_node]
+        trace = (1 - e) * (weights @ red.diagonal()) + e * (weights @ white.diagonal())
+        red_red = weights @ (red * red) @ weights
+        red_white = weights @ (red * white) @ weights
+        white_white = weights @ (white * white) @ weights
+        trace_of_square = (1 - e) ** 2 * red_red + 2 * e * (1 - e) * red_white + e**2 * white_white
+        dof[at_node] = trace**2 / (trace_of_square + _TINY)
     return np.maximum(dof, 1)
 
 
 def correlation_of_power(scales: np.ndarray, omega0: float) -> np.ndarray:
-    """Return that of the power at each two scales, at one time, on well-sampled noise."""
-    one, other = scales[:, None], scales
-    squares = one**2 + other**2
-    return np.asarray(2 * one * other / squares * np.exp(-(omega0**2) * (one - other) ** 2 / squares))
+    """Return the correlation of Morlet power between scales at one time, (scale, scale), on well-sampled noise.
+
+    For the scales s and r, the correlation is 2 s r / (s² + r²) · exp(-ω₀² (s - r)² / (s² + r²)).
+    """
+    s, r = scales[:, None], scales
+    sum_of_squares = s**2 + r**2
+    return np.asarray(2 * s * r / sum_of_squares * np.exp(-(omega0**2) * (s - r) ** 2 / sum_of_squares))
 
 
-def _shares(means: np.ndarray) -> np.ndarray:
-    """Of their sum. Those of a constant series, which are all 0, are equal."""
+def _fractions_of_sum(means: np.ndarray) -> np.ndarray:
+    """Return each mean's fraction of the sum along the last axis. Means that are all 0 get equal fractions."""
     return np.asarray((means + _TINY) / (means + _TINY).sum(axis=-1, keepdims=True))
 
 
 def dof_of_band_mean(means: np.ndarray, dof: np.ndarray, setting: FitGeometry) -> np.ndarray:
-    """Return the degrees of freedom of a sum of means over time, from those of its terms, (..., scale)."""
-    deviations = _shares(means) / np.sqrt(dof)
+    """Return the dof of a sum over scales of time means, from the `means` and the `dof` of its terms, (..., scale).
+
+    With f each term's fraction of the sum, and C the `correlation_of_power`, the result is
+    1 / Σ Σ (f[j] f[k] C[j, k] / √(dof[j] dof[k])).
+    """
+    deviations = _fractions_of_sum(means) / np.sqrt(dof)
     correlation = correlation_of_power(setting.scales, omega0_of(setting.spec))
     return np.asarray(1 / ((deviations @ correlation) * deviations).sum(axis=-1))
