@@ -1,1 +1,1 @@
-"""Dask: chunk planning, and mapping the core over blocks. Time is always the last axis."""
+"""Dask support: plans chunks, and applies the NumPy core to each block. Time is the last axis unless stated."""

@@ -1,8 +1,9 @@
-"""Runs the graph behind large series in bounded memory, whatever that graph is.
+"""Joins the time chunks of a large input in bounded memory, whatever Dask graph computes that input.
 
-The first whole series needs every time chunk, so Dask's local schedulers would hold the whole input at once.
-So does an anomaly, whose chunks wait for the climatology. Here each task of the graph runs once, untouched,
-inside a task of ours that hands its result to `spill`. A cluster's workers spill by themselves.
+A transform needs whole series, so an input that is chunked along time must be rechunked: this is called a join. The
+first whole series needs every time chunk, so Dask's local schedulers would hold the whole input at once. The same
+happens to an anomaly, whose chunks wait for the climatology. Here each task of the graph runs once, unchanged, inside a
+wrapper that hands the task's result to `spill`. A cluster's workers spill to disk by themselves.
 """
 
 from __future__ import annotations
@@ -31,20 +32,20 @@ Key = Any  # Dask's name of a task
 
 
 def memory_budget() -> int:
-    """Return the bytes of waiting results that stay in memory."""
+    """Return how many bytes of task results may wait in memory before some are moved to disk."""
     return _CHUNKS_IN_MEMORY * chunk_limit()
 
 
 @dataclass(frozen=True)
 class Join:
-    """The size of an input that is chunked along time."""
+    """The size of an input whose time chunks must be joined."""
 
     nbytes: int
     columns: int  # groups of series that share no chunk, and so are joined one after another
 
 
 def large_joins(source: Any, time: int) -> list[Join]:
-    """Return the join of an array along the axis `time`, if it could outgrow the budget; else nothing."""
+    """Return a list with the array's `Join` along the axis `time`; empty if the join is sure to fit in memory."""
     if not isinstance(source, dask.array.Array) or source.numblocks[time] == 1:
         return []
     one_series = source.size == source.shape[time]  # which must fit in memory anyway
@@ -54,10 +55,10 @@ def large_joins(source: Any, time: int) -> list[Join]:
 
 
 def bounded(arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> list[dask.array.Array]:
-    """Return arrays with the same values, computed in bounded memory if any large join lies behind them.
+    """Return arrays with the same values, which are computed in bounded memory if `joins` is not empty.
 
-    Their blocks must broadcast. Blocks that go together are released together, so that one never waits for
-    another outside the budget.
+    The arrays' blocks must broadcast. Corresponding blocks are loaded together, so that no block waits for another in
+    memory that the budget does not count.
     """
     if not joins or _on_cluster(arrays):
         return list(arrays)
@@ -73,12 +74,12 @@ def bounded(arrays: Sequence[dask.array.Array], joins: Sequence[Join]) -> list[d
 
 
 def arrays_behind(layer: Layer) -> dict[str, dask.array.Array]:
-    """Return the arrays that a layer from `bounded` stands for, by their new names; nothing for any other layer."""
+    """Return the original arrays of a layer from `bounded`, keyed by their new names; empty for any other layer."""
     return dict(zip(layer.names, layer.arrays, strict=True)) if isinstance(layer, _BoundedLayer) else {}
 
 
 def _on_cluster(arrays: Sequence[dask.array.Array]) -> bool:
-    """Whether a cluster is the scheduler, or holds some of the input."""
+    """Return whether a cluster is the scheduler, or holds some of the input."""
     distributed = sys.modules.get("distributed")
     if distributed is None:
         return False
@@ -91,7 +92,7 @@ def _on_cluster(arrays: Sequence[dask.array.Array]) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Wrapped:
-    """A task of the input's graph. Dask's `get` runs it, so we need not know what it is made of."""
+    """A task of the input's graph, whose result may spill to disk. `dask.get` runs it, so its form does not matter."""
 
     key: Key
     task: Any
@@ -99,8 +100,8 @@ class _Wrapped:
     policy: spill.Policy
 
     def __call__(self, *results: Any) -> Any:
-        inputs = [_release(result) for result in results]
-        graph = {key: (partial(_same, one),) for key, one in zip(self.dependencies, inputs, strict=True)}
+        inputs = [_loaded(result) for result in results]
+        graph = {key: (partial(_identity, one),) for key, one in zip(self.dependencies, inputs, strict=True)}
         # No callbacks: a progress bar would count this as a computation of its own.
         value = dask.get({**graph, self.key: self.task}, self.key, callbacks=())
         for one, result in zip(inputs, results, strict=True):
@@ -109,18 +110,18 @@ class _Wrapped:
         return spill.hold(value, self.policy) if istask(self.task) else value  # plain data stay in the graph anyway
 
 
-def _same(value: Any) -> Any:
-    """In a graph, a bare value could be read as a key or a task."""
+def _identity(value: Any) -> Any:
+    """Return the value. As a task, this keeps Dask from reading a bare value as a key or as another task."""
     return value
 
 
-def _release(result: Any, *companions: Any) -> Any:
-    """The value of a result. Its companions are only waited for."""
+def _loaded(result: Any, *companions: Any) -> Any:
+    """Return a task's result, from disk if it was spilled. The `companions` only make Dask wait for their tasks."""
     return result.load() if isinstance(result, spill.Held) else result
 
 
 def _discard_after_failure(graph: Any, state: dict[str, Any], failed: bool) -> None:
-    """A notebook keeps the last traceback, and through it every result. Free their memory and disk now."""
+    """Free a failed computation's results now, since a notebook's last traceback would keep them all alive."""
     for result in list(state.get("cache", {}).values()) if failed else ():
         if isinstance(result, spill.Held):
             result.discard()
@@ -130,7 +131,7 @@ _CLEAN_UP = Callback(finish=_discard_after_failure)
 
 
 def _annotations_of(arrays: Sequence[dask.array.Array]) -> dict[str, Any]:
-    """The annotations from ``dask.annotate`` in the graph of some arrays, merged for the one layer that replaces it.
+    """Return the ``dask.annotate`` annotations in the arrays' graphs, merged for the one layer that replaces them.
 
     As when Dask fuses layers, the most retries, the highest priority and the most of each resource win.
     """
@@ -198,17 +199,20 @@ class _BoundedLayer(Layer):
         # New keys, because the same task may also stand unwrapped elsewhere in the user's computation.
         prefix = f"xcwt-input-{tokenize(self.names, list(sources))}"
         renamed: dict[Hashable, Key] = {key: (prefix, n) for n, key in enumerate(sorted(tasks, key=str))}
-        policy = self._policy(share=len(wanted) / sum(x.npartitions for x in self.arrays))
+        policy = self._policy(fraction=len(wanted) / sum(x.npartitions for x in self.arrays))
         wrapped: dict[Key, tuple[Any, ...]] = {}
         for key, task in tasks.items():
             own = tuple(sorted(set(dependencies[key]), key=str))
             wrapped[renamed[key]] = (_Wrapped(key, task, own, policy), *(renamed[other] for other in own))
         for key, own_sources in sources.items():
-            wrapped[key] = (_release, *(renamed[source] for source in own_sources))
+            wrapped[key] = (_loaded, *(renamed[source] for source in own_sources))
         return wrapped
 
     def _sources(self, key: Key) -> list[Key]:
-        """The block that a key stands for; then that of each other array which has just one to go with it."""
+        """Return the key of the original block for `key`, and then the one matching block of each other array.
+
+        An array is left out if several of its blocks match.
+        """
         own, block = self.arrays[self.names.index(key[0])], key[1:]
         sources = [(own.name, *block)]
         for other in self.arrays:
@@ -217,9 +221,11 @@ class _BoundedLayer(Layer):
                 sources.append((other.name, *(min(i, n - 1) for i, n in zip(block, other.numblocks, strict=True))))
         return sources
 
-    def _policy(self, share: float) -> spill.Policy:
-        """The policy of a computation that wants this share of the blocks."""
-        input_bytes = int(share * sum(join.nbytes for join in self._joins))
-        at_once = int(share * max(join.nbytes // join.columns for join in self._joins))
+    def _policy(self, fraction: float) -> spill.Policy:
+        """Return the spill policy of a computation that needs this fraction of the blocks."""
+        input_bytes = int(fraction * sum(join.nbytes for join in self._joins))
+        largest_group_bytes = int(fraction * max(join.nbytes // join.columns for join in self._joins))
         folder = dask.config.get("temporary-directory", None) or self._folder
-        return spill.Policy(self._budget, str(folder) if folder else None, input_bytes, at_once - self._budget)
+        return spill.Policy(
+            self._budget, str(folder) if folder else None, input_bytes, largest_group_bytes - self._budget
+        )

@@ -1,4 +1,8 @@
-"""Maps the core over blocks. Each function takes NumPy or Dask arrays, and returns the same kind."""
+"""Applies the core's transforms and sums to each block of an array.
+
+Unless its signature says otherwise, a function takes NumPy or Dask arrays and returns the same kind. In a shape, "..."
+stands for the dimensions of the series, such as latitude and longitude.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +47,7 @@ class SeriesMoments(NamedTuple):
 
 
 class Transform(NamedTuple):
-    """All that the forward transform gives."""
+    """The outputs of the forward transform: the coefficients, the two residuals, and the series' moments."""
 
     coef: Array  # (scale, ..., time)
     lowpass: Array  # (..., time)
@@ -59,7 +63,7 @@ class Coherence(NamedTuple):
 
 
 def is_lazy(x: object) -> TypeIs[dask.array.Array]:
-    """Return whether an array is Dask's."""
+    """Return whether `x` is a Dask array."""
     return isinstance(x, dask.array.Array)
 
 
@@ -71,10 +75,10 @@ def blockwise(
     *inputs: tuple[Array, str],
     **sizes: int,
 ) -> dask.array.Array:
-    """Dask's blockwise, with the axes of the output (`index`) and of each input spelled as letters.
+    """Return `dask.array.blockwise` of a function, with the axes of the output (`index`) and of each input as letters.
 
-    "s" is scale, "t" is time, "k" stacks several results, and "*" stands for all the series' axes.
-    `sizes` gives the length of each new axis, and the new length of each block along a resized one.
+    "s" is scale, "t" is time, "k" stacks several results, and "*" stands for all the series' axes. `sizes` gives the
+    length of each new axis, and the new length of each block along a resized one.
     """
     # "*" is itself one of the letters, hence the 1.
     series_ndim = max(array.ndim - len(letters) + 1 for array, letters in inputs if "*" in letters)
@@ -105,19 +109,22 @@ def blockwise(
 
 
 def scale_chunks(spec: Spec, count: int) -> tuple[int, ...]:
-    """Return the chunks of so many scales."""
+    """Return the chunk sizes along an axis of `count` scales."""
     return plan.scale_chunks(count, bytes_per_scale=spec.length * spec.coef_dtype.itemsize)
 
 
 def by_series(x: Array, spec: Spec, whole_ladder: bool = False, time: int = -1) -> Array:
-    """Put the axis `time` last, and chunk for a transform whose chunks hold a few scales, or all of them."""
+    """Return `x` with the axis `time` last and, if lazy, with whole series in each chunk.
+
+    The chunks are sized for the coefficients at one chunk of scales, or at all scales if `whole_ladder`.
+    """
     if not is_lazy(x):
         return np.moveaxis(np.asarray(x), time, -1)
     return lazy_by_series(x, spec, whole_ladder, time)
 
 
 def lazy_by_series(x: dask.array.Array, spec: Spec, whole_ladder: bool = False, time: int = -1) -> dask.array.Array:
-    """`by_series` for a lazy array."""
+    """Return `by_series` of a Dask array."""
     count = len(spec.scales)
     scales_per_chunk = count if whole_ladder else max(scale_chunks(spec, count))
     bytes_per_value = max(scales_per_chunk * spec.coef_dtype.itemsize, _LEAST_BYTES_PER_VALUE)
@@ -125,7 +132,7 @@ def lazy_by_series(x: dask.array.Array, spec: Spec, whole_ladder: bool = False, 
 
 
 def in_bounded_memory(arrays: Sequence[Array], joins: Sequence[Join]) -> Sequence[Array]:
-    """Apply `bounded` to arrays that are all lazy or all in memory. The latter have nothing to join."""
+    """Return `bounded` of arrays that are all lazy. Arrays that are all in memory are returned unchanged."""
     lazy = [x for x in arrays if is_lazy(x)]
     return bounded(lazy, joins) if lazy else arrays
 
@@ -170,7 +177,7 @@ def coefficients(x: Array, spec: Spec) -> Array:
 
 
 def _coef_name(series_name: str, spec: Spec, by_scale: tuple[int, ...]) -> str:
-    """The name of lazy coefficients follows from these alone, which `series_behind` relies on."""
+    """Return Dask's name for lazy coefficients. `series_behind` relies on its depending on these arguments alone."""
     return _COEF_LAYER + tokenize(series_name, spec, by_scale)
 
 
@@ -190,10 +197,11 @@ def _lazy_coefficients(x: dask.array.Array, spec: Spec, by_scale: tuple[int, ...
 
 
 def series_behind(coef: dask.array.Array, time: int, spec: Spec, rows: range) -> dask.array.Array | None:
-    """Return the series that lazy coefficients at the scales `rows` come from, if they are provably unedited.
+    """Return the series from which lazy coefficients were computed; None unless `coef` is provably unedited.
 
-    `time` is their axis. Dask names an array after all that was done to it. So if the transform of an array in
-    their graph, put in their order and cut to their scales, has their name, then it is they.
+    `time` is the position of the time axis in `coef`, and `rows` are its scales. Dask names an array by a hash of all
+    the operations that made it. Each candidate series in the graph is therefore transformed again, lazily, and
+    transposed and sliced like `coef`. Equal names prove equal arrays.
     """
     graph = coef.dask
     is_cut = rows != spec.rows
@@ -236,7 +244,7 @@ def transform(x: Array, spec: Spec) -> Transform:
 
 
 def _over_scales(coef: np.ndarray, weights: np.ndarray, squared: bool) -> np.ndarray:
-    """One block's sum. It keeps a scale axis, along which the blocks' sums are added."""
+    """Return one block's sum, with a scale axis of length 1 along which the blocks' sums are added."""
     return power_sums.over_scales(coef, weights, squared)[None]
 
 
@@ -257,12 +265,12 @@ def band_power(coef: Array, weights: np.ndarray) -> Array:
 
 
 def _over_time(function: Callable[..., np.ndarray], *blocks: np.ndarray) -> np.ndarray:
-    """One block's pair of sums. It keeps a time axis, along which the blocks' sums are added."""
+    """Return one block's sums, with a time axis of length 1 along which the blocks' sums are added."""
     return function(*blocks)[..., None, :]
 
 
 def over_time(function: Callable[..., np.ndarray], *cubes: Array, outputs: int = 2) -> Array:
-    """Apply a reduction that turns the time axis into a few sums. Those of several chunks of time are added."""
+    """Return the sums, (..., outputs), that `function` takes over the time axis, added up over the time chunks."""
     if not any(map(is_lazy, cubes)):
         return function(*cubes)
     inputs = [(dask.array.asarray(cube), "*t") for cube in cubes]
@@ -301,14 +309,14 @@ def span(missing: Array, circular: bool) -> tuple[Array, Array]:
 
 
 def with_time(function: Callable[[np.ndarray], np.ndarray], numbers: Array, length: int) -> Array:
-    """Apply a function that gives each number a series of doubles."""
+    """Return ``function(numbers)``, which expands each number into a series of `length` doubles, (..., time)."""
     if not is_lazy(numbers):
         return function(np.asarray(numbers))
     return blockwise(function, "series", "*t", float, (numbers, "*"), t=length)
 
 
 def along_time(function: Callable[[np.ndarray], np.ndarray], series: Array, dtype: DTypeLike) -> Array:
-    """Apply a function from (series, time) to the same shape, to series that are chunked `by_series`."""
+    """Return `function` of series that are chunked `by_series`. It takes and returns arrays of (series, time)."""
     task = partial(_flattened, function)
     return blockwise(task, "rows", "*t", dtype, (series, "*t")) if is_lazy(series) else task(series)
 
@@ -318,9 +326,9 @@ def _flattened(function: Callable[[np.ndarray], np.ndarray], block: np.ndarray) 
 
 
 def as_leaves(arrays: Sequence[Array]) -> list[Array]:
-    """Return the same values, in arrays of which none is computed from another.
+    """Return arrays with the same values, none of which is an input to another in Dask's graph.
 
-    ``dask.compute(ds)`` keeps only the leaves of a Dataset's graph from being fused away, and then misses the rest.
+    ``dask.compute(ds)`` protects only the leaves of a Dataset's graph from task fusion, and then cannot find the rest.
     """
     used = {layer for x in arrays if is_lazy(x) for layer in x.dask.layers if layer != x.name}
     return [
@@ -329,12 +337,12 @@ def as_leaves(arrays: Sequence[Array]) -> list[Array]:
 
 
 def _reduced(function: np.ufunc, x: np.ndarray, axis: int, keepdims: bool = False) -> np.ndarray:
-    """Dask reads a reduction's signature, which `reduce` itself lacks in an older NumPy."""
+    """Return ``function.reduce``. Dask inspects a reduction's signature, which `reduce` lacks in an older NumPy."""
     return function.reduce(x, axis=axis, keepdims=keepdims, initial=np.nan)
 
 
 def reduce_axis(function: np.ufunc, x: Array, axis: int) -> Array:
-    """Reduce by `np.fmin` or `np.fmax`, which pass over NaN without a warning."""
+    """Return the reduction along an axis by `np.fmin` or `np.fmax`, which skip NaN without a warning."""
     reduce = partial(_reduced, function)
     if not is_lazy(x):
         return np.asarray(reduce(x, axis=axis))
@@ -342,7 +350,7 @@ def reduce_axis(function: np.ufunc, x: Array, axis: int) -> Array:
 
 
 def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray, method: str) -> Array:
-    """Invert by a method that needs whole series. `planes` are lowpass, highpass and missing."""
+    """Return the inverse, (..., time), by a method that needs whole series. `planes` are lowpass, highpass, missing."""
     function = partial(synthesise, spec=spec, rows=rows, method=method)
     if not any(map(is_lazy, (coef, *planes))):
         return function(np.asarray(coef), *(np.asarray(plane) for plane in planes))
@@ -360,7 +368,7 @@ def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray
 
 
 def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> Sequence[Array]:
-    """Chunk arrays that broadcast, by the size of their joint output. If any is lazy, all will be."""
+    """Return arrays that broadcast, in matching chunks sized for their joint output. If any is lazy, all become so."""
     if not any(map(is_lazy, arrays)):
         return arrays
     lazy = [lazy_by_series(dask.array.asarray(x), spec, whole_ladder) for x in arrays]
@@ -377,7 +385,7 @@ def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> 
 def coherence(
     series: Sequence[Array], spec: Spec, delays: Sequence[float], window: Window, form: CoherenceForm
 ) -> Coherence:
-    """Return the coherence of series from `alike_by_series`, each delayed by so many steps."""
+    """Return the coherence of series from `alike_by_series`. `delays` gives each input's delay, in time steps."""
     function = partial(coherences.coherence, spec=spec, delays=delays, window=window, form=form)
     stacked: Array
     if any(map(is_lazy, series)):

@@ -13,7 +13,7 @@ _GROUPS_ROOT = Path("/sys/fs/cgroup")
 
 
 class _GroupFiles(NamedTuple):
-    """Where a version of control groups keeps a group's limit and use of memory."""
+    """The files in which one version of Linux control groups (cgroups) reports a memory limit and the usage."""
 
     folder: str  # under `_GROUPS_ROOT`
     limit: str
@@ -49,7 +49,7 @@ def free_memory() -> int:
 
 
 def _left_in_control_groups() -> Iterator[int]:
-    """What is left in the process's own group and in each one above it. Slurm sets its limit on the job's group."""
+    """Yield the bytes left in the process's control group and in each parent. Slurm limits the job's group."""
     try:
         lines = _OWN_GROUPS.read_text().splitlines()
     except OSError:  # this is not Linux
@@ -75,7 +75,7 @@ def _used_in(folder: Path, files: _GroupFiles) -> int:
 
 
 def _left_under_ulimit() -> Iterator[int]:
-    """What is left of the limits on address space and on data, which Grid Engine and some login nodes set."""
+    """Yield the bytes left under the limits on address space and data, which Grid Engine and some login nodes set."""
     import psutil
 
     if not hasattr(psutil, "RLIMIT_AS"):  # only Linux and FreeBSD enforce them

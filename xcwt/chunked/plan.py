@@ -1,4 +1,4 @@
-"""Chooses chunks by the size of the output, which Dask cannot see coming."""
+"""Chooses the input's chunks by the size of the output, which is many times larger and which Dask cannot foresee."""
 
 from __future__ import annotations
 
@@ -10,17 +10,18 @@ import numpy as np
 from dask.utils import parse_bytes
 from numpy.typing import DTypeLike
 
-# Each chunk of scales prepares its series again, so more scales repeat less work. Fewer waste less on a selection.
+# Each chunk of scales detrends and fills its series again, so larger chunks repeat less work. Smaller chunks waste
+# less when the user selects a few scales.
 SCALES_PER_CHUNK = 16
-# A join of up to so many pieces is made in one stage. More stages need fewer tasks, but each moves the data again,
-# and one station then needs its neighbours too.
+# Time chunks are joined in one rechunking stage if that cuts the input into at most this many pieces. More stages need
+# fewer tasks, but each moves the data again, and computing one station then reads its neighbours too.
 _MOST_PIECES = 20_000
 
 Chunks = tuple[tuple[int, ...], ...]
 
 
 def meta_of(ndim: int, dtype: DTypeLike) -> np.ndarray:
-    """Return the empty array that tells Dask what a function returns, so that it need not call it to find out."""
+    """Return Dask's `meta`: an empty array of a function's output type, which spares Dask a trial call."""
     return np.empty((0,) * ndim, dtype)
 
 
@@ -38,12 +39,11 @@ def chunk_target() -> int:
 
 
 def _ceil_div(size: int, each: int) -> int:
-    """How many pieces of length `each` it takes to cover `size`."""
     return (size + each - 1) // each
 
 
-def _even(size: int, most: int) -> tuple[int, ...]:
-    """Equal pieces and a smaller last one, as files are chunked."""
+def _equal_chunks(size: int, most: int) -> tuple[int, ...]:
+    """Return the fewest chunk sizes, none over `most`, that add up to `size`. As in a file, only the last differs."""
     if size <= most:
         return (size,)
     fewest_pieces = _ceil_div(size, most)
@@ -54,9 +54,9 @@ def _even(size: int, most: int) -> tuple[int, ...]:
 
 
 def _piece_size(sizes: tuple[int, ...], most: int) -> int:
-    """The size to split an axis' chunks to: `most`, or a size over half of it that divides all but the last.
+    """Return the size into which to split an axis' chunks: `most`, or a divisor of their sizes that is over half that.
 
-    Such a size keeps the chunks equal, which a file can take without a rechunk.
+    A size that divides every chunk but the last keeps the pieces equal, so a file can store them without a rechunk.
     """
     common = math.gcd(*sizes[:-1])  # 0 if there is only one chunk
     if common <= most:
@@ -66,11 +66,11 @@ def _piece_size(sizes: tuple[int, ...], most: int) -> int:
 
 
 def split(chunks: Chunks, budget: int) -> Chunks:
-    """Split chunks until none has more than `budget` elements, outer axes first. They are never merged."""
+    """Return the chunks split, outer axes first, until none has more than `budget` elements. None are merged."""
     out: list[tuple[int, ...]] = []
     for sizes in reversed(chunks):  # inner axes spend the budget first, and so stay whole longest
         most = _piece_size(sizes, max(budget, 1))
-        pieces = tuple(piece for size in sizes for piece in _even(size, most))
+        pieces = tuple(piece for size in sizes for piece in _equal_chunks(size, most))
         out.insert(0, pieces)
         budget //= max(*pieces, 1)
     return tuple(out)
@@ -80,21 +80,22 @@ def scale_chunks(count: int, bytes_per_scale: int) -> tuple[int, ...]:
     """Return the chunks of the scale axis, for one series that takes this many bytes at each scale."""
     fitting = chunk_target() // bytes_per_scale
     most = min(SCALES_PER_CHUNK, fitting)
-    return _even(count, max(most, 1))
+    return _equal_chunks(count, max(most, 1))
 
 
 def joined(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
-    """Join neighbouring chunks of an axis, up to the size `most`."""
+    """Return an axis' chunk sizes with neighbours merged, up to the size `most`."""
     return _merge_axis((sum(sizes),), sizes, most)
 
 
 def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> dask.array.Array:
-    """Put the axis `time` last, and in each chunk so few whole series that their output fits `chunk_target`."""
+    """Return `source` with the axis `time` last, in chunks of whole series whose output fits `chunk_target`."""
     target = chunk_target()
     series_chunks = tuple(sizes for axis, sizes in enumerate(source.chunks) if axis != time)
     final = split(series_chunks, target // bytes_per_series)
 
-    # Join time into slabs of full size first: cutting every input chunk into final pieces needs far more tasks.
+    # First join the time chunks into slabs: chunks of whole series whose input fills the target. Cutting every input
+    # chunk straight into the final pieces would need far more tasks.
     input_bytes_per_series = source.shape[time] * source.dtype.itemsize
     slabs = _merge(series_chunks, final, target // input_bytes_per_series)
     slab_count = math.prod(len(sizes) for sizes in slabs)
@@ -102,8 +103,8 @@ def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> das
     blocks = source.npartitions + slab_count
     pieces_per_block = max(_MOST_PIECES // blocks, dask.config.get("array.rechunk.threshold"))
 
-    # By tasks, since a p2p rechunk would tie the graph to a cluster. Before the transpose, so that when few
-    # series are wanted, Dask can push their slices into the read.
+    # The method is "tasks", since "p2p" would tie the graph to a cluster. The rechunk precedes the transpose, so that
+    # Dask can read only the selected series from the file.
     slabs_with_time = (*slabs[:time], -1, *slabs[time:])
     joined = source.rechunk(
         slabs_with_time, threshold=pieces_per_block, block_size_limit=chunk_target(), method="tasks"
@@ -112,7 +113,7 @@ def by_series(source: dask.array.Array, time: int, bytes_per_series: int) -> das
 
 
 def _merge(original: Chunks, fine: Chunks, budget: int) -> Chunks:
-    """Join neighbouring `fine` chunks into ones of at most `budget` elements, within the `original` chunks."""
+    """Return the `fine` chunks with neighbours merged up to `budget` elements, within the `original` chunks."""
     largest_fine = math.prod(max(sizes) for sizes in fine)
     growth_left = budget // max(largest_fine, 1)  # the factor by which a chunk may still grow
     out: list[tuple[int, ...]] = []
@@ -125,7 +126,7 @@ def _merge(original: Chunks, fine: Chunks, budget: int) -> Chunks:
 
 
 def _merge_axis(coarse: tuple[int, ...], fine: tuple[int, ...], most: int) -> tuple[int, ...]:
-    """Join `fine` sizes up to `most`, but never across an edge of the `coarse` ones."""
+    """Return the `fine` sizes merged up to `most`, but never across an edge of the `coarse` chunks."""
     edges = set(np.cumsum(coarse).tolist())
     joined = [0]
     position = 0

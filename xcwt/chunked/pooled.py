@@ -1,4 +1,4 @@
-"""Maps pooled coherence over blocks."""
+"""Applies pooled coherence, whose spectra are summed over all times, to each block of series."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from .mapping import Array, blockwise, is_lazy
 
 
 def pooled(series: Sequence[Array], pooling: PoolingOptions) -> dict[str, Array]:
-    """Return the fields of `Estimates` for a, b and the controls from `alike_by_series`.
+    """Return the fields of `Estimates`, by name. `series` are a, b and any controls, from `alike_by_series`.
 
-    Each is (scale, ...), or (...) if the scales make one pool.
+    Each field is (scale, ...), or (...) if the scales are pooled over a band.
     """
     function = partial(pools.pooled, pooling=pooling)
     stacked: Array

@@ -1,7 +1,7 @@
-"""Holds the results of tasks in memory up to a budget, and moves the longest unused to disk.
+"""Holds the results of Dask tasks in memory up to a budget, and spills the least recently used to disk.
 
-The files have no name, so the system frees them when their last result is dropped, or the process dies.
-They are only ever appended to, so an array that is mapped from one can never be overwritten.
+The files have no name, so the system frees each when its last result is dropped, or the process dies. Files are only
+appended to, so a memory-mapped array can never be overwritten.
 """
 
 from __future__ import annotations
@@ -22,9 +22,9 @@ import numpy as np
 from dask.sizeof import sizeof
 
 _SMALLEST_FILE = 2**26  # bytes: small enough that files empty, and are freed, while a job runs
-_FILE_SHARE = 32  # beyond that, a new file takes 1/32 of what is on disk, so that a terabyte needs about 230
-_MAPPED_FROM = 2**22  # bytes: a larger array is mapped, so that a slice of it reads only its own pages
-_RECORD_BYTES = 2**9  # a smaller result is no larger than the record of where it went
+_FILE_GROWTH_DIVISOR = 32  # a new file may hold 1/32 of what is already on disk, so a terabyte needs about 230 files
+_SMALLEST_MAPPED = 2**22  # bytes: a larger array is memory-mapped, so that a slice of it reads only its own pages
+_BOOKKEEPING_BYTES = 2**9  # noting where a result was spilled takes about this much, so a smaller one stays in memory
 _ALIGNMENT = 64  # bytes: a cache line, which suits every dtype
 
 
@@ -34,7 +34,7 @@ class Policy:
 
     budget: int  # bytes of results that a process keeps in memory
     folder: str | None  # None for the system's temporary directory
-    input_bytes: int  # of the series that are being joined
+    input_bytes: int  # of the series whose time chunks are being joined
     least_disk: int  # bytes that the computation is sure to spill
 
     @property
@@ -54,7 +54,7 @@ class _File:
         self._lock = threading.Lock()
 
     def append(self, data: memoryview) -> range:
-        """Write bytes, and return where they lie."""
+        """Write bytes, and return their range of positions in the file."""
         with self._lock:
             start = -(-self.size // _ALIGNMENT) * _ALIGNMENT
             self._stream.seek(start)
@@ -65,7 +65,7 @@ class _File:
 
     def read(self, extent: range) -> memoryview:
         """Return a private, writable copy of some bytes."""
-        if len(extent) >= _MAPPED_FROM:
+        if len(extent) >= _SMALLEST_MAPPED:
             lead = extent.start % mmap.ALLOCATIONGRANULARITY
             size, offset = lead + len(extent), extent.start - lead
             return memoryview(mmap.mmap(self._stream.fileno(), size, access=mmap.ACCESS_COPY, offset=offset))[lead:]
@@ -86,7 +86,7 @@ def _close(stream: Any) -> None:
 
 @dataclass(frozen=True)
 class _OnDisk:
-    """A pickle, and after it the buffers of its arrays."""
+    """A spilled result: the positions of its pickle, followed by those of its arrays' buffers."""
 
     file: _File
     extents: list[range]
@@ -135,7 +135,7 @@ class _Store:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._writing = threading.Lock()
-        self._in_memory: OrderedDict[int, tuple[weakref.ref[Held], int]] = OrderedDict()  # the longest unused first
+        self._in_memory: OrderedDict[int, tuple[weakref.ref[Held], int]] = OrderedDict()  # least recently used first
         self._bytes = 0
         self._dropped: deque[int] = deque()  # the garbage collector can run at any time, so it only leaves a note
         self._files: list[weakref.ref[_File]] = []
@@ -149,7 +149,7 @@ class _Store:
             self._bytes += size
         with self._writing:  # threads that outrun the disk wait here
             while (oldest := self._over_budget(held.policy.budget)) is not None:
-                # To the folder of the job that needs the room: the oldest may be left from one whose folder failed.
+                # Use the current job's folder: the oldest result may belong to a job whose folder has failed.
                 self._spill(oldest, held.policy)
 
     def touch(self, held: Held) -> None:
@@ -159,7 +159,7 @@ class _Store:
                 self._in_memory.move_to_end(held.number)
 
     def _over_budget(self, budget: int) -> Held | None:
-        """The longest unused result, if memory holds too much. It no longer counts."""
+        """Return the least recently used result, and stop counting its bytes; None if the budget is met."""
         with self._lock:
             while self._dropped:
                 _, size = self._in_memory.pop(self._dropped.popleft(), (None, 0))
@@ -206,13 +206,13 @@ class _Store:
         free = shutil.disk_usage(policy.place).free
         if free < max(size, policy.least_disk - used):
             raise OSError(0, f"{free / 1e9:.3g} GB is free")
-        files.append(_File(policy.place, max(size, _SMALLEST_FILE, used // _FILE_SHARE)))
+        files.append(_File(policy.place, max(size, _SMALLEST_FILE, used // _FILE_GROWTH_DIVISOR)))
         self._files = [weakref.ref(file) for file in files]
         return files[-1]
 
 
 def _size(value: Any) -> int:
-    """The memory that spilling would free."""
+    """Return the bytes of memory that spilling a value would free."""
     already_on_disk = isinstance(value, np.memmap) and value.filename is not None
     return 0 if already_on_disk else int(sizeof(value))
 
@@ -220,13 +220,13 @@ def _size(value: Any) -> int:
 def hold(value: Any, policy: Policy) -> Held:
     """Return a handle on a result, which may move to disk while it waits to be used."""
     held, size = Held(value, policy), _size(value)
-    if size > _RECORD_BYTES:
+    if size > _BOOKKEEPING_BYTES:
         _store.add(held, size)
     return held
 
 
 def _start_afresh() -> None:
-    """A forked process must not append to its parent's files."""
+    """Give a forked process an empty store, since it must not append to its parent's files."""
     global _store
     _store = _Store()
 

@@ -1,4 +1,4 @@
-"""Maps the local fit of uneven records over blocks."""
+"""Applies the weighted wavelet Z-transform (method="wwz") of unevenly sampled series to each block."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from .mapping import Array, blockwise, is_lazy
 
 
 def by_series(x: Array, time: int, bytes_per_series: int) -> Array:
-    """Put the axis `time` last, and chunk so that a result of this size for each series fits."""
+    """Return `x` with the axis `time` last, in chunks of whole series that each yield `bytes_per_series` of output."""
     if not is_lazy(x):
         return np.moveaxis(np.asarray(x), time, -1)
     return plan.by_series(x, time, bytes_per_series)
 
 
 def cube(function: Callable[..., np.ndarray], series: Array, rows: np.ndarray, times: int, dtype: DTypeLike) -> Array:
-    """Apply ``function(rows, block)``, which gives (scale, ..., time), to a few scales at a time."""
+    """Return ``function(rows, block)``, (scale, ..., time), computed for one chunk of scales at a time."""
     if not is_lazy(series):
         return function(rows, np.asarray(series))
     lazy_rows = dask.array.from_array(rows, (plan.scale_chunks(rows.size, times * np.dtype(dtype).itemsize),))
@@ -28,7 +28,7 @@ def cube(function: Callable[..., np.ndarray], series: Array, rows: np.ndarray, t
 
 
 def along_samples(function: Callable[[np.ndarray], np.ndarray], series: Array, size: int, dtype: DTypeLike) -> Array:
-    """Apply a function that turns each series' samples into so many values."""
+    """Return ``function(series)``, (..., size), for a function that turns each series' samples into `size` values."""
     if not is_lazy(series):
         return function(np.asarray(series))
     return blockwise(function, "samples", "*t", dtype, (series, "*t"), t=size)

@@ -1,4 +1,4 @@
-"""Maps the transform of a vector over blocks, as two real transforms."""
+"""Applies the transform of a vector u + iv to each block, as two real transforms along its principal axes."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ from ..core.spec import Spec
 from . import mapping, plan
 from .mapping import Array, SeriesMoments, blockwise, is_lazy
 
-_PARTS = 2  # a vector has so many axes, and so many senses
+_PARTS = 2  # a vector has two principal axes, and two senses of rotation
 
 
 class VectorTransform(NamedTuple):
-    """All that the forward transform of a vector gives."""
+    """The outputs of the forward transform of a vector."""
 
     coef: Array  # (scale, sense, ..., time)
     lowpass: Array  # (..., time), complex
     highpass: Array
     angle: Array  # (...), of the major axis
     moments: SeriesMoments  # (axis, ...): the major one, and then the minor
-    red_and_white: Array  # (axis, ..., part): those of `measurement_error.split`
+    red_and_white: Array  # (axis, ..., part): the noise's AR(1) and white parts, from `measurement_error.split`
 
 
 def transform(z: Array, spec: Spec) -> VectorTransform:
@@ -60,9 +60,9 @@ def _lazy_transform(z: dask.array.Array, spec: Spec) -> VectorTransform:
 
 
 def _with_room_for_senses(z: dask.array.Array, spec: Spec) -> dask.array.Array:
-    """The chunks were planned for one real series, and each now has the coefficients of two."""
-    scales_a_chunk = max(mapping.scale_chunks(spec, len(spec.scales)))
-    bytes_per_series = _PARTS * scales_a_chunk * spec.length * spec.coef_dtype.itemsize
+    """Return `z` in smaller chunks, since its chunks were sized for the coefficients of one sense, and it has two."""
+    scales_per_chunk = max(mapping.scale_chunks(spec, len(spec.scales)))
+    bytes_per_series = _PARTS * scales_per_chunk * spec.length * spec.coef_dtype.itemsize
     chunks = plan.split(z.chunks[:-1], plan.chunk_target() // bytes_per_series)
     return z.rechunk((*chunks, -1), method="tasks")
 
