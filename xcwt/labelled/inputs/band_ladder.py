@@ -1,4 +1,8 @@
-"""From a band of periods to a ladder whose cells tile it."""
+"""Chooses the scales for an analysis of one band of periods.
+
+The band is cut into cells of equal width in ln(period), with one scale at the centre of each. A sum over these scales
+is then the midpoint rule for an integral over exactly the band.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,8 @@ from .arguments import Band
 from .options import CheckedOptions
 
 _ROUNDING = 1e-9  # relative: an end that was converted between units may miss a limit by a few bits
-_RIPPLE = 0.02  # the most by which a sinusoid's weight may depend on where it lies between two scales
-_USUAL_VOICES = 6  # by default, at least: the band's ends are then sharp enough that more change coherence by under 1%
+_MAX_RIPPLE = 0.02  # of the quadrature: how much a sinusoid's weight may depend on where it lies between two scales
+_MIN_DEFAULT_VOICES = 6  # scales per octave: more would sharpen the band's ends, but change coherence by under 1%
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,17 @@ class Tiling:
     shortest: float
     longest: float
     cells: int
-    is_open: bool  # whether it goes on for as long as a record allows
+    is_open: bool  # whether the user left the long end open, so that the record's length sets it
 
     @property
     def periods(self) -> list[float]:
-        """The middle of each cell."""
-        places = (np.arange(self.cells) + 0.5) / self.cells
-        return list(self.shortest * (self.longest / self.shortest) ** places)
+        """The period at the geometric centre of each cell."""
+        fractions = (np.arange(self.cells) + 0.5) / self.cells
+        return list(self.shortest * (self.longest / self.shortest) ** fractions)
 
 
 def tiling_of(band: Band, voices: float | None, checked: CheckedOptions) -> Tiling:
-    """Check a band against the record, and cut it into at least `voices` cells an octave."""
+    """Return a band cut into at least `voices` cells per octave, after checking that the record resolves the band."""
     low, high = units.bounds("periods", band, checked.units, checked.year_days)
     nyquist = 2 * checked.dt
     limit = _longest_period(checked)
@@ -55,7 +59,7 @@ def tiling_of(band: Band, voices: float | None, checked: CheckedOptions) -> Tili
 
 
 def _longest_period(checked: CheckedOptions) -> float:
-    """The circumference of a circle, or else the longest period with a time outside the cone of influence."""
+    """Return the longest period that has a time free of edge effects; on a circular axis, the circumference."""
     spec = checked.spec
     if spec.circular:
         return spec.length * checked.dt
@@ -64,9 +68,9 @@ def _longest_period(checked: CheckedOptions) -> float:
 
 
 def _voices(given: float | None, checked: CheckedOptions) -> float:
-    least = voices_for(checked.spec.mother, "double", _RIPPLE)
+    least = voices_for(checked.spec.mother, "double", _MAX_RIPPLE)
     if given is None:
-        return max(2 * least, _USUAL_VOICES)
+        return max(2 * least, _MIN_DEFAULT_VOICES)
     voices = checks.number("voices", given, 0)
     if voices < least:
         raise ValueError(f"voices={voices:g} is too coarse to sum over a band; give {least} or more, or leave it out")

@@ -39,10 +39,10 @@ def axis_for(da: xr.DataArray, dim: Hashable | None, options: Options) -> TimeAx
 
 @dataclass(frozen=True)
 class RowPlacement:
-    """What a task needs of a `TimeAxis` whose rows must move."""
+    """Moves a block's rows to their places on the sorted, completed time axis. It is small enough to send to a task."""
 
     rows: np.ndarray  # the input's row for each row of the grid, -1 if absent
-    undated: tuple[int, ...]
+    undated: tuple[int, ...]  # the input's rows whose time is NaT or NaN
     coord_name: Hashable
 
     def place(self, block: np.ndarray) -> np.ndarray:
@@ -71,7 +71,7 @@ def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
 
 
 def prepared(series: Array, screen: Screen | VectorScreen, placement: RowPlacement | None, length: int) -> Array:
-    """Return whole series screened, and with their rows placed. They then have `length` rows."""
+    """Return the series, (..., length), with fill values replaced by NaN and rows moved to their places."""
     prepare = partial(_prepare, screen=screen, placement=placement)
     if not is_lazy(series):
         return prepare(series)
@@ -80,7 +80,7 @@ def prepared(series: Array, screen: Screen | VectorScreen, placement: RowPlaceme
 
 
 def joins_of(da: xr.DataArray, axis: TimeAxis) -> list[Join]:
-    """Return the join that `on_grid` makes of an array, if it is large."""
+    """Return a list with the join of time chunks that `on_grid` needs; empty if that join is small or not needed."""
     return [] if da.chunks is None else large_joins(da.data, da.dims.index(axis.dim))
 
 
@@ -107,7 +107,7 @@ def coords_on_grid(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
 
 
 def _blanked(coord: xr.Variable, absent: xr.Variable) -> xr.Variable:
-    """A coordinate with empty text, NaN or NaT in the rows that the input lacks."""
+    """Return a coordinate with empty text, NaN or NaT in the rows that the input lacks."""
     if not absent.any():
         return coord
     kind = coord.dtype.kind
@@ -125,7 +125,7 @@ def _without_gaps(
     circular: bool,
     block_info: Mapping[int, Mapping[str, Any]] | None = None,
 ) -> np.ndarray:
-    """The block itself, unless it has an inner gap. Dask passes `block_info`, which places it in the whole array."""
+    """Return the block, or raise if a series has an inner gap. Dask's `block_info` locates the gap for the message."""
     missing = ~np.isfinite(block)
     inner = missing & ~gaps.outside(missing, circular)
     if not inner.any():
@@ -139,7 +139,7 @@ def _without_gaps(
 
 
 def refuse_gaps(series: Array, coords: xr.Coordinates, axis: TimeAxis, dims: Dims, spec: Spec) -> Array:
-    """Raise on an inner gap: at once where that needs no lazy data, and else when they are computed."""
+    """Return the series, checked for inner gaps. A gap that only lazy data can show raises when they are computed."""
     length = series.shape[-1]
     stamps = coords[axis.coord].values if axis.coord is not None else range(length)
     check = partial(_without_gaps, stamps=stamps, dims=dims, circular=spec.circular)

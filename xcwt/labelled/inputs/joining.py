@@ -1,4 +1,4 @@
-"""Brings two or more DataArrays onto one grid: their common span in time, and the other dimensions of them all."""
+"""Aligns two or more DataArrays: on their common span in time, and on the union of their other dimensions."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from . import even_grid, stations
 from .arguments import Dims
 from .options import Options
 
-Timed = tuple[xr.DataArray, Hashable]  # an input, and its dimension of time
+Timed = tuple[xr.DataArray, Hashable]  # an input, and the name of its time dimension
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Member:
 
     da: xr.DataArray
     axis: TimeAxis
-    rows: slice  # of its own grid, in the first input's direction
-    delay: float  # the steps by which it is delayed, to meet the first input's times
+    rows: slice  # the common span on this input's own grid, in the first input's direction
+    delay: float  # the fraction of a step by which this input is delayed, to meet the first input's times
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class Joined:
     """Inputs on their common span, whose time axis is the first one's."""
 
     members: tuple[Member, ...]
-    length: int
+    length: int  # of the common span
     sizes: dict[Hashable, int]  # of the dimensions other than time
     order: Dims  # of the dimensions in a result
     coords: xr.Coordinates
-    description: str
+    description: str  # of how the times were matched
 
 
 def join(arrays: Mapping[str, xr.DataArray], dim: Hashable | None, options: Options) -> Joined:
-    """Match the first of some inputs with each of the others. Their keys are what messages call them."""
+    """Return the inputs aligned with the first of them. The keys of `arrays` name the inputs in messages."""
     (first_name, first), *others = arrays.items()
     pairings = {name: _paired(first, other, dim, options, f"{first_name} and {name}") for name, other in others}
     common = _common_rows(pairings)
@@ -48,7 +48,7 @@ def join(arrays: Mapping[str, xr.DataArray], dim: Hashable | None, options: Opti
     timed = with_labels_matched({name: (da, own.dim) for (name, da), own in zip(arrays.items(), axes, strict=True)})
     members = [Member(first, axis, slice(common.start, common.stop), 0.0)]
     for (other, _), pairing in zip(timed[1:], pairings.values(), strict=True):
-        members.append(Member(other, pairing.axes[1], _narrowed(pairing, common), pairing.late))
+        members.append(Member(other, pairing.axes[1], _rows_of_second(pairing, common), pairing.late))
 
     times = {member.axis.dim for member in members}
     sizes = {dim: size for member in members for dim, size in member.da.sizes.items() if dim not in times}
@@ -74,13 +74,13 @@ def _paired(a: xr.DataArray, b: xr.DataArray, dim: Hashable | None, options: Opt
 
 
 def dim_for(da: xr.DataArray, other: xr.DataArray, dim: Hashable | None) -> Hashable | None:
-    """The two may call time by different names. If `dim` is the other's alone, this one's is left to be found."""
+    """Return the time dimension to use for `da`; None, to have it detected, if only `other` has `dim`."""
     only_the_others = dim in other.dims and dim not in da.dims
     return None if only_the_others else dim
 
 
 def _common_rows(pairings: Mapping[str, Pairing]) -> range:
-    """The rows of the first input's grid that every other one has."""
+    """Return the rows of the first input's grid that every other input covers."""
     first_axes = [pairing.axes[0] for pairing in pairings.values()]
     if len({axis.length for axis in first_axes}) > 1:
         raise ValueError(f"a's step seems one thing or another beside {', '.join(pairings)}; resample them alike")
@@ -91,15 +91,15 @@ def _common_rows(pairings: Mapping[str, Pairing]) -> range:
     return common
 
 
-def _narrowed(pairing: Pairing, common: range) -> slice:
-    """The second's rows that go with some of the first's."""
+def _rows_of_second(pairing: Pairing, common: range) -> slice:
+    """Return the rows of a pair's second input that match the rows `common` of the first."""
     first, second = (range(axis.length)[rows] for axis, rows in zip(pairing.axes, pairing.rows, strict=True))
     rows = second[common.start - first.start : common.stop - first.start]
     return slice(rows.start, rows.stop if rows.stop >= 0 else None, rows.step)
 
 
 def with_labels_matched(arrays: Mapping[str, Timed]) -> list[Timed]:
-    """Return inputs whose other dimensions are in one order. Their keys are what messages call them."""
+    """Return the inputs with the labels of each shared dimension in one order. The keys name them in messages."""
     matched: dict[str, Timed] = {}
     for name, (da, time) in arrays.items():
         for earlier_name, earlier in matched.items():
@@ -109,28 +109,30 @@ def with_labels_matched(arrays: Mapping[str, Timed]) -> list[Timed]:
 
 
 def _in_order_of(earlier: Timed, da: xr.DataArray, time: Hashable, both: str) -> xr.DataArray:
-    """An input in an earlier one's order. A shared dimension needs the same labels, so that no series is lost."""
-    model, model_time = earlier
-    if model_time != time and (model_time in da.dims or time in model.dims):
-        raise ValueError(f"the times of {both} are {model_time!r} and {time!r}, and one has both; rename a dimension")
-    for dim in [dim for dim in model.dims if dim in da.dims and dim not in (model_time, time)]:
-        da = stations.in_order_of(model.coords, da, dim, both)
-        both_labelled = dim in model.indexes and dim in da.indexes
-        labels_differ = both_labelled and not model.indexes[dim].equals(da.indexes[dim])
-        if model.sizes[dim] != da.sizes[dim] or labels_differ:
+    """Return `da` with its labels in an earlier input's order. Labels that differ raise, so that no series is lost."""
+    reference, reference_time = earlier
+    if reference_time != time and (reference_time in da.dims or time in reference.dims):
+        raise ValueError(
+            f"the times of {both} are {reference_time!r} and {time!r}, and one has both; rename a dimension"
+        )
+    for dim in [dim for dim in reference.dims if dim in da.dims and dim not in (reference_time, time)]:
+        da = stations.in_order_of(reference.coords, da, dim, both)
+        both_labelled = dim in reference.indexes and dim in da.indexes
+        labels_differ = both_labelled and not reference.indexes[dim].equals(da.indexes[dim])
+        if reference.sizes[dim] != da.sizes[dim] or labels_differ:
             raise ValueError(f"{both} have different labels along {dim!r}; align them with xarray.align, or regrid one")
     return da
 
 
 def order_of(timed: Sequence[Timed]) -> Dims:
-    """Return the dimensions of the input that has most, so that a field keeps its order; then the rest."""
+    """Return a result's order of dimensions: that of the input with the most, such as a field; then the others."""
     time = timed[0][1]
     by_size = sorted(timed, key=lambda one: -one[0].ndim)
     return tuple(dict.fromkeys(time if dim == own_time else dim for da, own_time in by_size for dim in da.dims))
 
 
 def merged_coords(of_first: xr.Dataset, timed: Sequence[Timed]) -> xr.Coordinates:
-    """Return the first input's coordinates, and the others' that have no time. Any that conflict are dropped."""
+    """Return the first input's coordinates, and the others' that do not vary in time. Any that conflict are dropped."""
     (_, time), *others = timed
     of_others = [
         da.coords.to_dataset().drop_dims([own_time], errors="ignore").drop_vars([time], errors="ignore")

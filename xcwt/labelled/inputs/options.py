@@ -1,4 +1,8 @@
-"""Checks the forward options once, and turns them into a Spec."""
+"""Checks the options of the forward transform once, and turns them into the core's `Spec`.
+
+The ladder is the rising sequence of a transform's scales, or of their periods. By default it is geometric, with
+`voices` scales per octave.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +23,10 @@ from ...timeaxis import units as time_units
 from ...timeaxis.axis import TimeAxis
 from .arguments import Band, Period, Periods
 
-_DEFAULT_VOICES = 12
-_DEFAULT_DEGREE = 3
+_DEFAULT_VOICES = 12  # scales per octave
+_DEFAULT_DEGREE = 3  # of the spline or the Lagrange filter: cubic
 _MAX_DEGREE = 15  # a higher degree is more accurate, but has longer filters
-_ROUNDING = 1e-9  # periods that differ by a smaller share than this are the same
+_ROUNDING = 1e-9  # periods that differ by a smaller fraction than this are the same
 
 # The powers of ten by which a norm may scale the coefficients. Power squares the factor, to 1e30 or 1e200, which
 # leaves room for the data's own size under the largest single, 3e38, or the largest double, 2e308.
@@ -53,26 +57,26 @@ class Options:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether they ask for the local fit at the record's own stamps."""
+        """Whether the options ask for method="wwz", which takes unevenly sampled series."""
         return isinstance(self.method, str) and self.method.lower() == "wwz"
 
 
 @dataclass(frozen=True)
 class CheckedOptions:
-    """The Spec, and what ties its samples to time."""
+    """The checked options: the `Spec`, which counts in time steps, and what converts steps to units of time."""
 
     spec: Spec
     dt: float  # in `units`
     units: str
-    year_days: float
+    year_days: float  # the days in a year of the axis' calendar
     periods: tuple[float, ...]  # in `units`
     refuse_gaps: bool
     ages: bool  # whether time runs against the coordinate's numbers
     delay: float = 0.0  # for a pair: the steps by which the second is delayed, to meet the first's times
     inputs: int = 1  # how many arrays the result is made from
-    smoothing: float = 1.0  # for coherence: its window in time, over the usual one
+    smoothing: float = 1.0  # for coherence: the width of the smoothing window in time, relative to the default
     deseason: tuple[str, ...] = ()  # the names of `spec.cycles`
-    grid_step: float | None = None  # for "wwz": that of the result, in `units`. Then `dt` is the samples' median step
+    grid_step: float | None = None  # for "wwz": the result's step, in `units`; `dt` is then the median sampling step
     vector: bool = False  # whether the input is u + iv
 
 
@@ -90,7 +94,7 @@ class _Step:
 
 
 def resolve(options: Options, axis: TimeAxis, single_precision: bool) -> CheckedOptions:
-    """Check the options for an axis."""
+    """Return the options checked against a time axis, with the scales chosen."""
     mother = mother_of(as_wavelet(options.wavelet))
     norm = _norm(options.norm)
     method = checks.choice("method", options.method, METHODS)
@@ -158,7 +162,7 @@ def _norm(norm: str | float) -> ladders.Norm:
 
 
 def _refuse_overflow(exponent: float, scales: np.ndarray, single_precision: bool) -> None:
-    """Masuda's exponent p multiplies the coefficients by scale ** (1/2 - p)."""
+    """Raise if power could overflow under Masuda's norm, whose exponent p multiplies `coef` by scale ** (1/2 - p)."""
     decades = np.abs((0.5 - exponent) * np.log10(scales)).max()
     limit = _MAX_DECADES_SINGLE if single_precision else _MAX_DECADES_DOUBLE
     if decades > limit:
@@ -175,7 +179,7 @@ def _synthesis(synthesis: str | None, mother: Mother) -> str:
 
 
 def _step(options: Options, axis: TimeAxis) -> _Step:
-    """The step from `dt` or else from the axis. Its unit is "1" if neither they nor `units` name one."""
+    """Return the time step, from `dt` or else from the axis. Its unit is "1" if none of these nor `units` gives one."""
     timeline = axis.timeline
     year_days = time_units.YEAR_DAYS[timeline.calendar if timeline else "standard"]
     own_unit = timeline.default_unit if timeline else ""
@@ -204,7 +208,7 @@ def _step(options: Options, axis: TimeAxis) -> _Step:
 def _scales(
     options: Options, mother: Mother, norm: ladders.Norm, length: int, step: _Step, circular: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The scales in steps, and their periods in the step's unit."""
+    """Return the scales in time steps, and their periods in the step's unit."""
     voices = checks.number("voices", options.voices, 0)
     _refuse_conflicts(options, voices)
     period_per_scale = ladders.period_per_scale(mother, norm)
@@ -219,8 +223,8 @@ def _scales(
         scales = periods / period_per_scale
     else:
         steps_to_middle = (length - 1) // 2
-        tip_of_cone = steps_to_middle * step.dt * period_per_scale / mother.efolding
-        periods = _ladder(options.period_range, voices, tip_of_cone, step)
+        longest_reliable = steps_to_middle * step.dt * period_per_scale / mother.efolding
+        periods = _ladder(options.period_range, voices, longest_reliable, step)
         scales = periods / period_per_scale
 
     steps = scales / step.dt
@@ -232,7 +236,7 @@ def _scales(
 
 
 def _refuse_conflicts(options: Options, voices: float) -> None:
-    """There are three ways to choose the scales, and `voices` belongs to the first."""
+    """Raise if the scales are chosen in more than one way: `period_range` with `voices`, `periods`, or `scales`."""
     given = [name for name in ("period_range", "periods", "scales") if getattr(options, name) is not None]
     if given in (["periods"], ["scales"]) and voices != _DEFAULT_VOICES:
         given.append("voices")
@@ -240,29 +244,29 @@ def _refuse_conflicts(options: Options, voices: float) -> None:
         raise ValueError(f"{' and '.join(given)} conflict; give period_range and voices, or periods, or scales")
 
 
-def _ladder(period_range: Band | None, voices: float, tip_of_cone: float, step: _Step) -> np.ndarray:
-    """Geometric periods. An open end is two steps, or the longest period with a time outside the cone of influence."""
+def _ladder(period_range: Band | None, voices: float, longest_reliable: float, step: _Step) -> np.ndarray:
+    """Return geometrically spaced periods. An open range starts at two steps, and ends at `longest_reliable`."""
     ends = (None, None) if period_range is None else period_range
     shortest, longest = time_units.bounds("period_range", ends, step.units, step.year_days)
     nyquist = step.nyquist_period
     if shortest is None and longest is not None and longest < nyquist:
         raise ValueError(f"period_range ends at {longest:g}, under two steps ({nyquist:g}); check its unit")
-    return ladders.ladder(shortest or nyquist, longest or max(tip_of_cone, nyquist), voices)
+    return ladders.ladder(shortest or nyquist, longest or max(longest_reliable, nyquist), voices)
 
 
 def _ladder_of_circle(options: Options, voices: float, circumference: float, step: _Step) -> np.ndarray:
-    """An open end is the circumference: the rung that lies nearest is moved on to it."""
-    half_a_rung = 2 ** (0.5 / voices)
-    periods = _ladder(options.period_range, voices, circumference * half_a_rung, step)
+    """Return the periods for a circular axis. In an open range the last one is moved on to the circumference."""
+    half_a_voice = 2 ** (0.5 / voices)
+    periods = _ladder(options.period_range, voices, circumference * half_a_voice, step)
     is_open = options.period_range is None or options.period_range[1] is None
-    needs_even_rungs = options.method == "atrous"
-    if is_open and periods.size > 1 and not needs_even_rungs:
+    needs_constant_ratio = options.method == "atrous"
+    if is_open and periods.size > 1 and not needs_constant_ratio:
         periods[-1] = circumference
     return periods
 
 
 def _listed(name: str, given: Periods, step: _Step) -> np.ndarray:
-    """Explicit periods or scales, as sorted numbers in the step's unit."""
+    """Return the periods or scales that the user listed, as sorted numbers in the step's unit."""
     values = getattr(given, "values", given)  # of a DataArray or an Index
     listed = values if isinstance(values, list | tuple | range) else np.atleast_1d(values)
     ladders.check_count(len(listed))

@@ -1,4 +1,4 @@
-"""Longitudes and latitudes: how to know them, and where to cut their circle."""
+"""Recognises longitudes and latitudes, and wraps longitudes so that a region is not split by the seam."""
 
 from __future__ import annotations
 
@@ -36,12 +36,12 @@ def _is_place(coord: xr.DataArray, names: tuple[str, ...], standard_name: str, d
 
 
 def signed(degrees: np.ndarray | float) -> np.ndarray:
-    """Return angles from -180 up to 180."""
+    """Return angles in degrees, wrapped into [-180, 180)."""
     return east_of(-FULL_CIRCLE / 2, degrees)
 
 
 def east_of(west: np.ndarray | float, longitudes: np.ndarray | float) -> np.ndarray:
-    """Return the same longitudes within one turn east of `west`."""
+    """Return longitudes wrapped into [west, west + 360)."""
     return np.asarray(longitudes - FULL_CIRCLE * np.floor((np.asarray(longitudes) - west) / FULL_CIRCLE))
 
 

@@ -1,4 +1,4 @@
-"""Matches the stations of two arrays by their names, so that no two are ever paired by position."""
+"""Matches the stations of two arrays by name, so that stations in different orders are never paired by position."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-_SHOWN = 3  # names in a message
+_NAMES_SHOWN = 3  # in an error message
 _IDENTIFIER = re.compile(
     r"(.*_)?(ids?|wmo|wban|usaf)|(station|stat?|stn|site|gauge)_?(id|no|num|number|code)?", re.IGNORECASE
 )
 _PLACES = {"lat": "lat", "latitude": "lat", "lon": "lon", "longitude": "lon"}
-# Places that agree this much better once sorted are the same places in another order, even if one was revised.
-_MUCH_NEARER = 0.1
+# If sorting two coordinates shrinks their summed difference to under this fraction, they hold the same places in
+# another order. It is not zero, since a station's position may have been revised.
+_SHUFFLED_RATIO = 0.1
 
 
 def identifies_stations(name: Hashable, variable: xr.Variable) -> bool:
@@ -24,7 +25,7 @@ def identifies_stations(name: Hashable, variable: xr.Variable) -> bool:
 
 
 def is_identifier(name: Hashable) -> bool:
-    """Return whether numbers of this name are those of stations."""
+    """Return whether a variable's name, such as "wmo" or "station_id", suggests station numbers."""
     return _IDENTIFIER.fullmatch(str(name)) is not None
 
 
@@ -34,7 +35,7 @@ def _is_name(name: Hashable, coord: xr.Variable) -> bool:
 
 
 def names_along(coords: xr.Coordinates, dim: Hashable) -> dict[Hashable, pd.Index]:
-    """Return the coordinates that name the stations along `dim`, the surest first."""
+    """Return the coordinates that name the stations along `dim`: first any with a `cf_role`, then the index."""
     along = {name: coord for name, coord in coords.variables.items() if coord.dims == (dim,)}
     ranked = sorted(along, key=lambda name: ("cf_role" not in along[name].attrs, name != dim))
     found = {}
@@ -71,7 +72,7 @@ def in_order_of(
 ) -> xr.DataArray:
     """Return `other` with its stations along `dim` in the reference's order.
 
-    `both` names the two in a message. If `spare`, `other` may have stations that the reference lacks.
+    `both` names the two arrays in messages. If `spare`, `other` may have stations that the reference lacks.
     """
     ours, theirs = names_along(reference, dim), names_along(other.coords, dim)
     common = [name for name in ours if name in theirs]
@@ -80,13 +81,13 @@ def in_order_of(
         return other
     if common:
         declared = any("cf_role" in coords[common[0]].attrs for coords in (reference, other.coords))
-        if not declared and common[0] != dim and _share_real_labels(reference, other, dim):
-            return other  # the index says what they are, and the text only describes them
+        if not declared and common[0] != dim and _have_meaningful_index(reference, other, dim):
+            return other  # the index identifies the stations, and the text only describes them
         wanted, offered = ours[common[0]], theirs[common[0]]
-    else:  # the names go by another coordinate in each: take the two that agree best
+    else:  # the arrays keep the names in differently named coordinates: take the two that share most
         pairs = [(one, two) for one in ours.values() for two in theirs.values()]
         wanted, offered = max(pairs, key=lambda pair: pair[0].isin(pair[1]).sum())
-        if not wanted.isin(offered).any() and _share_real_labels(reference, other, dim):
+        if not wanted.isin(offered).any() and _have_meaningful_index(reference, other, dim):
             return other
     if not wanted.equals(offered):
         other = other.isel({dim: _rows(wanted, offered, dim, both, spare)})
@@ -105,15 +106,15 @@ def _rows(wanted: pd.Index, offered: pd.Index, dim: Hashable, both: str, spare: 
     unmatched = wanted.difference(offered) if spare else wanted.symmetric_difference(offered)
     if len(unmatched):
         raise ValueError(
-            f"{both} have different labels along {dim!r}: only one has the stations {list(unmatched[:_SHOWN])}"
-            f"{' and more' if len(unmatched) > _SHOWN else ''}; select the stations that they share, "
+            f"{both} have different labels along {dim!r}: only one has the stations {list(unmatched[:_NAMES_SHOWN])}"
+            f"{' and more' if len(unmatched) > _NAMES_SHOWN else ''}; select the stations that they share, "
             "or, to pair different stations, drop the coordinate of their names from one"
         )
     return offered.get_indexer(wanted)
 
 
-def _share_real_labels(reference: xr.Coordinates, other: xr.DataArray, dim: Hashable) -> bool:
-    """Whether both have an index along `dim` that is more than a count of the rows."""
+def _have_meaningful_index(reference: xr.Coordinates, other: xr.DataArray, dim: Hashable) -> bool:
+    """Return whether both arrays have an index along `dim`, and the reference's does more than count the rows."""
     if dim not in reference.indexes or dim not in other.indexes:
         return False
     index = reference.indexes[dim]
@@ -121,8 +122,8 @@ def _share_real_labels(reference: xr.Coordinates, other: xr.DataArray, dim: Hash
 
 
 def _refuse_shuffled_places(reference: xr.Coordinates, other: xr.DataArray, dim: Hashable, both: str) -> None:
-    """Stations without names still show another order in their numbers, such as latitudes."""
-    if _share_real_labels(reference, other, dim):
+    """Raise if unnamed stations have the same values of a coordinate, such as latitude, in different orders."""
+    if _have_meaningful_index(reference, other, dim):
         return
     ours, theirs = _labels_along(reference, dim), _labels_along(other.coords, dim)
     for name in ours.keys() & theirs.keys():
@@ -149,4 +150,4 @@ def _are_shuffled(one: xr.Variable, two: xr.Variable) -> bool:
     first, second = (np.asarray(coord.values, float) for coord in (one, two))
     as_they_stand = np.nansum(np.abs(first - second))
     once_sorted = np.nansum(np.abs(np.sort(first) - np.sort(second)))
-    return bool(once_sorted < _MUCH_NEARER * as_they_stand)
+    return bool(once_sorted < _SHUFFLED_RATIO * as_they_stand)

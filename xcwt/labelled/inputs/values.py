@@ -18,7 +18,7 @@ DECLARED_FILLS = ("_FillValue", "missing_value")
 
 
 def numeric(da: xr.DataArray) -> xr.DataArray:
-    """Return the array with its units as attributes, and any packing and fill values that those declare applied."""
+    """Return a real array that is unpacked, has NaN for its declared fill values, and has its units as attributes."""
     if not isinstance(da, xr.DataArray):
         raise TypeError(f"expected an xarray.DataArray, got {type(da).__name__}; select a variable, as in ds['name']")
     if da.dtype.kind == "c":
@@ -69,7 +69,7 @@ def decode(data: Any, codes: Mapping[str, Any]) -> Any:
 
 
 def _decoded(da: xr.DataArray) -> xr.DataArray:
-    """Finish the job of a file that was opened without `mask_and_scale`."""
+    """Return the array unpacked and masked, if its file was opened without `mask_and_scale`."""
     codes = {key: da.attrs[key] for key in (*PACKING, *DECLARED_FILLS) if _is_number(da.attrs.get(key))}
     if not codes:
         return da
@@ -85,7 +85,7 @@ def _is_number(value: object) -> bool:
 
 
 def _without_packed_ranges(da: xr.DataArray) -> xr.DataArray:
-    """A range in packed units would be false of the inverse, which is not packed."""
+    """Return the array without attributes such as `valid_range` in packed units. The inverse is not packed."""
     if not {"scale_factor", "add_offset"} & da.encoding.keys():
         return da
     packed = [key for key in RANGES if np.asarray(da.attrs.get(key)).dtype.kind in "iu"]
@@ -99,7 +99,7 @@ def default_fills(variable: xr.Variable) -> tuple[Any, ...]:
     encoding = variable.encoding
     stored = np.dtype(encoding.get("dtype", variable.dtype))
     found: list[Any] = [fills.FLOAT_FILL] if variable.dtype.name in ("float32", "float64") else []
-    # Sixteen bits are few enough to be used up, as by a recorder that clips, so there it takes a file to mean a fill.
+    # A recorder that clips can reach the default fill of 16 bits, so that value is a fill only in data from a file.
     could_be_data = stored.itemsize <= 2 and "dtype" not in encoding
     overridden = encoding.get("_FillValue") is not None or "_Unsigned" in encoding
     if stored.name in fills.DEFAULT_FILLS and not could_be_data and not overridden:
@@ -111,7 +111,7 @@ def default_fills(variable: xr.Variable) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class Screen:
-    """Turns the default fills of a block of series into NaN, and warns of codes that nothing declared."""
+    """Replaces netCDF's default fill values in a block by NaN, and warns of undeclared missing-value codes."""
 
     name: Hashable
     fills: tuple[Any, ...]

@@ -31,7 +31,7 @@ def numeric(da: xr.DataArray) -> xr.DataArray:
 
 @dataclass(frozen=True)
 class VectorScreen:
-    """A `Screen` for each component. A value is missing if either of them is."""
+    """A `Screen` for each of u and v. A vector is missing where either component is."""
 
     real: Screen
     imag: Screen
@@ -42,7 +42,7 @@ class VectorScreen:
 
 
 def screen_of(da: xr.DataArray) -> Screen | VectorScreen:
-    """Return the screen for an array from `numeric`."""
+    """Return the `Screen` of a real array, or the `VectorScreen` of a complex one. The array comes from `numeric`."""
     if not is_vector(da):
         return Screen.of(da)
     real_dtype = np.finfo(da.dtype).dtype
