@@ -1,4 +1,4 @@
-"""Attributes as JSON text, with their types, since netCDF cannot hold bool, None, dict or nested lists."""
+"""Converts attributes to and from typed JSON, since netCDF cannot hold bool, None, dict or nested lists."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ Json = Any  # what `json` reads and writes: None, bool, numbers and text, and li
 
 
 def pack(value: object) -> Json:
-    """Return something that `json` can write. An object of any other type becomes its text."""
+    """Return a value in a form that `json` can write, tagged with its type. An unknown type becomes text."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufUMm":
         is_time = value.dtype.kind in "Mm"
         data = value.astype(np.int64) if is_time else value
@@ -35,7 +35,7 @@ def pack(value: object) -> Json:
 
 
 def unpack(value: Json) -> Any:
-    """Undo `pack`."""
+    """Return the value that `pack` was given."""
     if isinstance(value, list):
         return [unpack(item) for item in value]
     if not isinstance(value, dict):

@@ -1,4 +1,11 @@
-"""From a band of periods to its scales, with the checks that the ladder covers it and is fine enough to sum over."""
+"""Selects the scales of a band of periods, for scale-averaged power (Torrence & Compo 1998, eq. 24) and band filters.
+
+    variance in the band = constant * sum over its scales j of width[j] * |coef[j]|² / scale[j]
+
+Each scale stands for a cell in ln(scale), whose width is width[j]; `coef` is in the energy norm. The sum is a
+quadrature of an integral over ln(scale). This module checks that the ladder, the transform's sequence of scales, covers
+the band, and that the quadrature's ripple is small: see `core/ripple.py`. `periods.py` defines the true periods.
+"""
 
 from __future__ import annotations
 
@@ -20,20 +27,20 @@ from .wording import unit_suffix
 
 _ROUNDING = 1e-9  # relative: a true period comes from its scale, and so may miss a round end by a few bits
 _CELLS_OF_SLACK = 1.05  # a ladder stops up to one cell short of its `period_range`, which may have been rounded
-_LONGEST_IN_RECORDS = 16  # at longer periods than so many records, even a trend has only 0.1% of its variance
+_MAX_RECORD_LENGTHS = 16  # record lengths: even a trend has only 0.1% of its variance at longer periods
 
-# Ripples, as shares.
-_GROSS_RIPPLE = 0.25  # a variance that may be so wrong is of no use
-_NOTABLE_RIPPLE = 0.05  # about the sampling error of a variance from a long record
-_GOOD_RIPPLE = 0.02  # what a remedy aims at
+# Limits on the ripple, which is the relative error of the sum for a sinusoid.
+_GROSS_RIPPLE = 0.25  # a larger one is refused, since the variance would be useless
+_NOTABLE_RIPPLE = 0.05  # a larger one is warned of: this is about the sampling error of a variance from a long record
+_GOOD_RIPPLE = 0.02  # the `voices` that a message recommends achieve this
 
 
 class BandScales(NamedTuple):
     """The scales in a band, smallest first."""
 
     inside: np.ndarray  # their positions in the Dataset
-    rows: np.ndarray  # and among all the transform's scales
-    periods: np.ndarray  # the true ones, in the recipe's units
+    rows: np.ndarray  # their positions among all the transform's scales
+    periods: np.ndarray  # their true periods, in the recipe's units
     low: float | None  # the band's own ends, as true periods; None if open
     high: float | None
 
@@ -47,22 +54,22 @@ class BandCells(NamedTuple):
     """The scales whose cells overlap a band, smallest first."""
 
     inside: np.ndarray  # their positions in the Dataset
-    widths: np.ndarray  # of each one's part in the band, in ln(scale)
-    ends: tuple[float, float]  # of what they cover, as true periods
+    widths: np.ndarray  # of the part of each cell that lies in the band, in ln(scale)
+    ends: tuple[float, float]  # of the part of the band that the cells cover, as true periods
 
 
 class _End(NamedTuple):
     """One end of a band."""
 
     value: float | None  # in the recipe's units, unless it is bare; None if open
-    is_bare: bool  # a number with no unit, which refers to the coordinate `period` as it stands
+    is_bare: bool  # whether it was given without a unit, and so refers to the coordinate `period` as it stands
 
 
 def scales_in(result: Result, band: Band, *, refuse_coarse: bool = True) -> BandScales:
-    """Return the scales over which a statistic sums power, both ends included. They are neighbours on the ladder.
+    """Return the consecutive scales whose periods lie in a band, both ends included, for a sum of power.
 
-    It warns if the band passes the scales at hand. If they are too far apart, it warns or, if `refuse_coarse`
-    and the error can be gross, raises.
+    A band that extends beyond the result's scales gives a warning. Scales that are too far apart give a warning too, or
+    an error if `refuse_coarse` and the ripple exceeds `_GROSS_RIPPLE`.
     """
     found = _select(result, band)
     if _has_holes(found):
@@ -78,7 +85,7 @@ def scales_in(result: Result, band: Band, *, refuse_coarse: bool = True) -> Band
 
 
 def cells_in(result: Result, band: Band) -> BandCells:
-    """Return the scales of an integral from exactly one end of a band to the other. It checks as `scales_in` does."""
+    """Return the scales and weights of an integral between exactly the band's ends, with the checks of `scales_in`."""
     found = scales_in(result, band)
     centres = np.log(periods.of_ladder(result))
     steps = np.diff(centres)
@@ -93,13 +100,14 @@ def cells_in(result: Result, band: Band) -> BandCells:
 
 
 def scales_to_invert(result: Result, band: Band, integral: Integral, residuals: bool) -> BandScales:
-    """Return the scales of a band's inverse. `residuals` says whether it adds them."""
+    """Return the scales of a band-pass reconstruction. `residuals` says whether lowpass and highpass will be added."""
     found = _select(result, band)
-    # The residuals hold what the whole ladder misses. That mends the band, but brings in the ripple of all the rest.
+    # The residuals hold the error of the sum over all scales. Adding them cancels the band's own ripple, but brings in
+    # the ripple of the scales outside the band.
     every_row = np.arange(result.recipe.scales.size)
-    rippling = np.setdiff1d(every_row, found.rows) if residuals else found.rows
-    if rippling.size and periods.has_wavelet(result):
-        error = _ripple(result, rippling, integral)
+    rows_with_ripple = np.setdiff1d(every_row, found.rows) if residuals else found.rows
+    if rows_with_ripple.size and periods.has_wavelet(result):
+        error = _ripple(result, rows_with_ripple, integral)
         if error > _NOTABLE_RIPPLE:
             checks.warn(_too_coarse(result, "amplitude", error, integral))
     if not residuals:
@@ -110,10 +118,10 @@ def scales_to_invert(result: Result, band: Band, integral: Integral, residuals: 
 
 
 def ladder_for(band: Band, made_with: CheckedOptions | Recipe) -> Band | None:
-    """Return the `period_range` that continues a geometric ladder over a band, in the ladder's units.
+    """Return the `period_range` that extends a geometric ladder over a band, in the ladder's units.
 
-    The scales that it had stay as they are. None says to keep the ladder: it has all of the band's scales already,
-    or the band starts at a period longer than the record.
+    The existing scales are kept. The result is None if the ladder covers the band already, or if the band starts at a
+    period longer than the record.
     """
     spec = made_with.spec
     low, high = units.bounds("periods", band, made_with.units, made_with.year_days)
@@ -121,22 +129,22 @@ def ladder_for(band: Band, made_with: CheckedOptions | Recipe) -> Band | None:
         return None
     ladder = spec.steps * made_with.dt * period_per_scale(spec.mother, spec.norm)
     shortest, longest = float(ladder[0]), float(ladder[-1])
-    start, stop = _needed(low or shortest, high or longest, made_with.dt, spec.length)
+    start, stop = _resolvable_part(low or shortest, high or longest, made_with.dt, spec.length)
 
     cell = float(spec.widths[0])
-    rungs_below = max(math.floor(math.log(shortest / start) / cell + _ROUNDING), 0)
+    scales_below = max(math.floor(math.log(shortest / start) / cell + _ROUNDING), 0)
     next_above = longest * math.exp(cell) * (1 - _ROUNDING)
     has_next = ladder.size > 1  # a lone scale does not tell its ladder's step
-    if not rungs_below and stop < (next_above if has_next else longest):
+    if not scales_below and stop < (next_above if has_next else longest):
         return None
-    first = shortest * math.exp(-rungs_below * cell)
+    first = shortest * math.exp(-scales_below * cell)
     starts_at_nyquist = math.isclose(first, 2 * made_with.dt, rel_tol=_ROUNDING)
     return (None if starts_at_nyquist else first, max(stop, longest))
 
 
-def _needed(low: float, high: float, dt: float, length: int) -> tuple[float, float]:
-    """The part of a band in which a record can hold anything."""
-    return max(low, 2 * dt), min(high, _LONGEST_IN_RECORDS * length * dt)
+def _resolvable_part(low: float, high: float, dt: float, length: int) -> tuple[float, float]:
+    """Return the part of a band that a record can resolve: from two steps to `_MAX_RECORD_LENGTHS` times its length."""
+    return max(low, 2 * dt), min(high, _MAX_RECORD_LENGTHS * length * dt)
 
 
 def _read_ends(band: Band, recipe: Recipe) -> tuple[_End, _End]:
@@ -148,7 +156,7 @@ def _read_ends(band: Band, recipe: Recipe) -> tuple[_End, _End]:
 
     pair = np.asarray(band, dtype=object)
     if pair.shape != (2,):
-        bounds(band)  # which refuses it
+        bounds(band)  # raises the error for a band that is not a pair
     low = end(pair[0], bounds((pair[0], None))[0])
     high = end(pair[1], bounds((None, pair[1]))[1])
     return low, high
@@ -160,7 +168,7 @@ def _select(result: Result, band: Band) -> BandScales:
     true = periods.of_ladder(result)[result.rows]
     labels = periods.labels(result)
     relabelled = periods.are_relabelled(result)
-    if low.is_bare == high.is_bare or not relabelled:  # then the two can be compared
+    if low.is_bare == high.is_bare or not relabelled:  # the ends are then in one unit, so check their order
         units.bounds("periods", band, recipe.units, recipe.year_days)
 
     keep = np.ones(true.size, bool)
@@ -186,7 +194,7 @@ def _select(result: Result, band: Band) -> BandScales:
 
     inside = np.flatnonzero(keep)
     inside = inside[np.argsort(result.rows[inside])]
-    kept = true[inside] if relabelled else labels[inside]  # the same but for rounding, and labels are round
+    kept = true[inside] if relabelled else labels[inside]  # equal but for rounding; the labels are the rounder
     return BandScales(inside, result.rows[inside], kept, true_period(low), true_period(high))
 
 
@@ -200,7 +208,7 @@ def _ripple(result: Result, rows: np.ndarray, integral: Integral) -> float:
 
 
 def _too_coarse(result: Result, quantity: str, error: float, integral: Integral) -> str:
-    """The message for a ripple in a sinusoid's `quantity`."""
+    """Return the message that the ripple makes a sinusoid's `quantity` wrong by up to the fraction `error`."""
     voices = voices_for(result.recipe.spec.mother, integral, _GOOD_RIPPLE)
     if math.isinf(error):
         reason = "there is only one, which cannot stand for a band"
@@ -213,12 +221,12 @@ def _too_coarse(result: Result, quantity: str, error: float, integral: Integral)
 
 
 def _warn_if_cut(result: Result, band: Band, found: BandScales) -> None:
-    """Warn if an end of the band lies more than about a cell beyond the scales at hand."""
+    """Warn if an end of the band lies more than about one cell beyond the result's scales."""
     recipe = result.recipe
     ladder = periods.of_ladder(result)
     at_hand = ladder[result.rows]
     shortest, longest = at_hand.min(), at_hand.max()
-    start, stop = _needed(found.low or shortest, found.high or longest, recipe.dt, recipe.options.length)
+    start, stop = _resolvable_part(found.low or shortest, found.high or longest, recipe.dt, recipe.options.length)
     if _covers(ladder, result.rows.min(), result.rows.max(), start, stop):
         return
 
@@ -236,9 +244,9 @@ def _warn_if_cut(result: Result, band: Band, found: BandScales) -> None:
 
 
 def _covers(ladder: np.ndarray, first: int, last: int, start: float, stop: float) -> bool:
-    """Whether the rows `first` to `last` of a ladder of periods reach to about a cell from `start` and from `stop`."""
+    """Return whether the periods ``ladder[first]`` to ``ladder[last]`` span `start` to `stop`, to about one cell."""
     gaps = np.diff(np.log(ladder)) if ladder.size > 1 else np.array([_ROUNDING])
-    # The gap to the next rung outwards; at an end of the ladder, the last gap again.
+    # The gap to the next scale outwards; at an end of the ladder, the last gap again.
     gap_below = gaps[max(first - 1, 0)]
     gap_above = gaps[min(last, gaps.size - 1)]
     reaches_start = math.log(ladder[first] / start) <= _CELLS_OF_SLACK * gap_below

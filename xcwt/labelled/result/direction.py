@@ -1,4 +1,4 @@
-"""What a phase means on an axis of ages, where time runs against the numbers."""
+"""Warnings about the sign of phases on an axis of ages, such as years before present, which runs against time."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ _warned = False
 
 
 def warn_of_sign() -> None:
-    """Say once in a process that phases on ages follow time, since scripts may still negate them."""
+    """Warn once per process that phases on ages follow time, since scripts for format version 1 may negate them."""
     global _warned
     if not _warned:
         _warned = True

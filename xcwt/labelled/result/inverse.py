@@ -1,4 +1,13 @@
-"""The inverse transform of a result."""
+"""The inverse continuous wavelet transform, and filtering by a band of periods or a mask.
+
+The default is the single-integral reconstruction (Torrence & Compo 1998, eq. 11; Shensa's single integral):
+
+    x[t] = sum over scales j of weight[j] * Re(coef[j, t]) + lowpass[t] + highpass[t]
+
+The residuals, `lowpass` and `highpass`, are Masuda's (2002) compensating terms. They hold what the finite set of scales
+misses at long and at short periods, and make the sum exact. Masuda's double integral and the least-squares inverse
+filter along time, and therefore need whole series: see `core/inverse.py`.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +51,7 @@ def inverse(
 def inverse_values(
     result: Result, periods: Band | None, where: Mask | None, residuals: bool, method: str
 ) -> xr.Variable:
-    """Return the inverse without its labels."""
+    """Return the reconstructed series as a Variable, without the input's coordinates and attributes."""
     method = checks.choice("method", method, ("auto", "direct", "lstsq"))
     weights = result.recipe.options.weights  # only the single integral has them
     if method == "auto":
@@ -61,7 +70,7 @@ def inverse_values(
         rows = rows[inside]
     is_filtered = inside is not None or mask is not None
     memory_needs.check_method(result, "filtered inverse" if is_filtered else "inverse", rows.size)
-    # The residuals complete the coefficients to the last digit, so the whole inverse is taken from those.
+    # The residuals complete the coefficients to the last digit, so a full inverse sums the coefficients themselves.
     is_whole = residuals and rows.size == result.recipe.scales.size
     is_one_filter = is_single_integral and mask is None and not (result.is_vector or is_whole)
     series = unedited.series_behind(result) if is_one_filter else None
@@ -104,7 +113,7 @@ def _mask(result: Result, where: Mask, coef: xr.Variable) -> xr.Variable:
 
 
 def _from_series(result: Result, series: xr.Variable, run: range, weights: np.ndarray, residuals: bool) -> xr.Variable:
-    """The single integral over a run of scales, as one filter of the series behind unedited coefficients."""
+    """Return the single integral over consecutive scales, as one filter of the series that was transformed."""
     values = xr.Variable(series.dims, mapping.series_band(series.data, result.recipe.spec, run, weights))
     if not residuals:
         return values
@@ -113,7 +122,7 @@ def _from_series(result: Result, series: xr.Variable, run: range, weights: np.nd
 
 
 def _single_integral(result: Result, coef: xr.Variable, weights: np.ndarray) -> xr.Variable:
-    """The weighted sum of Re(coef) over scales. Each time stands alone, so any selection of times will do."""
+    """Return the weighted sum of Re(coef) over scales. It is local in time, so any selection of times will do."""
     data, dims = result.cube(coef, time_last=False)
     return xr.Variable(dims[1:], mapping.over_scales(data, weights, squared=False))
 
@@ -121,7 +130,7 @@ def _single_integral(result: Result, coef: xr.Variable, weights: np.ndarray) -> 
 def _from_whole_series(
     result: Result, coef: xr.Variable, planes: list[xr.Variable], rows: np.ndarray, method: str
 ) -> xr.Variable:
-    """Invert by a method that filters along time. `planes` are lowpass, highpass and missing, which have no scale."""
+    """Return the inverse by a method that filters along time. `planes` are lowpass, highpass and missing."""
     spec = result.recipe.spec
     if coef.sizes.get(result.dim) != spec.length or not result.unbroken_grid().is_whole:
         raise ValueError(
@@ -138,21 +147,21 @@ def _from_whole_series(
 
 
 def _as_input(result: Result, values: xr.Variable) -> xr.DataArray:
-    """The values with the name, the type, the order of dimensions and the attributes that the input had."""
-    (record,) = result.recipe.sources
+    """Return the values as a DataArray with the input's name, dtype, order of dimensions and attributes."""
+    (source,) = result.recipe.sources
     ours = (*OUR_COORDS, SENSE) if result.is_vector else OUR_COORDS
-    out = result.label(values.astype(record.dtype), record.name, drop=ours)
-    if set(out.dims) <= set(record.dims):
-        out = out.transpose(*(dim for dim in record.dims if dim in out.dims))
+    out = result.label(values.astype(source.dtype), source.name, drop=ours)
+    if set(out.dims) <= set(source.dims):
+        out = out.transpose(*(dim for dim in source.dims if dim in out.dims))
     out = out.copy(deep=False)
-    out.attrs = record.attrs
+    out.attrs = source.attrs
 
     coef_attrs = result.variable("coef").attrs
     if "grid_mapping" in coef_attrs and "grid_mapping" not in out.attrs:  # then the input had it in its encoding
         out.encoding["grid_mapping"] = coef_attrs["grid_mapping"]
-    for name, attrs in record.references.items():
+    for name, attrs in source.references.items():
         if name in out.coords:
             out.coords.variables[name].attrs.update(attrs)
 
     names = (*out.dims, *out.coords)
-    return out.rename({new: old for new, old in record.renamed.items() if new in names})
+    return out.rename({new: old for new, old in source.renamed.items() if new in names})

@@ -27,58 +27,60 @@ class ResultKind:
 
     @property
     def variables(self) -> dict[str, ResultVariable]:
-        """All of them, by name."""
+        """The main variable and the others, by name."""
         return {variable.name: variable for variable in (self.main, *self.others)}
 
 
 SEAL = "xcwt_seal"
-# What a result of method="wwz" has besides: the input's own rows, and where they and the grid lie in time.
+# The extra names in a result of method="wwz": the input's samples, and the times of the samples and of the output grid.
 SAMPLE, SAMPLE_TIME, SAMPLE_VALUE, SAMPLE_ELAPSED = "input_row", "input_time", "input_value", "input_elapsed"
 ELAPSED, UNSAMPLED = "grid_elapsed", "unsampled"
-_OF_A_FIT = (SAMPLE_VALUE, "noise_variance", "persistence", "error_share")
-OF_UNEVEN = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_OF_A_FIT)  # only such a result reserves them
+_WWZ_VARIABLES = (SAMPLE_VALUE, "noise_variance", "persistence", "error_share")
+# An input's coordinates are renamed to make way for these only under method="wwz".
+OF_UNEVEN = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_WWZ_VARIABLES)
 SENSE = "sense"  # the dimension of a vector's two senses of rotation
 SENSES = ("counterclockwise", "clockwise")
 
 
-def _of_each_series(*names: str) -> tuple[ResultVariable, ...]:
+def _per_series(*names: str) -> tuple[ResultVariable, ...]:
     return tuple(ResultVariable(name, has_scale=False, has_time=False) for name in names)
 
 
-def _of_each_value(*names: str) -> tuple[ResultVariable, ...]:
+def _per_time(*names: str) -> tuple[ResultVariable, ...]:
     return tuple(ResultVariable(name, has_scale=False, has_time=True) for name in names)
 
 
-def _of_each_scale(*names: str) -> tuple[ResultVariable, ...]:
+def _per_scale(*names: str) -> tuple[ResultVariable, ...]:
     return tuple(ResultVariable(name, has_scale=True, has_time=False) for name in names)
 
 
-_OF_A_RECORD = (
-    *_of_each_value("missing", SEAL),
-    *_of_each_series("present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
+# These tell the significance tests about each series' ends and gaps. `docs/file-format.md` defines every variable.
+_RECORD_VARIABLES = (
+    *_per_time("missing", SEAL),
+    *_per_series("present", "record_start", "record_stop", "edge_ratio", "mean_left_in"),
 )
-_OF_A_PAIR = (
-    *_OF_A_RECORD,
-    *_of_each_scale("threshold", "threshold_allowance"),
-    *_of_each_value("missing_a", "missing_b"),
-    *_of_each_series("lag1_a", "lag1_b"),
+_PAIR_VARIABLES = (
+    *_RECORD_VARIABLES,
+    *_per_scale("threshold", "threshold_allowance"),
+    *_per_time("missing_a", "missing_b"),
+    *_per_series("lag1_a", "lag1_b"),
     ResultVariable(UNSAMPLED, has_scale=True, has_time=True),
 )
-_OF_A_COHERENCE = (
-    *_OF_A_PAIR,
-    *_of_each_value("constant_rows"),
-    *_of_each_value(*(f"missing_{side}" for side in INPUT_LETTERS[2:])),  # for as many further inputs as there are
-    *_of_each_series(*(f"lag1_{side}" for side in INPUT_LETTERS[2:])),
+_COHERENCE_VARIABLES = (
+    *_PAIR_VARIABLES,
+    *_per_time("constant_rows"),
+    *_per_time(*(f"missing_{side}" for side in INPUT_LETTERS[2:])),  # for as many further inputs as there are
+    *_per_series(*(f"lag1_{side}" for side in INPUT_LETTERS[2:])),
 )
 
 _POOLED = ("coherence", "phase", "threshold", "p_value")
-# Inputs often have coordinates with such names, which only these kinds of result need to rename.
+# Inputs often have coordinates with these names, so only band and global coherence reserve them.
 _ONLY_POOLED = ("lag", "gain", "phase_error", "lag_error", "gain_error")
 
 # A vector's transform has these in place of `lag1`.
-_OF_AN_AXIS = ("variance", "lag1", "edge_ratio", "red", "white", "red_lag1")
-_OF_AXES = ("principal_angle", *(f"{name}_{axis}" for name in _OF_AN_AXIS for axis in AXES))
-_OF_AN_ELLIPSE = ("major", "minor", "inclination", "rotary")
+_AXIS_STATISTICS = ("variance", "lag1", "edge_ratio", "red", "white", "red_lag1")
+_PRINCIPAL_AXIS_VARIABLES = ("principal_angle", *(f"{name}_{axis}" for name in _AXIS_STATISTICS for axis in AXES))
+_ELLIPSE_VARIABLES = ("major", "minor", "inclination", "rotary")
 
 
 def _kind(variables: tuple[ResultVariable, ...]) -> ResultKind:
@@ -89,36 +91,36 @@ TABLE = {
     "transform": ResultKind(
         main=ResultVariable("coef", has_scale=True, has_time=True, may_be_complex=True),
         others=(
-            *_of_each_value("lowpass", "highpass"),
-            *_of_each_series("variance", "lag1", *_OF_A_FIT, *_OF_AXES),
-            *_OF_A_RECORD,
+            *_per_time("lowpass", "highpass"),
+            *_per_series("variance", "lag1", *_WWZ_VARIABLES, *_PRINCIPAL_AXIS_VARIABLES),
+            *_RECORD_VARIABLES,
         ),
     ),
     "cross": ResultKind(
         main=ResultVariable("cross", has_scale=True, has_time=True, may_be_complex=True),
-        others=_OF_A_PAIR,
+        others=_PAIR_VARIABLES,
     ),
     "coherence": ResultKind(
         main=ResultVariable("coherence", has_scale=True, has_time=True),
-        others=(ResultVariable("phase", has_scale=True, has_time=True), *_OF_A_COHERENCE),
+        others=(ResultVariable("phase", has_scale=True, has_time=True), *_COHERENCE_VARIABLES),
     ),
     "multiple_coherence": ResultKind(
         main=ResultVariable("coherence", has_scale=True, has_time=True),
-        others=_OF_A_COHERENCE,
+        others=_COHERENCE_VARIABLES,
     ),
-    "spectrum": _kind(_of_each_scale("power", "threshold", "p_value")),
+    "spectrum": _kind(_per_scale("power", "threshold", "p_value")),
     "band": ResultKind(
         main=ResultVariable("power", has_scale=False, has_time=True),
         others=(ResultVariable("threshold", has_scale=False, has_time=False),),
     ),
-    "band_mean": _kind(_of_each_series("power", "threshold", "p_value")),
-    "band_coherence": _kind(_of_each_series(*_POOLED, *_ONLY_POOLED)),
-    "global_coherence": _kind(_of_each_scale(*_POOLED, *_ONLY_POOLED)),
-    "ellipse": _kind(tuple(ResultVariable(name, has_scale=True, has_time=True) for name in _OF_AN_ELLIPSE)),
+    "band_mean": _kind(_per_series("power", "threshold", "p_value")),
+    "band_coherence": _kind(_per_series(*_POOLED, *_ONLY_POOLED)),
+    "global_coherence": _kind(_per_scale(*_POOLED, *_ONLY_POOLED)),
+    "ellipse": _kind(tuple(ResultVariable(name, has_scale=True, has_time=True) for name in _ELLIPSE_VARIABLES)),
 }
 # The kinds that are tested at each scale and time.
 WITH_LOCAL_TEST = tuple(name for name, kind in TABLE.items() if kind.main.has_scale and "missing" in kind.variables)
-FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # those that every release knows
+FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # the kinds that every release can read
 
 
 class PartNames(NamedTuple):
@@ -135,8 +137,8 @@ def part_names(name: str) -> PartNames:
 
 _ALL_VARIABLES = [variable for kind in TABLE.values() for variable in kind.variables.values()]
 
-# Only a complex input's coordinates must make way for these.
-ONLY_VECTORS = (SENSE, *_OF_AXES, *_OF_AN_ELLIPSE, *part_names("lowpass"), *part_names("highpass"))
+# These names are reserved only if the input is a vector.
+ONLY_VECTORS = (SENSE, *_PRINCIPAL_AXIS_VARIABLES, *_ELLIPSE_VARIABLES, *part_names("lowpass"), *part_names("highpass"))
 VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(
     _ONLY_POOLED, OF_UNEVEN, ONLY_VECTORS
 )

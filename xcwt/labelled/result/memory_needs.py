@@ -20,14 +20,14 @@ from .variables import is_in_memory
 
 
 class Need(NamedTuple):
-    """The memory that a call takes for each coefficient: some bytes, and some copies of the coefficient itself."""
+    """The memory that a call takes per coefficient: `fixed` bytes, plus `copies` times the coefficient's own size."""
 
     fixed: float
     copies: float = 0
 
 
-# By call, and then by the kind of result, if its need differs from that of one real, evenly sampled record.
-_OF_METHODS: dict[str, dict[str, Need]] = {
+# Keyed by call, and then by kind of result. A kind that is not listed needs as much as "real", an even, real series.
+_METHOD_NEEDS: dict[str, dict[str, Need]] = {
     "power": {"real": Need(16)},
     "phase": {"real": Need(0, 0.5), "coherence": Need(0)},
     "ellipse": {"real": Need(2, 1.75)},
@@ -43,30 +43,33 @@ _OF_METHODS: dict[str, dict[str, Need]] = {
     "inverse": {"real": Need(0), "vector": Need(0, 3)},
     "filtered inverse": {"real": Need(1, 1), "vector": Need(0, 4)},
 }
-_OF_UNEVEN_PAIRS = {"cross": 35, "coherence": 60, "multiple_coherence": 60}  # bytes for each coefficient
-_OF_A_POOL = 208  # bytes for each pair of series and each period or band: ten sums, nine estimates, and their steps
-_OF_A_POOLED_SAMPLE = 160  # bytes for each sample of each pair, which the fit to uneven stamps holds all at once
+_UNEVEN_PAIR_BYTES = {"cross": 35, "coherence": 60, "multiple_coherence": 60}  # per coefficient
+_POOL_BYTES = 208  # per pair of series and period or band: ten sums, nine estimates, and intermediate values
+_POOLED_SAMPLE_BYTES = 160  # per sample of each pair, all of which method="wwz" holds at once
 _COPIES_WHILE_READING = 1.6  # of complex values, whose two parts are read from a file and then joined
-_OF_A_P_VALUE = 24  # bytes: the sorted values, their limits, and their ranks
+_P_VALUE_BYTES = 24  # per p-value: the sorted values, their limits, and their ranks
 
 
 def check_transform(series: int, times: int, spec: Spec) -> None:
-    """Refuse a transform of so many real series, with so many times each in its result. A vector counts as two."""
+    """Raise MemoryError if a transform of `series` real series at `times` times cannot fit. A vector counts twice."""
     coefficients = len(spec.scales) * spec.coef_dtype.itemsize
     residuals = 2 * spec.real_dtype.itemsize
-    mask_and_seal = 1 + 8
+    mask_and_seal = 1 + 8  # bytes of a bool and of a double
     refuse_if_too_large(series * times * (coefficients + residuals + mask_and_seal), "the transform")
 
 
 def check_pair(kind: str, sizes: Iterable[int], times: int, spec: Spec, samples: int | None = None) -> None:
-    """Refuse a kind of result whose series have these `sizes`. Only uneven records have a number of `samples`."""
+    """Raise MemoryError if a cross transform or a coherence of this `kind` cannot fit.
+
+    `sizes` are the lengths of the series' dimensions. `samples` is the number of samples, for uneven records only.
+    """
     main = TABLE[kind].main
     scales = len(spec.scales)
     if not main.has_time:
-        each = _OF_A_POOL * (scales if main.has_scale else 1)
-        each = max(each, _OF_A_POOLED_SAMPLE * (samples or 0))
+        each = _POOL_BYTES * (scales if main.has_scale else 1)
+        each = max(each, _POOLED_SAMPLE_BYTES * (samples or 0))
     elif samples is not None:
-        each = scales * times * _OF_UNEVEN_PAIRS[kind]
+        each = scales * times * _UNEVEN_PAIR_BYTES[kind]
     elif kind == "cross":  # the two transforms, and their product in double precision
         each = scales * times * (2 * spec.coef_dtype.itemsize + 16)
     else:  # as much as two transforms
@@ -75,11 +78,11 @@ def check_pair(kind: str, sizes: Iterable[int], times: int, spec: Spec, samples:
 
 
 def check_method(result: Result, call: str, scales: int | None = None) -> None:
-    """Refuse a call on a result, if that is not chunked. A call that reads only some `scales` gives their number."""
+    """Raise MemoryError if a call on an unchunked result cannot fit. `scales` is how many it reads, if not all."""
     main = result.ds.variables.get(TABLE[result.recipe.kind].main.name)
     if main is None or main.chunks is not None or not main.size:
         return
-    needs = _OF_METHODS[call]
+    needs = _METHOD_NEEDS[call]
     need = needs.get(_kind_of(result), needs["real"])
     must_be_read = call not in ("reliable", "significance") and not is_in_memory(main)
     each = need.fixed + max(need.copies, must_be_read) * main.dtype.itemsize
@@ -98,6 +101,6 @@ def _kind_of(result: Result) -> str:
 
 
 def check_discoveries(p: xr.DataArray) -> None:
-    """Refuse `xcwt.fdr` of p-values that are not chunked."""
+    """Raise MemoryError if `xcwt.fdr` of unchunked p-values cannot fit."""
     if p.chunks is None:
-        refuse_if_too_large(p.size * _OF_A_P_VALUE, "fdr()")
+        refuse_if_too_large(p.size * _P_VALUE_BYTES, "fdr()")

@@ -20,25 +20,25 @@ from .recipe import InputRecord, Recipe, RecordedOptions
 from .scale_axis import SCALE_COORDS, SCALE_LONG_NAME, selectable_by_period
 
 OUR_COORDS = (*SCALE_COORDS, "coi")
-# Every name that a transform or what derives from it may use, in memory or in a file, and those of a pair.
+# The names that results reserve, in memory or in a file. An input's coordinate with such a name is renamed.
 OURS = frozenset([*OUR_COORDS, *kinds.VARIABLE_NAMES, *itertools.chain(*kinds.COMPLEX_PARTS)])
 
 # CF attributes that name other variables.
 CELL_BOUNDS = ("bounds", "climatology")
 REFERENCES = (*CELL_BOUNDS, "formula_terms", "ancillary_variables")
 
-# These describe one variable's values. They would be false of a whole result, so only the inverse gets them back.
-_OF_THE_VALUES = {
+# These attributes describe one variable's values. A whole result drops them, and the inverse restores them.
+_VALUE_ATTRIBUTES = {
     *("units", "units_metadata", "long_name", "standard_name", "cell_methods", "cell_measures", "positive", "axis"),
     *("valid_range", "valid_min", "valid_max", "actual_range", "_FillValue", "missing_value", "calendar"),
     *("coordinates", "grid_mapping", "flag_values", "flag_masks", "flag_meanings", *REFERENCES),
 }
 _OPTIONS_IN_HISTORY = ("boundary", "detrend", "norm", "gaps", "method", "synthesis")
-_OF_A_FIT = ("detrend", "norm", "method")  # those of them that "wwz" has
+_WWZ_OPTIONS_IN_HISTORY = ("detrend", "norm", "method")
 
 
 class Renaming(NamedTuple):
-    """Inputs that have none of our names, and the way back."""
+    """Inputs whose dimensions and coordinates avoid the reserved names, and the renaming that was applied."""
 
     arrays: list[xr.DataArray]
     renamed: dict[Hashable, Hashable]  # new name -> the input's own
@@ -52,7 +52,7 @@ def unused_name(name: Hashable, taken: Container[Hashable]) -> Hashable:
 
 
 def without_clashes(*arrays: xr.DataArray, reserved: Iterable[str] = ()) -> Renaming:
-    """Rename dimensions and coordinates that have one of our names, or one that a kind of result has `reserved`."""
+    """Return the inputs with any dimension or coordinate renamed whose name is in `OURS` or in `reserved`."""
     taken = {name for da in arrays for name in (*da.dims, *da.coords)}
     renamed: dict[Hashable, Hashable] = {}
     for name in sorted(OURS.union(reserved) & taken):
@@ -73,7 +73,7 @@ def new_name(name: Hashable, renamed: Mapping[Hashable, Hashable]) -> Hashable:
 
 
 def record_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> InputRecord:
-    """Return what the inverse must restore."""
+    """Return the input's name, dimensions, dtype and attributes, which the inverse restores."""
     references = {name: found for name, coord in da.coords.variables.items() if (found := _dangling(coord, da.coords))}
     dtype = da.dtype.name if da.dtype.kind == "f" else "float64"
     return InputRecord(
@@ -82,8 +82,8 @@ def record_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> InputRecor
 
 
 def note_files(variables: Iterable[xr.Variable], inputs: Sequence[xr.DataArray]) -> None:
-    """Pass on xarray's note of each input's file, so that a writer can refuse to replace it."""
-    # Arithmetic takes the note from the data, but leaves it on the coordinates.
+    """Copy each input's ``encoding["source"]`` to the variables, so that a writer can refuse to overwrite that file."""
+    # Arithmetic drops the encoding of the data, but keeps that of the coordinates.
     holders = [*inputs, *(coord for da in inputs for coord in da.coords.variables.values())]
     files = dict.fromkeys(holder.encoding["source"] for holder in holders if "source" in holder.encoding)
     # A variable can name only one file, so the variables take turns.
@@ -97,12 +97,12 @@ def referenced(text: object) -> list[str]:
 
 
 def all_present(text: object, present: Container[Hashable]) -> bool:
-    """Return whether every variable that such an attribute names is among `present`."""
+    """Return whether every variable that an attribute such as `bounds` names is among `present`."""
     return all(name in present for name in referenced(text))
 
 
 def _dangling(coord: xr.Variable, present: Container[Hashable]) -> dict[str, object]:
-    """The attributes of a coordinate that name an absent variable."""
+    """Return the attributes of a coordinate that name an absent variable."""
     references = {key: coord.attrs[key] for key in REFERENCES if key in coord.attrs}
     return {key: text for key, text in references.items() if not all_present(text, present)}
 
@@ -119,7 +119,7 @@ def _without_dangling(coord: xr.Variable, present: Container[Hashable]) -> xr.Va
 
 
 def grid_mapping(arrays: Iterable[xr.DataArray], coords: Container[Hashable]) -> dict[str, str]:
-    """Return the `grid_mapping` attribute for a result's variables, if what it names came along."""
+    """Return the `grid_mapping` attribute for a result's variables; empty unless all it names is in `coords`."""
     for da in arrays:
         text = da.attrs.get("grid_mapping", da.encoding.get("grid_mapping"))
         if isinstance(text, str) and all(word.rstrip(":") in coords for word in text.split()):
@@ -148,7 +148,10 @@ def _option_labels(checked: CheckedOptions) -> _OptionLabels:
     )
     arguments = [
         f"wavelet={spec.mother!r}",
-        *(f"{name}={getattr(spec, name)!r}" for name in (_OF_A_FIT if checked.grid_step else _OPTIONS_IN_HISTORY)),
+        *(
+            f"{name}={getattr(spec, name)!r}"
+            for name in (_WWZ_OPTIONS_IN_HISTORY if checked.grid_step else _OPTIONS_IN_HISTORY)
+        ),
         *_deseason_argument(checked.deseason),
         f"grid_step={checked.grid_step:.10g}, median step={checked.dt:.10g}"
         if checked.grid_step
@@ -183,13 +186,13 @@ def recorded_options(checked: CheckedOptions) -> RecordedOptions:
 
 
 def cone_coord(dim: Hashable, made_with: CheckedOptions | Recipe, values: np.ndarray | None = None) -> xr.Variable:
-    """Return the coordinate `coi`: that of the whole record, unless its `values` are given."""
+    """Return the cone of influence as the coordinate `coi`: the given `values`, or else those of the whole record."""
     attrs = {"long_name": "cone of influence: longest period free of edge effects", "units": made_with.units}
     return xr.Variable([dim], _cone(made_with) if values is None else values, attrs)
 
 
 def _cone(made_with: CheckedOptions | Recipe) -> np.ndarray:
-    """The cone of influence, built in place, since a long record's is large."""
+    """Return the longest reliable period at each time. The array is built in place, since a record may be long."""
     length = made_with.spec.length
     if made_with.spec.circular:
         return np.full(length, np.inf)
@@ -218,8 +221,8 @@ def options_in_history(checked: CheckedOptions) -> str:
 
 
 def inherited_attrs(source: InputRecord) -> dict[Hashable, object]:
-    """Return those of an input's attributes that are still true of its transform as a whole."""
-    return {key: value for key, value in source.attrs.items() if key not in _OF_THE_VALUES}
+    """Return the input's attributes that are still true of its transform as a whole."""
+    return {key: value for key, value in source.attrs.items() if key not in _VALUE_ATTRIBUTES}
 
 
 def result_coords(
@@ -229,7 +232,7 @@ def result_coords(
     scale_coords = _option_labels(checked).scale_coords
     labels = {name: _without_dangling(coord, coords) for name, coord in coords.variables.items()}
     # Results may share a cached index: a Dataset copies attributes, and an index cannot be changed.
-    # Of the other coordinates, each result needs its own values.
+    # The other coordinates can be changed, so each result gets a copy of their values.
     for name, coord in scale_coords.variables.items():
         is_index = isinstance(coord, xr.IndexVariable)
         labels[name] = coord if is_index else coord.copy(deep=False, data=coord.values.copy())

@@ -1,4 +1,8 @@
-"""The true periods of a result's scales, and its coordinate `period`, which a user may have put in other units."""
+"""The periods of a result's scales.
+
+The true periods follow from the recipe's scales and wavelet, and are in the recipe's units. The labels are the values
+of the coordinate `period`, which the user may have converted to other units.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +13,14 @@ from .result import SCALE_TOLERANCE, Result
 
 
 def labels(result: Result) -> np.ndarray:
-    """Return the coordinate as it stands, with a value for each of `result.rows`."""
+    """Return the values of the coordinate `period`, one for each of `result.rows`."""
     if "period" not in result.ds.coords:
         raise ValueError(f"{result.action} needs the coordinate 'period', which is gone; keep it when you select")
     return np.atleast_1d(result.ds["period"].values)
 
 
 def has_wavelet(result: Result) -> bool:
-    """Return whether the wavelet is at hand. A user's own need not be, for the single-integral inverse of a file."""
+    """Return whether the wavelet is available. A user's own wavelet may not be, if the result was read from a file."""
     try:
         result.recipe.options.wavelet.mother()
     except ValueError:
@@ -35,7 +39,7 @@ def of_ladder(result: Result) -> np.ndarray:
 
 
 def _agrees_with_frequency(result: Result) -> bool:
-    """Without the wavelet, only `frequency` can show that `period` was changed."""
+    """Return whether `period` is 1 / `frequency`. Without the wavelet, nothing else can show that it was changed."""
     if "frequency" not in result.ds.coords:
         return True
     cycles = labels(result) * result.ds["frequency"].values
@@ -43,13 +47,13 @@ def _agrees_with_frequency(result: Result) -> bool:
 
 
 def are_relabelled(result: Result) -> bool:
-    """Return whether the coordinate no longer holds the true periods."""
+    """Return whether the coordinate `period` no longer holds the true periods."""
     true = of_ladder(result)[result.rows]
     return not np.allclose(labels(result), true, rtol=SCALE_TOLERANCE, atol=0)
 
 
 def unit_of_labels(result: Result) -> str:
-    """Return the unit of the coordinate as it stands; "" if that is not known."""
+    """Return the unit of the coordinate `period`; "" if that is not known."""
     if not are_relabelled(result):
         return result.recipe.units
     stated = str(result.ds["period"].attrs.get("units", ""))

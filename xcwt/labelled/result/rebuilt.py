@@ -17,9 +17,9 @@ _PERIOD_FORMAT = ".15g"
 
 
 def with_derived_coords(ds: xr.Dataset, saved: Collection[Hashable]) -> xr.Dataset:
-    """Return a result with those of `period`, `frequency` and `coi` that it had when it was `saved`, and has lost.
+    """Return a result with `period`, `frequency` and `coi` restored, if they are among the `saved` names but absent.
 
-    A coordinate that cannot be known stays lost: the first two if the scales were changed, and `coi` if time was cut.
+    `period` and `frequency` stay absent if the scales were changed, and `coi` if times were selected.
     """
     lost = {name for name in ("period", "frequency", "coi") if name in saved and name not in ds.variables}
     if not lost:

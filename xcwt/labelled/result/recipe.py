@@ -1,4 +1,8 @@
-"""The recipe says how a result was made. It travels with the Dataset as one JSON attribute, and is never evaluated."""
+"""The recipe: the options, time step and inputs from which a result was made.
+
+The recipe is stored in the Dataset as one JSON attribute, so it survives selections and files. It is only parsed, and
+never run as code.
+"""
 
 from __future__ import annotations
 
@@ -21,16 +25,27 @@ from .attributes import Json, pack, unpack
 from .settings import AnalysisSettings
 
 ATTRIBUTE = "xcwt_recipe"
-_SETTINGS = "analysis"  # its key lies among the options, the only place where earlier releases ignore an unknown key
+_SETTINGS = "analysis"  # the key of `AnalysisSettings`. It lies in "options", where earlier releases ignore new keys
 KINDS = tuple(kinds.TABLE)
 
-# The fields that `RecordedOptions` and `Spec` share and that JSON holds as they are, in the order of the text.
-_PLAIN = ("length", "boundary", "detrend", "norm", "method", "degree", "synthesis", "single_precision", "descending")
+# The fields that `RecordedOptions` copies from `Spec` unchanged, in their order in the JSON text.
+_SPEC_FIELDS = (
+    "length",
+    "boundary",
+    "detrend",
+    "norm",
+    "method",
+    "degree",
+    "synthesis",
+    "single_precision",
+    "descending",
+)
+# These are left out of the JSON text if they are None, False, zero or empty.
 _ABSENT_IF_UNSET = ("ages", "delay", "gaps", "circular", "cycles", "smoothing", "grid_step", "vector")
 
 Components = dict[Hashable, dict[Hashable, object]]  # the attributes of a vector's u and v, by their names
 
-# A user's wavelet is code, which no file can hold. A result names it by the digest of its spectrum.
+# A user's wavelet is code, which no file can hold. A result names it by its fingerprint, a hash of its spectrum.
 _USER_WAVELETS: dict[str, Mother] = {}
 
 
@@ -41,14 +56,14 @@ def register(mother: Mother) -> None:
 
 @dataclass(frozen=True)
 class InputRecord:
-    """What is recorded of an input, for the inverse to give back besides the values."""
+    """The labels and the dtype of an input, which the inverse restores."""
 
     name: Hashable
     dims: tuple[Hashable, ...]
     dtype: str
     attrs: dict[Hashable, object]
-    renamed: dict[Hashable, Hashable]  # our name for a name of the input's that clashes with ours -> that name
-    references: dict[Hashable, dict[str, object]]  # attributes of coordinates that name variables left behind
+    renamed: dict[Hashable, Hashable]  # new name -> the input's own, for those that clashed with a reserved name
+    references: dict[Hashable, dict[str, object]]  # attributes of coordinates that name absent variables
     components: Components | None = None  # of a vector; the command writes its inverse as these
 
     @property
@@ -58,47 +73,47 @@ class InputRecord:
 
     @property
     def label(self) -> str:
-        """What to call the data."""
+        """The data's name for labels: the `long_name`, or else the variable's name."""
         name = "the series" if self.name is None else self.name
         return str(self.attrs.get("long_name") or name)
 
     def to_data(self) -> dict[str, Json]:
-        """Return what `json` can write."""
+        """Return the fields in a form that `json` can write."""
         return {key: pack(value) for key, value in vars(self).items() if key != "components" or value}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Json]) -> InputRecord:
-        """Undo `to_data`."""
+        """Return the `InputRecord` that `to_data` wrote."""
         return cls(**{key: unpack(value) for key, value in data.items()})
 
 
 @dataclass(frozen=True)
 class BuiltInWavelet:
-    """The record of one of our wavelets, from which it can be built again."""
+    """The name and the parameters of a built-in wavelet, from which it can be built again."""
 
     name: str
     parameters: dict[str, float]
 
     def mother(self) -> Mother:
         """Return the wavelet."""
-        with warnings.catch_warnings():  # it was warned of when the result was made
+        with warnings.catch_warnings():  # any warning was given when the result was made
             warnings.simplefilter("ignore")
             return mother_of(wavelet_class(self.name)(**self.parameters))
 
     def to_data(self) -> dict[str, Json]:
-        """Return what `json` can write."""
+        """Return the fields in a form that `json` can write."""
         return {"name": self.name, "parameters": self.parameters}
 
 
 @dataclass(frozen=True)
 class UserWavelet:
-    """The record of a user's wavelet, by which it can only be recognised."""
+    """The class name and the fingerprint of a user's wavelet, which identify it but cannot rebuild it."""
 
     class_name: str
     fingerprint: str
 
     def mother(self) -> Mother:
-        """Return the wavelet, if this process has met it."""
+        """Return the wavelet, which must have been used or registered in this process."""
         if self.fingerprint not in _USER_WAVELETS:
             raise ValueError(
                 f"this needs the wavelet {self.class_name} that the result was made with; "
@@ -107,7 +122,7 @@ class UserWavelet:
         return _USER_WAVELETS[self.fingerprint]
 
     def to_data(self) -> dict[str, Json]:
-        """Return what `json` can write."""
+        """Return the fields in a form that `json` can write."""
         return {"class": self.class_name, "fingerprint": self.fingerprint}
 
 
@@ -146,45 +161,45 @@ class RecordedOptions:
     weights: tuple[float, ...] | None  # of Re(coef) in the single-integral inverse; None under synthesis="double"
     ages: bool = False  # whether time runs against the coordinate's numbers
     delay: float = 0.0  # for a pair: the steps by which the second was delayed, to meet the first's times
-    gaps: str | None = None  # absent from files whose writer knew only the straight line
+    gaps: str | None = None  # None in files of earlier releases, which always interpolated linearly
     circular: bool = False
     cycles: tuple[float, ...] = ()
-    smoothing: float | None = None  # for coherence: its window in time over the usual one, if that is not 1
-    grid_step: float | None = None  # for "wwz": that of the result, in the recipe's units
+    smoothing: float | None = None  # for coherence: the time window's width relative to the default; None for 1
+    grid_step: float | None = None  # for "wwz": the result's time step, in the recipe's units
     vector: bool = False  # whether the input was u + iv
 
     @classmethod
     def from_spec(cls, spec: Spec, ages: bool, delay: float, smoothing: float = 1.0) -> RecordedOptions:
-        """Record a Spec."""
+        """Return the options of a `Spec`, with three that it does not hold."""
         wavelet = _record_wavelet(spec.mother)
         weights = tuple(spec.single_weights.tolist()) if spec.synthesis == "single" else None
-        plain = {name: getattr(spec, name) for name in _PLAIN}
+        fields = {name: getattr(spec, name) for name in _SPEC_FIELDS}
         optional = {"ages": ages, "delay": delay, "gaps": spec.gaps, "circular": spec.circular}
         optional.update(cycles=spec.cycles, smoothing=None if smoothing == 1 else smoothing)
-        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, **plain, **optional)  # type: ignore[arg-type]
+        return cls(wavelet=wavelet, scales=spec.scales, weights=weights, **fields, **optional)  # type: ignore[arg-type]
 
     def to_spec(self) -> Spec:
-        """Return the Spec again."""
-        plain = {name: getattr(self, name) for name in _PLAIN}
-        plain.update(gaps=self.gaps or "linear", circular=self.circular, cycles=self.cycles)
-        return Spec(self.wavelet.mother(), self.scales, **plain)
+        """Return the `Spec` that the options describe."""
+        fields = {name: getattr(self, name) for name in _SPEC_FIELDS}
+        fields.update(gaps=self.gaps or "linear", circular=self.circular, cycles=self.cycles)
+        return Spec(self.wavelet.mother(), self.scales, **fields)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Json]) -> RecordedOptions:
-        """Read parsed JSON. Unknown keys are ignored, so that a later release may add some."""
+        """Return the options in parsed JSON. Unknown keys are ignored, so that a later release may add some."""
         wavelet = _read_wavelet(data["wavelet"])
         scales = tuple(data["scales"])
-        plain = {name: data[name] for name in _PLAIN}
+        fields = {name: data[name] for name in _SPEC_FIELDS}
         weights = tuple(data["weights"]) if "weights" in data else None
         optional = {name: data[name] for name in _ABSENT_IF_UNSET if name in data}
         optional["cycles"] = tuple(optional.get("cycles", ()))
-        return cls(wavelet=wavelet, scales=scales, weights=weights, **plain, **optional)
+        return cls(wavelet=wavelet, scales=scales, weights=weights, **fields, **optional)
 
     @cached_property
     def json_text(self) -> str:
-        """The options as JSON. It is kept, since its many numbers are slow to format, and results share options."""
+        """The options as JSON. The text is cached, since its numbers are slow to format and results share options."""
         data = {"wavelet": self.wavelet.to_data(), "scales": self.scales}
-        data.update({name: getattr(self, name) for name in _PLAIN})
+        data.update({name: getattr(self, name) for name in _SPEC_FIELDS})
         if self.weights is not None:
             data["weights"] = self.weights
         data.update({name: getattr(self, name) for name in _ABSENT_IF_UNSET if getattr(self, name)})
@@ -206,7 +221,7 @@ class Recipe:
 
     @cached_property
     def spec(self) -> Spec:
-        """The Spec again."""
+        """The transform's `Spec`. It raises ValueError if a user's wavelet is not available."""
         return self.options.to_spec()
 
     @property
@@ -215,7 +230,7 @@ class Recipe:
         return np.array(self.options.scales) * self.dt
 
     def to_json(self) -> str:
-        """Return the attribute's text."""
+        """Return the JSON text of the attribute `xcwt_recipe`."""
         fields = {
             "kind": self.kind,
             "dim": pack(self.dim),
@@ -231,7 +246,7 @@ class Recipe:
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> Recipe:
-        """Read the recipe of a Dataset."""
+        """Return the recipe in a Dataset's attributes."""
         if ATTRIBUTE not in attrs:
             raise ValueError(
                 f"this Dataset is not an xcwt result, or has lost its {ATTRIBUTE!r} attribute; transform a variable "
@@ -255,6 +270,6 @@ def _settings_in(fields: Mapping[str, Json], attrs: Mapping[Any, Any]) -> Analys
 
 
 def derived_recipe(text: str, kind: str, settings: AnalysisSettings) -> str:
-    """Return the recipe of a result that derives from the one with this recipe. Unknown options pass through."""
+    """Return a recipe's JSON `text` with a new kind and new settings. Unknown options are kept."""
     fields = json.loads(text)
     return json.dumps({**fields, "kind": kind, "options": {**fields["options"], _SETTINGS: settings.to_data()}})

@@ -1,4 +1,7 @@
-"""A result as the user hands it back: perhaps edited, cut, or read from a file."""
+"""Checked access to a result: a Dataset that xcwt made, and that the user may since have edited, cut or saved.
+
+Every analysis wraps its Dataset in a `Result`, reads variables through it, and labels its output with `Result.label`.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ from .recipe import ATTRIBUTE, KINDS, Recipe, derived_recipe
 from .settings import AnalysisSettings
 
 RESIDUALS = ("lowpass", "highpass")
-_ARGUMENT = "xcwt argument"  # a name for one, which none of its coordinates has
+_ARGUMENT = "xcwt argument"  # a temporary name for a user's DataArray, which none of its coordinates has
 SCALE_TOLERANCE = 1e-6  # relative; wide enough for scales that have passed through single precision
 
 
@@ -31,10 +34,10 @@ class Cube(NamedTuple):
 
 
 class Result:
-    """Checks that a Dataset still holds what a method needs, and says what to do if it does not.
+    """Checks that a Dataset still holds what a method needs, and raises an error with a remedy if it does not.
 
-    The user may have given the scales' dimension another name, `scale_dim`. In `ds`, and in every variable that
-    goes in or out, it is "scale" all the same: `aligned` takes the user's name off, and `label` puts it back.
+    The user may have renamed the dimension of scales to `scale_dim`. In `ds`, and in every variable that goes in or
+    out, the dimension is called "scale" all the same: `aligned` replaces the user's name, and `label` restores it.
     """
 
     def __init__(self, ds: xr.Dataset, action: str, kinds: tuple[str, ...] = ("transform",)) -> None:
@@ -50,7 +53,7 @@ class Result:
         self.ds = scale_axis.with_usual_names(ds, self.scale_dim)
 
     def _other_dims(self) -> set[Hashable]:
-        """The dimensions of time and of the series: those of the variables without scale, or else the inputs'."""
+        """Return the dimensions of time and of the series, from the variables without scale or else from the recipe."""
         variables = self._given.variables
         names = [name for name, expected in self._kind.variables.items() if not expected.has_scale]
         holders = [variables[name].dims for name in names if name in variables]
@@ -65,12 +68,12 @@ class Result:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether it is a local fit at a record's own stamps."""
+        """Whether the result was made by method="wwz", for unevenly sampled series."""
         return self.recipe.options.method == "wwz"
 
     @cached_property
     def row_of_each(self) -> xr.Variable:
-        """Which of the transform's scales each value has. After a pointwise selection it varies by series or time."""
+        """Each scale's index among the transform's scales. After a pointwise selection it varies by series or time."""
         if "scale" not in self.ds.coords:
             raise ValueError(f"{self.action} needs the coordinate 'scale', which is gone; select without drop=True")
         coord = self.ds.variables["scale"]
@@ -90,7 +93,7 @@ class Result:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """Which of the transform's scales the Dataset has, in its own order."""
+        """The indices of the Dataset's scales among all the transform's scales, in the Dataset's order."""
         dims = self.row_of_each.dims
         if dims not in ((), ("scale",)):
             raise ValueError(
@@ -115,12 +118,8 @@ class Result:
         """Whether no scale was cut."""
         return self.rows.size == self.recipe.scales.size
 
-    def per_scale(self, values: np.ndarray) -> xr.Variable:
-        """Label values that go with `rows`."""
-        return xr.Variable(["scale"], values) if "scale" in self.ds.dims else xr.Variable([], values[0])
-
     def with_scales(self, variable: xr.Variable) -> xr.Variable:
-        """Drop the scale dimension of a computed variable, if the user selected one scale."""
+        """Return a computed variable without its scale dimension if the user selected one scale, and else unchanged."""
         return variable if "scale" in self.ds.dims else variable.isel(scale=0)
 
     def variable(self, name: str) -> xr.Variable:
@@ -158,16 +157,16 @@ class Result:
         return self.mask("missing")
 
     def mask(self, name: str) -> xr.Variable:
-        """Return a variable like `missing`, as booleans."""
+        """Return a mask such as `missing` as booleans, with NaN counted as True."""
         mask = self.variable(name)
         return mask if mask.dtype == bool else mask.astype(float) != 0
 
     def has(self, name: str) -> bool:
-        """Return whether the Dataset has this variable of its kind."""
+        """Return whether the Dataset has this variable, and the variable belongs to this kind of result."""
         return name in self._kind.variables and name in self.ds.data_vars
 
     def cube(self, variable: xr.Variable, time_last: bool = True) -> Cube:
-        """Return data as (scale, ..., time). It always gets a scale axis; it may lack time unless `time_last`."""
+        """Return a variable's data as (scale, ..., time), adding scale if absent. `time_last` requires time."""
         has_time = self.dim in variable.dims
         if time_last and not has_time:
             raise ValueError(f"{self.action} needs the dimension {self.dim!r}; call it before you select a time")
@@ -192,7 +191,7 @@ class Result:
         return self.grid
 
     def aligned(self, name: str, other: xr.DataArray) -> xr.Variable:
-        """Return an argument's values, whose labels must be the Dataset's."""
+        """Return the user's argument `name` at the Dataset's labels, all of which it must have."""
         other = self._along_scale(name, other)
         for dim in set(other.dims) & set(self.ds.dims):
             if dim not in ("scale", self.dim):
@@ -201,7 +200,7 @@ class Result:
         return other.variable
 
     def _along_scale(self, name: str, other: xr.DataArray) -> xr.DataArray:
-        """An argument with its scales' dimension called "scale", whether it had the result's name or a third."""
+        """Return an argument with its dimension of scales renamed to "scale", whatever that was called."""
         if self.scale_dim != "scale" and self.scale_dim in other.dims:
             dim = self.scale_dim
         else:
@@ -254,7 +253,7 @@ class Result:
 
 
 def _at_labels_of(ds: xr.Dataset, name: str, other: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """The argument `name` at the Dataset's labels along `dim`; as it stands if either has none."""
+    """Return the argument `name` at the Dataset's labels along `dim`; unchanged if either has no index there."""
     own = ds.indexes.get(dim)
     theirs = other.indexes.get(dim)
     if own is not None and theirs is not None and not own.equals(theirs):
@@ -268,7 +267,7 @@ def _at_labels_of(ds: xr.Dataset, name: str, other: xr.DataArray, dim: Hashable)
 
 
 def _has_unjoined_parts(ds: xr.Dataset) -> bool:
-    """Whether complex values are still as a file holds them: as netCDF's compound type, or as two variables."""
+    """Return whether complex values are still as a file holds them: as netCDF's compound type, or as two variables."""
     compound = any(variable.dtype.names for variable in ds.variables.values() if variable.dtype.kind == "V")
     split = any(parts.real in ds.variables for parts in COMPLEX_PARTS)
     return compound or split

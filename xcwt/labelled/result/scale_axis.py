@@ -13,10 +13,10 @@ SCALE_LONG_NAME = "wavelet scale"
 
 @cache
 def _selects_without_index() -> bool:
-    """Whether this xarray can select by a coordinate that has no index."""
-    probe = xr.Dataset(coords={"scale": [1.0, 2.0], "period": ("scale", [1.0, 2.0])})
+    """Return whether the installed xarray can select by a coordinate that has no index."""
+    example = xr.Dataset(coords={"scale": [1.0, 2.0], "period": ("scale", [1.0, 2.0])})
     try:
-        probe.sel(period=1.1, method="nearest")
+        example.sel(period=1.1, method="nearest")
     except (KeyError, ValueError):
         return False
     return True
@@ -60,7 +60,7 @@ def scale_dim(labelled: xr.Dataset | xr.DataArray, other_dims: Container[Hashabl
 
 
 def with_usual_names(ds: xr.Dataset, dim: Hashable) -> xr.Dataset:
-    """Return a Dataset whose scales lie along `dim` with that dimension, and their coordinate, called "scale"."""
+    """Return the Dataset with its dimension of scales, `dim`, and their coordinate both renamed to "scale"."""
     name = scale_name(ds)
     if dim != "scale":
         # An index remembers its dimension's name, so none may outlive the swap.

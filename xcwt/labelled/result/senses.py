@@ -1,4 +1,8 @@
-"""The dimension `sense` of a vector's result, which the user may have cut or reordered; and the way back to u and v."""
+"""Converts between a vector's two senses of rotation and its components u and v.
+
+The dimension `sense` holds the counterclockwise and the clockwise coefficients, W+ and W- (see `core/vectors.py`). The
+user may have selected one sense, or reordered the two.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +15,8 @@ from .kinds import SENSE, SENSES
 from .result import RESIDUALS, Result
 
 _COMPONENT = "xcwt component"  # a dimension for u and v, which no input has
-# Wu = K (W+ + W-) / 2 and Wv = K (W+ - W-) / 2i: these are each sense's factors in the two.
-_IN_COMPONENTS = {"counterclockwise": (1, -1j), "clockwise": (1, 1j)}
+# Each sense's factors in Wu = K (W+ + W-) / 2 and in Wv = K (W+ - W-) / 2i, without K / 2. K is `sense_divisor`.
+_COMPONENT_FACTORS = {"counterclockwise": (1, -1j), "clockwise": (1, 1j)}
 
 
 def labels(result: Result) -> list[str]:
@@ -64,7 +68,7 @@ def both_coefficients(result: Result) -> tuple[xr.Variable, xr.Variable]:
 
 
 def at_selected(result: Result, mask: xr.DataArray) -> xr.DataArray:
-    """Return a mask without the sense that was selected away from the result."""
+    """Return a mask at the one sense that the user selected from the result; otherwise the mask unchanged."""
     if not result.is_vector or SENSE not in mask.dims or SENSE in result.ds.dims:
         return mask
     (label,) = labels(result)
@@ -78,7 +82,7 @@ def as_components(result: Result, coef: xr.Variable) -> xr.Variable:
     half_divisor = sense_divisor(result.recipe.options.norm) / 2
     terms = []
     for label, values in coefficients(result, coef).items():
-        factors = half_divisor * np.array(_IN_COMPONENTS[label])
+        factors = half_divisor * np.array(_COMPONENT_FACTORS[label])
         terms.append(xr.Variable([_COMPONENT], factors.astype(coef.dtype)) * values.fillna(0))
     for name in (*RESIDUALS, "missing"):
         if result.has(name) and SENSE in result.variable(name).dims:
@@ -95,12 +99,12 @@ def split(vector: xr.Variable) -> xr.Variable:
 
 
 def joined(components: xr.Variable) -> xr.Variable:
-    """Undo `split`."""
+    """Return u + iv, from components that lie along the dimension of `split`."""
     u, v = (components.isel({_COMPONENT: index}) for index in range(components.sizes[_COMPONENT]))
     return xr.Variable(u.dims, blocks.as_complex(u.data, v.data))
 
 
 def along_axes(result: Result, vector: xr.Variable) -> list[xr.Variable]:
-    """Return the parts of complex series along the result's major and minor axes."""
-    turned = vector * np.exp(-1j * result.variable("principal_angle"))
-    return [turned.real, turned.imag]
+    """Return the components of complex series along the result's major and minor principal axes."""
+    rotated = vector * np.exp(-1j * result.variable("principal_angle"))
+    return [rotated.real, rotated.imag]

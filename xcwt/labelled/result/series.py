@@ -1,4 +1,4 @@
-"""The series behind a transform, for the sums and fits that are better taken from it than from coefficients."""
+"""Recovers the series that was transformed, for the sums and fits that need it in place of the coefficients."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .result import RESIDUALS, Result
 
 
 def whole_series(result: Result, purpose: str) -> xr.Variable:
-    """Return the series, with time last and in the chunks of a transform. `purpose` says what needs them."""
+    """Return the series, (..., time), in the chunks of a transform. `purpose` names the caller in the error message."""
     series = unedited.series_behind(result)
     if series is not None and result.has_all_scales:
         return series
@@ -24,9 +24,9 @@ def whole_series(result: Result, purpose: str) -> xr.Variable:
 
 
 def fluctuations(result: Result) -> xr.Variable | None:
-    """Return the series without their trends and slowest parts; None if what is left of a result cannot give them."""
-    is_local = result.recipe.options.weights is not None
-    if not all(map(result.has, RESIDUALS)) or not (is_local or result.unbroken_grid().is_whole):
+    """Return the series minus its `lowpass` residual; None if the result lacks the variables or the times for that."""
+    is_single_integral = result.recipe.options.weights is not None
+    if not all(map(result.has, RESIDUALS)) or not (is_single_integral or result.unbroken_grid().is_whole):
         return None
     without_lowpass = Result(result.ds.assign(lowpass=xr.zeros_like(result.ds["lowpass"])), result.action)
     return inverse_values(without_lowpass, None, None, True, "direct")

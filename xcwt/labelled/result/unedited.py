@@ -1,6 +1,7 @@
-"""Proves that a lazy result is as the transform left it, so that an analysis can go straight from the series.
+"""Proves that a lazy result is unedited, so that an analysis can skip the coefficients and work from the series.
 
-Dask names an array after all that was done to it. So a variable is unedited if it has the name of one made afresh.
+Dask names an array by a hash of all the operations that made it. A variable is therefore unedited if it has the same
+name as one that is built again from the series.
 """
 
 from __future__ import annotations
@@ -18,14 +19,14 @@ from .variables import missing_in, ordered_variable
 
 
 def run_of(rows: np.ndarray) -> range | None:
-    """Return some of a transform's scales as a range, if they are neighbours and in order."""
+    """Return indices of scales as a range; None unless they are consecutive and rising."""
     return range(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else None
 
 
 def series_behind(result: Result) -> xr.Variable | None:
-    """Return the series behind lazy coefficients, with time last, if these and `missing` are provably unedited.
+    """Return the transformed series, (..., time); None unless `coef` and `missing` are provably unedited.
 
-    The result may have been cut to a run of its scales.
+    The user may have selected consecutive scales.
     """
     coef = result.variable("coef")
     missing = result.missing
@@ -35,7 +36,7 @@ def series_behind(result: Result) -> xr.Variable | None:
         return None
     try:
         spec = result.recipe.spec
-    except ValueError:  # a user's wavelet is not at hand, which stored coefficients can do without
+    except ValueError:  # a user's wavelet is not available, so only the stored coefficients can be used
         return None
     data = mapping.series_behind(coef.data, coef.dims.index(result.dim), spec, run)
     if data is None:
@@ -46,7 +47,7 @@ def series_behind(result: Result) -> xr.Variable | None:
 
 
 def has_own_seal(result: Result, series: xr.Variable) -> bool:
-    """Return whether the seal is provably that of the recipe and of these series, so that it need not be computed."""
+    """Return whether the seal provably belongs to the recipe and to `series`, so that it need not be computed."""
     edge_ratio = mapping.moments(series.data, result.recipe.spec).edge_ratio
     has_own_ratio = _is_fresh(result, "edge_ratio", edge_ratio, series.dims[:-1])
     return has_own_ratio and _is_fresh(result, SEAL, seal.values_for(edge_ratio, result.recipe), series.dims)
@@ -59,7 +60,7 @@ def is_sealed(result: Result) -> bool:
 
 
 def _is_fresh(result: Result, name: str, fresh: Array, dims: Dims) -> bool:
-    """Whether a variable is the array `fresh`, which has these dimensions, in the order of the coefficients'."""
+    """Return whether the variable `name` is the Dask array `fresh`, once its `dims` are ordered like `coef`'s."""
     if not result.has(name):
         return False
     given = result.ds.variables[name]

@@ -13,7 +13,7 @@ Variables = dict[str, xr.Variable]
 
 
 def ordered_variable(data: Array, dims: Dims, order: Dims, **attrs: str) -> xr.Variable:
-    """Return a variable whose dimensions follow `order`, after any that it does not list."""
+    """Return `data`, which has `dims`, as a variable transposed to `order`. Unlisted dimensions come first."""
     unlisted = [dim for dim in dims if dim not in order]
     listed = [dim for dim in order if dim in dims]
     final = unlisted + listed
@@ -36,5 +36,5 @@ def is_in_memory(variable: xr.Variable) -> bool:
 
 
 def missing_in(series: Array) -> Array:
-    """Return where series from `inputs.on_grid` have no value."""
+    """Return the mask of missing values in series from `even_grid.on_grid`."""
     return ~np.isfinite(series)
