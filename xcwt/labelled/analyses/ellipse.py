@@ -1,4 +1,11 @@
-"""The ellipse that a vector traces at each period and time (Gonella 1972; Lilly & Gascard 2006)."""
+"""Wavelet ellipse analysis: the ellipse that a vector traces at each period and time.
+
+The motion is the sum of two counter-rotating circles (Gonella 1972; Lilly & Gascard 2006). Their radii A+ and A- are
+the moduli of the counterclockwise and clockwise coefficients W+ and W-, over the response to a unit circle:
+
+    semi-major axis = A+ + A-        inclination = (arg W+ - arg W-) / 2
+    semi-minor axis = A+ - A-        rotary coefficient = (A+² - A-²) / (A+² + A-²)
+"""
 
 from __future__ import annotations
 
@@ -25,11 +32,10 @@ def ellipse(ds: xr.Dataset) -> xr.Dataset:
     rows = result.row_of_each
     response = xr.Variable(rows.dims, _response_to_circle(spec)[rows.values])
     response = seal.if_of_one_ladder(result, response).astype(spec.real_dtype)
-    # The ellipse is the sum of two circles that turn against each other.
-    forward_radius = abs(counterclockwise) / response
-    backward_radius = abs(clockwise) / response
-    major = forward_radius + backward_radius
-    minor = forward_radius - backward_radius
+    counterclockwise_radius = abs(counterclockwise) / response
+    clockwise_radius = abs(clockwise) / response
+    major = counterclockwise_radius + clockwise_radius
+    minor = counterclockwise_radius - clockwise_radius
     inclination = elementwise(_inclination, counterclockwise, clockwise, dtype=spec.real_dtype)
     rotary = elementwise(_rotary, major, minor, dtype=spec.real_dtype)
 
@@ -48,21 +54,21 @@ def ellipse(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _response_to_circle(spec: Spec) -> np.ndarray:
-    """The modulus of each scale's coefficient, for a circle of unit radius at that scale's own period."""
-    frequency = 2 * np.pi / period_per_scale(spec.mother, spec.norm)  # in radians a scale
+    """Return the modulus of each scale's coefficient for circular motion of unit radius at that scale's period."""
+    frequency = 2 * np.pi / period_per_scale(spec.mother, spec.norm)  # angular frequency times scale
     spectrum = np.abs(spec.mother.spectrum(np.array([frequency])))
     in_energy_norm = np.sqrt(2 * np.pi * spec.steps) * spectrum
     return in_energy_norm * spec.gains / sense_divisor(spec.norm)
 
 
 def _inclination(counterclockwise: np.ndarray, clockwise: np.ndarray) -> np.ndarray:
-    """The direction in which the two circles meet, from 0 up to pi. There is none if either has no size."""
+    """Return the direction of the major axis, in radians in [0, pi); NaN where either coefficient is zero."""
     angle = (np.angle(counterclockwise) - np.angle(clockwise)) / 2 % np.pi
     angle = np.where(angle >= np.pi, 0, angle)  # a tiny negative angle is rounded up to pi
     return np.where((counterclockwise == 0) | (clockwise == 0), np.nan, angle)
 
 
 def _rotary(major: np.ndarray, minor: np.ndarray) -> np.ndarray:
-    """The difference of the two senses' powers over their sum, in a form whose squares cannot overflow."""
+    """Return the rotary coefficient as 2r / (1 + r²), with r = minor / major, a form that cannot overflow."""
     ratio = minor / np.where(major > 0, major, np.nan)
     return 2 * ratio / (1 + ratio**2)

@@ -1,4 +1,8 @@
-"""The false discovery rate over a labelled array of p-values."""
+"""Control of the false discovery rate (Benjamini & Hochberg 1995; for fields, Wilks 2016) over labelled p-values.
+
+With the N p-values that are not NaN sorted as p(1) <= ... <= p(N), the k smallest are significant, where k is the
+largest rank with p(k) <= q k / N.
+"""
 
 from __future__ import annotations
 
@@ -23,10 +27,10 @@ def fdr(p: xr.DataArray, q: float, dim: Dimensions) -> xr.DataArray:
     memory_needs.check_discoveries(p)
     q = checks.number("q", q, 0, 1)
     dims = list(p.dims if dim is None else dimensions_in("dim", dim, p.dims))
-    whole = p.variable if p.chunks is None else p.variable.chunk(dict.fromkeys(dims, -1))
-    found = xr.apply_ufunc(
+    in_one_chunk = p.variable if p.chunks is None else p.variable.chunk(dict.fromkeys(dims, -1))
+    is_significant = xr.apply_ufunc(
         partial(false_discovery.rejected, q=q, axes=len(dims)),
-        whole,
+        in_one_chunk,
         input_core_dims=[dims],
         output_core_dims=[dims],
         dask="parallelized",
@@ -35,4 +39,4 @@ def fdr(p: xr.DataArray, q: float, dim: Dimensions) -> xr.DataArray:
     )
     attrs = {"long_name": f"significant at a false discovery rate of {q:g}", "units": "1"}
     attrs.update({key: p.attrs[key] for key in ["grid_mapping"] if key in p.attrs})
-    return xr.DataArray(found.transpose(*p.dims).data, p.coords, p.dims, "significant", attrs)
+    return xr.DataArray(is_significant.transpose(*p.dims).data, p.coords, p.dims, "significant", attrs)

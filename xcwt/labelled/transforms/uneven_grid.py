@@ -25,9 +25,10 @@ from ..inputs.values import Screen
 from ..result import metadata
 from ..result.kinds import ELAPSED
 
-_MOST_SCALES_A_RECORD = 2e7  # the sums have two nodes for each
-_MOST_TIMES_A_SAMPLE = 100  # on the default grid: with more, nearly all of it lies between the samples
-_ROUNDING = 1e-9  # of a step
+_MAX_SPAN_IN_SCALES = 2e7  # the record's span over its smallest scale; the Gaussian sums need two nodes for each
+_MAX_TIMES_PER_SAMPLE = 100  # a default grid with more gives a warning, since nearly all of it lies between samples
+_ROUNDING = 1e-9  # in steps: a span that rounding leaves just short of a whole step still counts it
+# The options that apply only to even records, each with the reason that the error message gives.
 _EVEN_ONLY = {
     "boundary": "fits only the samples that there are, and continues no record past its ends",
     "gaps": "fits only the samples that there are, and bridges nothing",
@@ -37,17 +38,17 @@ _EVEN_ONLY = {
 
 @dataclass(frozen=True)
 class UnevenGrid:
-    """Where a result lies. Its times count median steps from its start."""
+    """The evenly spaced times of a result of method="wwz", counted in median sampling steps from the record's start."""
 
     sampling: Sampling  # of the input whose stamps the result takes
     checked: CheckedOptions
-    step: float  # the median one, in the sampling's unit
-    start: float  # in the sampling's elapsed time
-    span: float  # in steps
+    step: float  # the median step between samples, in the sampling's unit
+    start: float  # of the record, on the scale of `sampling.elapsed`
+    span: float  # of the record, in steps
     times: np.ndarray  # of the fits, in steps
 
     def times_of(self, elapsed: np.ndarray) -> np.ndarray:
-        """Return times in the sampling's terms as those of the result."""
+        """Return times on the scale of `sampling.elapsed` as median steps from the record's start."""
         return (elapsed - self.start) / self.step
 
     def elapsed_coord(self, dim: Hashable, times: np.ndarray, what: str) -> xr.Variable:
@@ -70,14 +71,18 @@ class UnevenGrid:
 
     @property
     def cone(self) -> np.ndarray:
-        """The coordinate `coi`."""
+        """The cone of influence: the longest reliable period at each time of the grid."""
         return np.maximum(np.minimum(self.times, self.span - self.times), 0) * metadata.coi_per_step(self.checked)
 
 
 def uneven_grid_of(
     options: Options, sampling: Sampling, step: float, ends: tuple[float, float], single: bool
 ) -> UnevenGrid:
-    """Check the options. `step` and `ends` are in the sampling's unit and elapsed time."""
+    """Return the output grid, with the options checked.
+
+    `step` is the median step, and `ends` are the record's first and last times, on the scale of `sampling.elapsed`.
+    `single` asks for single precision.
+    """
     _refuse_options_of_even_records(options, sampling)
     span = (ends[1] - ends[0]) / step
     length = math.floor(span + _ROUNDING) + 1
@@ -91,14 +96,14 @@ def uneven_grid_of(
     if options.grid_step is not None:
         grid_step = units.duration("grid_step", options.grid_step, checked.units, checked.year_days)
     _check_size(span, grid_step / checked.dt, checked)
-    if options.grid_step is None and span > _MOST_TIMES_A_SAMPLE * sampling.rows.size:
+    if options.grid_step is None and span > _MAX_TIMES_PER_SAMPLE * sampling.rows.size:
         checks.warn(
             f"the samples come in tight clusters, so their median step of {checked.dt:.4g}, in {checked.units!r}, "
             f"makes {length:,} times of {sampling.rows.size:,} samples; give replicates one stamp, "
             "or pass grid_step=, period_range= and units="
         )
 
-    # The grid starts at the smallest stamp, which of ages is the latest.
+    # The grid starts at the smallest stamp, which on an axis of ages is the latest time.
     offsets = np.arange(math.floor(span * checked.dt / grid_step + _ROUNDING) + 1) * (grid_step / checked.dt)
     grid = np.clip(span - offsets if sampling.era.is_age else offsets, 0, span)
     return UnevenGrid(
@@ -126,9 +131,9 @@ def _refuse_options_of_even_records(options: Options, sampling: Sampling) -> Non
 
 def _check_size(span: float, grid_step: float, checked: CheckedOptions) -> None:
     record = f"the record's span of {span * checked.dt:.4g}, in {checked.units!r},"
-    if span / checked.spec.scales[0] > _MOST_SCALES_A_RECORD:
+    if span / checked.spec.scales[0] > _MAX_SPAN_IN_SCALES:
         raise ValueError(
-            f"{record} is over {_MOST_SCALES_A_RECORD:,.0f} times its smallest scale; drop any stray stamp, "
+            f"{record} is over {_MAX_SPAN_IN_SCALES:,.0f} times its smallest scale; drop any stray stamp, "
             "or start period_range= higher"
         )
     if not 1 - _ROUNDING <= span / grid_step < MAX_LENGTH:

@@ -1,4 +1,7 @@
-"""The local fit of a DataArray with uneven stamps."""
+"""The weighted wavelet Z-transform (Foster 1996) of an unevenly sampled DataArray, as a labelled result.
+
+Each coefficient is a local least-squares fit of a sinusoid to the samples: see `core/uneven/fit.py`.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,8 @@ from ..result.variables import Variables, as_leaves
 from .assembler import Assembler
 from .uneven_grid import UnevenGrid, samples_of, uneven_grid_of
 
-_NUMBERS = ("variance", "lag1", "noise_variance", "persistence", "error_share", "present", "edge_ratio")
+# The variables with one value for each series, in the order of `_statistics`.
+_STATISTICS = ("variance", "lag1", "noise_variance", "persistence", "error_share", "present", "edge_ratio")
 
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
@@ -56,10 +60,10 @@ def _variables(
     fit = partial(fits.coefficients, times=stamps, grid=times, spec=spec)
     coef = uneven.cube(fit, series, np.array(spec.rows), times.size, spec.coef_dtype)
     outside = uneven.along_samples(partial(fits.outside, times=stamps, grid=times), series, times.size, bool)
-    stacked = uneven.along_samples(partial(_numbers, times=stamps, spec=spec), series, len(_NUMBERS), float)
-    numbers = {name: stacked[..., place] for place, name in enumerate(_NUMBERS)}
-    numbers["persistence"] = numbers["persistence"] * checked.dt
-    numbers["present"] = numbers["present"].astype(np.int32)
+    stacked = uneven.along_samples(partial(_statistics, times=stamps, spec=spec), series, len(_STATISTICS), float)
+    statistics = {name: stacked[..., index] for index, name in enumerate(_STATISTICS)}
+    statistics["persistence"] = statistics["persistence"] * checked.dt
+    statistics["present"] = statistics["present"].astype(np.int32)
 
     label, units = assembler.sources[0].label, assembler.sources[0].units
     labels = {
@@ -76,20 +80,20 @@ def _variables(
         "coef": variable(coef, ("scale", *dims), f"wavelet coefficient of {label}", units),
         "missing": variable(outside, dims, "time lies outside the record"),
         SAMPLE_VALUE: xr.Variable((*series_dims, SAMPLE), series, assembler.attrs(label, units)),
-        **{name: variable(numbers[name], series_dims, *labels[name]) for name in _NUMBERS},
-        **assembler.seal(numbers["edge_ratio"], dims, times.size),
+        **{name: variable(statistics[name], series_dims, *labels[name]) for name in _STATISTICS},
+        **assembler.seal(statistics["edge_ratio"], dims, times.size),
     }
 
 
 def real_numbers(da: xr.DataArray) -> xr.DataArray:
-    """Return an input as `values.numeric` does."""
+    """Return `values.numeric` of an input. A complex input raises an error that names method="wwz"."""
     if isinstance(da, xr.DataArray) and da.dtype.kind == "c":
         raise TypeError(f"method='wwz' takes real numbers, and not {da.dtype}; transform .real and .imag separately")
     return values.numeric(da)
 
 
-def _numbers(block: np.ndarray, times: np.ndarray, spec: Spec) -> np.ndarray:
-    """Those of `_NUMBERS`, along the last axis."""
+def _statistics(block: np.ndarray, times: np.ndarray, spec: Spec) -> np.ndarray:
+    """Return each series' statistics, (..., statistic), in the order of `_STATISTICS`. Times are in median steps."""
     noise = noises.Ar1WithError(*np.moveaxis(noises.fitted(block, None, times, spec), -1, 0))
     moments = np.full((2, noise.variance.size), np.nan)
     for group in fits.cleaned(block, times, spec):
@@ -102,7 +106,7 @@ def _numbers(block: np.ndarray, times: np.ndarray, spec: Spec) -> np.ndarray:
 
 
 def _coords(da: xr.DataArray, grid: UnevenGrid, times: np.ndarray) -> xr.Coordinates:
-    """The input's coordinates along time go to the samples."""
+    """Return the grid's coordinates and the input's. The input's time dimension becomes `SAMPLE`."""
     sampling = grid.sampling
     given = da.coords.to_dataset()
     along = {name: coord for name, coord in given.variables.items() if sampling.dim in coord.dims}
