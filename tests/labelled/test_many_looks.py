@@ -94,11 +94,11 @@ def test_a_burst_is_kept_whole_and_the_rest_is_not():
 def test_one_simulation_serves_a_lazy_field_with_different_gaps():
     da = ragged(200) + 2 * series(tone(200, 16))
     eager = da.cwt(**LADDER).cwt.significant(test="patch", max_missing=0.5)
-    simulations = patches._masses.cache_info().misses
+    simulations = patches._ar1_cluster_masses.cache_info().misses
     with nothing_computed():
         lazy = da.T.chunk(k=2).cwt(**LADDER).cwt.significant(test="patch", max_missing=0.5)
     xr.testing.assert_equal(lazy.compute().transpose(*eager.dims), eager)
-    assert patches._masses.cache_info().misses == simulations
+    assert patches._ar1_cluster_masses.cache_info().misses == simulations
     assert eager.any(["scale", "time"]).values.tolist() == [True, False, True, True, True, True, True]
 
 

@@ -153,10 +153,10 @@ def test_surrogates_are_red_seeded_and_their_cost_does_not_grow_with_the_field(r
         series(noise(64)),
         xr.DataArray(red_noise(rng, (500, 64), 0.5), {"time": np.arange(64)}, ("cell", "time")),
     )
-    thresholds._threshold.cache_clear()
+    thresholds._ar1_table_entry.cache_clear()
     first = xcwt.coherence(index, many, surrogates=20, voices=2).threshold
-    assert thresholds._threshold.cache_info().misses <= 10
-    thresholds._threshold.cache_clear()
+    assert thresholds._ar1_table_entry.cache_info().misses <= 10
+    thresholds._ar1_table_entry.cache_clear()
     xr.testing.assert_equal(xcwt.coherence(index, many[:3], surrogates=20, voices=2).threshold, first[:, :3])
     assert not xcwt.coherence(index, many[:3], surrogates=20, voices=2, seed=1).threshold.equals(first[:, :3])
     assert (xcwt.coherence(index, many[:3], surrogates=20, voices=2, level=0.5).threshold < first[:, :3]).all()

@@ -72,7 +72,7 @@ def test_a_mask_for_each_station_needs_no_simulation_for_each(rng):
     network, index = red(0.3, 300, 100), series(noise(300, 1))
     starts_late = np.arange(300) < np.arange(100)[:, None]
     network = network.where((rng.random(network.shape) > 0.1) & ~starts_late)
-    thresholds._threshold.cache_clear()
+    thresholds._ar1_table_entry.cache_clear()
     pair = xcwt.coherence(network, index, periods=[8, 32], surrogates=20)
-    assert thresholds._threshold.cache_info().misses <= 10
+    assert thresholds._ar1_table_entry.cache_info().misses <= 10
     assert np.unique(pair.threshold[1]).size == 100

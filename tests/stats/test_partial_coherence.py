@@ -139,11 +139,11 @@ def test_a_field_needs_no_more_simulations_nor_transforms_of_its_indices(monkeyp
 
     monkeypatch.setattr(estimate, "transform", counting)
     monkeypatch.setattr(estimate, "_PRODUCTS_AT_ONCE", 2**19)
-    thresholds._threshold.cache_clear()
+    thresholds._ar1_table_entry.cache_clear()
     xcwt.multiple_coherence(field, [x, z], **QUICK)
     assert len(transformed) > 3
     assert sum(transformed) == 42
-    assert thresholds._threshold.cache_info().misses <= 6
+    assert thresholds._ar1_table_entry.cache_info().misses <= 6
 
 
 def test_the_order_of_the_further_inputs_does_not_matter():

@@ -308,7 +308,7 @@ def span(missing: Array, circular: bool) -> tuple[Array, Array]:
     return both[..., :1], both[..., 1:]
 
 
-def with_time(function: Callable[[np.ndarray], np.ndarray], numbers: Array, length: int) -> Array:
+def expand_along_time(function: Callable[[np.ndarray], np.ndarray], numbers: Array, length: int) -> Array:
     """Return ``function(numbers)``, which expands each number into a series of `length` doubles, (..., time)."""
     if not is_lazy(numbers):
         return function(np.asarray(numbers))
@@ -367,7 +367,7 @@ def synthesis(coef: Array, planes: Sequence[Array], spec: Spec, rows: np.ndarray
     return blockwise(function, method, "*t", spec.real_dtype, (whole_coef, "s*t"), *plane_inputs)
 
 
-def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> Sequence[Array]:
+def in_matching_chunks(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> Sequence[Array]:
     """Return arrays that broadcast, in matching chunks sized for their joint output. If any is lazy, all become so."""
     if not any(map(is_lazy, arrays)):
         return arrays
@@ -385,7 +385,7 @@ def alike_by_series(arrays: Sequence[Array], spec: Spec, whole_ladder: bool) -> 
 def coherence(
     series: Sequence[Array], spec: Spec, delays: Sequence[float], window: Window, form: CoherenceForm
 ) -> Coherence:
-    """Return the coherence of series from `alike_by_series`. `delays` gives each input's delay, in time steps."""
+    """Return the coherence of series from `in_matching_chunks`. `delays` gives each input's delay, in time steps."""
     function = partial(coherences.coherence, spec=spec, delays=delays, window=window, form=form)
     stacked: Array
     if any(map(is_lazy, series)):

@@ -83,7 +83,7 @@ def scale_chunks(count: int, bytes_per_scale: int) -> tuple[int, ...]:
     return _equal_chunks(count, max(most, 1))
 
 
-def joined(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
+def merged_chunks(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
     """Return an axis' chunk sizes with neighbours merged, up to the size `most`."""
     return _merge_axis((sum(sizes),), sizes, most)
 

@@ -11,16 +11,18 @@ from ..stats.pooled.inference import Estimates
 from .mapping import Array, blockwise, is_lazy
 
 
-def pooled(series: Sequence[Array], pooling: PoolingOptions) -> dict[str, Array]:
-    """Return the fields of `Estimates`, by name. `series` are a, b and any controls, from `alike_by_series`.
+def pooled_coherence(series: Sequence[Array], pooling: PoolingOptions) -> dict[str, Array]:
+    """Return the fields of `Estimates`, by name. `series` are a, b and any controls, from `in_matching_chunks`.
 
     Each field is (scale, ...), or (...) if the scales are pooled over a band.
     """
-    function = partial(pools.pooled, pooling=pooling)
+    function = partial(pools.pooled_coherence, pooling=pooling)
     stacked: Array
     if any(map(is_lazy, series)):
         inputs = [(x, "*t") for x in series]
-        stacked = blockwise(function, "pooled", "ks*t", float, *inputs, k=len(Estimates._fields), s=pooling.pools, t=1)
+        stacked = blockwise(
+            function, "pooled", "ks*t", float, *inputs, k=len(Estimates._fields), s=pooling.pool_count, t=1
+        )
     else:
         stacked = function(*series)  # type: ignore[arg-type]
     scales = 0 if pooling.over_band else slice(None)

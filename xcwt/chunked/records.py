@@ -108,7 +108,7 @@ def is_significant_from_series(
     only once. The mask is the task's only large array, and may therefore fill the whole of Dask's `array.chunk-size`.
     """
     bytes_per_scale = int(math.prod(series.chunksize))
-    leading = _threshold_inputs(threshold, plan.joined(by_scale, plan.chunk_limit() // max(bytes_per_scale, 1)))
+    leading = _threshold_inputs(threshold, plan.merged_chunks(by_scale, plan.chunk_limit() // max(bytes_per_scale, 1)))
     mask = blockwise(inputs.task(function), "significant", "s*t", bool, *leading, (series, "*t"), *inputs.blocks())
     return _in_views(mask, by_scale)
 

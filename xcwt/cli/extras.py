@@ -33,7 +33,7 @@ def add(result: xr.Dataset, da: xr.DataArray, extras: xr.Dataset) -> xr.Dataset:
     result = result.copy()
     for name, coord in da.coords.variables.items():
         bounds = coord.attrs.get("bounds")
-        if bounds in extras.variables and name in result.coords and bounds not in metadata.OURS:
+        if bounds in extras.variables and name in result.coords and bounds not in metadata.RESERVED_NAMES:
             result.coords[bounds] = extras.variables[bounds]
             result.variables[name].attrs["bounds"] = bounds
     result.attrs = {**extras.attrs, **result.attrs}
@@ -50,7 +50,7 @@ def inverse_dataset(w: xr.Dataset, series: xr.DataArray, call: str) -> xr.Datase
 
     # The input's bounds are among the result's coordinates that the inverse has left behind.
     left_behind = {name: coord.variable for name, coord in w.coords.items() if name not in series.coords}
-    extras = xr.Dataset(left_behind).drop_vars(metadata.OURS, errors="ignore")
+    extras = xr.Dataset(left_behind).drop_vars(metadata.RESERVED_NAMES, errors="ignore")
     ds = add(ds, series, extras)
 
     of_the_variable = series.attrs.keys() - _PROVENANCE

@@ -91,7 +91,7 @@ def is_testable(result: Result) -> bool:
     """Return whether a result is as it was made, and warn if not."""
     is_broken = bool(seal.is_broken(result).values.any())
     if is_broken:
-        checks.warn(f"{seal.changed(result)}. The figure has no significance contour")
+        checks.warn(f"{seal.changed_error(result)}. The figure has no significance contour")
     return not is_broken
 
 

@@ -22,8 +22,8 @@ MAX_SURROGATES = 100_000  # more give a steadier threshold, but time and memory 
 _MAX_SEED = 2**64
 # The thresholds are calibrated within these limits.
 MAX_INPUTS = len(INPUT_LETTERS)
-MIN_SMOOTHING = fitted_weights.least_smoothing(PAIR)
-MAX_SMOOTHING = fitted_weights.WIDEST
+MIN_SMOOTHING = fitted_weights.min_smoothing(PAIR)
+MAX_SMOOTHING = fitted_weights.MAX_SMOOTHING
 
 
 def coherence(
@@ -82,7 +82,7 @@ def _check_smoothing(smoothing: object, form: CoherenceForm) -> float:
             f"smoothing must be from {MIN_SMOOTHING:g} to {MAX_SMOOTHING:g}, got {smoothing!r}; "
             "to smooth over the whole record, use xcwt.global_coherence"
         )
-    least = fitted_weights.least_smoothing(form)
+    least = fitted_weights.min_smoothing(form)
     if value < least:
         raise ValueError(
             f"with smoothing={value:g} the window has too few independent values for {form.count} series, so chance "

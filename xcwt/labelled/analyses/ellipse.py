@@ -29,9 +29,9 @@ def ellipse(ds: xr.Dataset) -> xr.Dataset:
     memory_needs.check_method(result, "ellipse")
 
     spec = result.recipe.spec
-    rows = result.row_of_each
+    rows = result.ladder_indices
     response = xr.Variable(rows.dims, _response_to_circle(spec)[rows.values])
-    response = seal.if_of_one_ladder(result, response).astype(spec.real_dtype)
+    response = seal.if_same_scales(result, response).astype(spec.real_dtype)
     counterclockwise_radius = abs(counterclockwise) / response
     clockwise_radius = abs(clockwise) / response
     major = counterclockwise_radius + clockwise_radius

@@ -24,7 +24,7 @@ def fdr(p: xr.DataArray, q: float, dim: Dimensions) -> xr.DataArray:
     p = p if isinstance(p, xr.DataArray) else xr.DataArray(np.asarray(p))
     if p.dtype.kind not in "fiu":
         raise TypeError(f"p has the type {p.dtype}; pass p-values, such as a result's p_value")
-    memory_needs.check_discoveries(p)
+    memory_needs.check_fdr(p)
     q = checks.number("q", q, 0, 1)
     dims = list(p.dims if dim is None else dimensions_in("dim", dim, p.dims))
     in_one_chunk = p.variable if p.chunks is None else p.variable.chunk(dict.fromkeys(dims, -1))

@@ -21,8 +21,8 @@ from ...timeaxis.dates import encoding_for_new_stamps
 from ...timeaxis.intervals import is_interval
 from .arguments import Dims
 from .options import Options
-from .values import Screen
-from .vector_values import VectorScreen, screen_of
+from .values import FillMasker
+from .vector_values import VectorFillMasker, fill_masker_of
 
 
 def is_single(da: xr.DataArray) -> bool:
@@ -58,8 +58,10 @@ class RowPlacement:
         return out
 
 
-def _prepare(block: np.ndarray, screen: Screen | VectorScreen, placement: RowPlacement | None) -> np.ndarray:
-    block = screen(block)
+def _prepare(
+    block: np.ndarray, mask_fills: FillMasker | VectorFillMasker, placement: RowPlacement | None
+) -> np.ndarray:
+    block = mask_fills(block)
     return block if placement is None else placement.place(block)
 
 
@@ -67,16 +69,18 @@ def on_grid(da: xr.DataArray, axis: TimeAxis, spec: Spec) -> Array:
     """Return whole series of floats with time last, their rows sorted, and NaN where a value or a row is absent."""
     series = by_series(da.data, spec, time=da.dims.index(axis.dim))
     placement = None if axis.rows is None else RowPlacement(axis.rows, axis.undated, axis.coord)
-    return prepared(series, screen_of(da), placement, axis.length)
+    return prepared(series, fill_masker_of(da), placement, axis.length)
 
 
-def prepared(series: Array, screen: Screen | VectorScreen, placement: RowPlacement | None, length: int) -> Array:
+def prepared(
+    series: Array, mask_fills: FillMasker | VectorFillMasker, placement: RowPlacement | None, length: int
+) -> Array:
     """Return the series, (..., length), with fill values replaced by NaN and rows moved to their places."""
-    prepare = partial(_prepare, screen=screen, placement=placement)
+    prepare = partial(_prepare, mask_fills=mask_fills, placement=placement)
     if not is_lazy(series):
         return prepare(series)
     chunks = (*series.chunks[:-1], (length,))
-    return series.map_blocks(prepare, chunks=chunks, meta=meta_of(series.ndim, screen.dtype))
+    return series.map_blocks(prepare, chunks=chunks, meta=meta_of(series.ndim, mask_fills.dtype))
 
 
 def joins_of(da: xr.DataArray, axis: TimeAxis) -> list[Join]:

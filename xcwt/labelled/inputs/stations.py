@@ -68,11 +68,11 @@ def as_names(coord: xr.Variable) -> pd.Index:
 
 
 def in_order_of(
-    reference: xr.Coordinates, other: xr.DataArray, dim: Hashable, both: str, spare: bool = False
+    reference: xr.Coordinates, other: xr.DataArray, dim: Hashable, both: str, allow_extra: bool = False
 ) -> xr.DataArray:
     """Return `other` with its stations along `dim` in the reference's order.
 
-    `both` names the two arrays in messages. If `spare`, `other` may have stations that the reference lacks.
+    `both` names the two arrays in messages. If `allow_extra`, `other` may have stations that the reference lacks.
     """
     ours, theirs = names_along(reference, dim), names_along(other.coords, dim)
     common = [name for name in ours if name in theirs]
@@ -90,20 +90,20 @@ def in_order_of(
         if not wanted.isin(offered).any() and _have_meaningful_index(reference, other, dim):
             return other
     if not wanted.equals(offered):
-        other = other.isel({dim: _rows(wanted, offered, dim, both, spare)})
+        other = other.isel({dim: _rows(wanted, offered, dim, both, allow_extra)})
     # The reference's labels now serve both. The other's may be spelled differently, or merely count its rows.
     indexed = other.xindexes.get_all_coords(dim) if dim in reference.xindexes and dim in other.xindexes else ()
     return other.drop_vars({*common, *indexed})
 
 
-def _rows(wanted: pd.Index, offered: pd.Index, dim: Hashable, both: str, spare: bool) -> np.ndarray:
-    if not offered.is_unique or not (spare or wanted.is_unique):
+def _rows(wanted: pd.Index, offered: pd.Index, dim: Hashable, both: str, allow_extra: bool) -> np.ndarray:
+    if not offered.is_unique or not (allow_extra or wanted.is_unique):
         repeated = [*wanted[wanted.duplicated()], *offered[offered.duplicated()]]
         raise ValueError(
             f"{both} have different labels along {dim!r}, and the station {repeated[0]!r} comes twice; "
             "give each station a name of its own"
         )
-    unmatched = wanted.difference(offered) if spare else wanted.symmetric_difference(offered)
+    unmatched = wanted.difference(offered) if allow_extra else wanted.symmetric_difference(offered)
     if len(unmatched):
         raise ValueError(
             f"{both} have different labels along {dim!r}: only one has the stations {list(unmatched[:_NAMES_SHOWN])}"

@@ -110,7 +110,7 @@ def default_fills(variable: xr.Variable) -> tuple[Any, ...]:
 
 
 @dataclass(frozen=True)
-class Screen:
+class FillMasker:
     """Replaces netCDF's default fill values in a block by NaN, and warns of undeclared missing-value codes."""
 
     name: Hashable
@@ -119,7 +119,7 @@ class Screen:
     part: str = ""  # of a vector: ".real" or ".imag"
 
     @classmethod
-    def of(cls, da: xr.DataArray) -> Screen:
+    def of(cls, da: xr.DataArray) -> FillMasker:
         """Return the screen for an array from `numeric`."""
         return cls(da.name, default_fills(da.variable), da.dtype if da.dtype.kind == "f" else np.dtype(float))
 

@@ -11,7 +11,7 @@ import xarray as xr
 from ...chunked import vectors as blocks
 from ...core.vectors import as_complex
 from . import values
-from .values import Screen
+from .values import FillMasker
 
 
 def is_vector(da: object) -> bool:
@@ -30,23 +30,23 @@ def numeric(da: xr.DataArray) -> xr.DataArray:
 
 
 @dataclass(frozen=True)
-class VectorScreen:
-    """A `Screen` for each of u and v. A vector is missing where either component is."""
+class VectorFillMasker:
+    """A `FillMasker` for each of u and v. A vector is missing where either component is."""
 
-    real: Screen
-    imag: Screen
+    real: FillMasker
+    imag: FillMasker
     dtype: np.dtype[Any]
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
         return as_complex(self.real(block.real), self.imag(block.imag)).astype(self.dtype, copy=False)
 
 
-def screen_of(da: xr.DataArray) -> Screen | VectorScreen:
-    """Return the `Screen` of a real array, or the `VectorScreen` of a complex one. The array comes from `numeric`."""
+def fill_masker_of(da: xr.DataArray) -> FillMasker | VectorFillMasker:
+    """Return the `FillMasker` of a real array from `numeric`, or the `VectorFillMasker` of a complex one."""
     if not is_vector(da):
-        return Screen.of(da)
+        return FillMasker.of(da)
     real_dtype = np.finfo(da.dtype).dtype
     stand_in = xr.DataArray(np.zeros((), real_dtype), name=da.name)
     stand_in.encoding = {key: value for key, value in da.encoding.items() if key != "dtype"}
-    screen = Screen.of(stand_in)
-    return VectorScreen(replace(screen, part=".real"), replace(screen, part=".imag"), da.dtype)
+    masker = FillMasker.of(stand_in)
+    return VectorFillMasker(replace(masker, part=".real"), replace(masker, part=".imag"), da.dtype)

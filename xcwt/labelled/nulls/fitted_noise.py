@@ -73,7 +73,7 @@ class RealFit:
         spec = result.recipe.spec
         background = options.background(spec, rows, is_time_mean)
         variance = result.variable("variance")
-        if not unedited.is_sealed(result):
+        if not unedited.is_provably_unchanged(result):
             variance = seal.if_unchanged(result, variance)
         if options.noise == "red":
             level, *parameters = _ar1_fit(result, variance, options, background.exact)

@@ -63,21 +63,21 @@ class UnevenNull(PowerNull):
             function = partial(_fit_with_given_lag1, stamps=stamps, spec=result.recipe.spec)
             fit = along_dims(function, self._samples, (lag1, []), output={"field": len(Ar1WithError._fields)})
             variance, persistence, error = fields_of(fit)
-        check = partial(_refuse_other_samples, message=str(seal.changed(result)))
+        check = partial(_refuse_other_samples, message=str(seal.changed_error(result)))
         zero = along_dims(check, self._samples, (result.variable("present"), []), output={})
         return [(seal.if_unchanged(result, variance + zero), []), (persistence, []), (error, [])]
 
     def _expected_power(self, fits: LocalFits) -> xr.Variable:
         """Return the noise's expected power in each fit; NaN where there is no coefficient."""
-        function = partial(expected_power.mean_power, setting=fits.geometry)
+        function = partial(expected_power.ar1_expected_power, geometry=fits.geometry)
         output = {"scale": fits.inside.size, self.result.dim: fits.geometry.grid.size}
         power = along_dims(function, self._samples, *self._noise_fields, output=output)
         return power.where(fits.has_value).transpose("scale", ...)
 
     def _time_mean(self, fits: LocalFits, counted: xr.Variable) -> list[xr.Variable]:
         """Return the expected value, the dof and the expected leakage of the mean of power over the times `counted`."""
-        function = partial(expected_power.time_mean, setting=fits.geometry)
-        output: dict[Hashable, int] = {"scale": fits.inside.size, "field": len(expected_power.OF_A_MEAN)}
+        function = partial(expected_power.ar1_time_mean_distribution, geometry=fits.geometry)
+        output: dict[Hashable, int] = {"scale": fits.inside.size, "field": len(expected_power.TIME_MEAN_FIELDS)}
         times: Argument = (counted, ["scale", self.result.dim])
         return fields_of(along_dims(function, self._samples, times, *self._noise_fields, output=output))
 
@@ -107,7 +107,7 @@ class UnevenNull(PowerNull):
         fits, time = LocalFits(self.result, band.inside), self.result.dim
         weights = self._variance_weights(band.rows, self.result.recipe.spec.widths[band.rows])
         terms = self._expected_power(fits) * xr.Variable(["scale"], weights)
-        function = partial(expected_power.dof_of_band, setting=fits.geometry)
+        function = partial(expected_power.ar1_band_dof, geometry=fits.geometry)
         output = {time: fits.geometry.grid.size}
         dof = along_dims(function, self._samples, (terms, [time, "scale"]), *self._noise_fields, output=output)
         return BandNull(weights, ChiSquare(fits.as_selected(terms.sum(["scale"], skipna=False)), fits.as_selected(dof)))
@@ -125,7 +125,7 @@ class UnevenNull(PowerNull):
 
         observed = TimeSum(*fits.sum_over_time(counted)).mean
         expected, dof, leakage = self._time_mean(fits, counted)
-        function = partial(expected_power.dof_of_band_mean, setting=fits.geometry)
+        function = partial(expected_power.band_mean_dof, geometry=fits.geometry)
         band_dof = along_dims(function, (expected * weights, ["scale"]), (dof, ["scale"]), output={})
         return BandMean(over_band(observed), ChiSquare(over_band(expected), band_dof), over_band(leakage))
 
@@ -134,8 +134,8 @@ def _fit_with_given_lag1(samples: np.ndarray, lag1: np.ndarray, stamps: np.ndarr
     """Return the fields of `Ar1WithError` for red noise whose correlation over the median step is `lag1`."""
     if (lag1 < 0).any():
         raise ValueError(f"with method='wwz', lag1 cannot be negative, got {lag1.min():g}; give 0 for white noise")
-    persistence = -1 / np.log(np.maximum(lag1, np.exp(-0.5 / ar1_with_error.SHORTEST)))
-    return ar1_with_error.fitted(samples, np.asarray(persistence), stamps, spec)
+    persistence = -1 / np.log(np.maximum(lag1, np.exp(-0.5 / ar1_with_error.MIN_PERSISTENCE)))
+    return ar1_with_error.fit_ar1_with_error(samples, np.asarray(persistence), stamps, spec)
 
 
 def _refuse_other_samples(samples: np.ndarray, present: np.ndarray, message: str) -> np.ndarray:

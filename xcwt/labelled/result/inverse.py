@@ -76,7 +76,7 @@ def inverse_values(
     series = unedited.series_behind(result) if is_one_filter else None
     if series is not None and (run := unedited.run_of(rows)):
         values = _from_series(result, series, run, np.array(weights)[rows], residuals)
-        return values if unedited.has_own_seal(result, series) else seal.if_of_one_ladder(result, values)
+        return values if unedited.has_own_seal(result, series) else seal.if_same_scales(result, values)
 
     if inside is not None:
         coef = coef.isel(scale=inside, missing_dims="ignore")
@@ -94,7 +94,7 @@ def inverse_values(
         values = values + lowpass.fillna(0) + highpass.fillna(0)
     else:
         values = _from_whole_series(result, coef, [lowpass, highpass, missing], rows, method)
-    values = seal.if_of_one_ladder(result, values.where(~missing))
+    values = seal.if_same_scales(result, values.where(~missing))
     return senses.joined(values) if result.is_vector else values
 
 

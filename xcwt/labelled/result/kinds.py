@@ -37,7 +37,7 @@ SAMPLE, SAMPLE_TIME, SAMPLE_VALUE, SAMPLE_ELAPSED = "input_row", "input_time", "
 ELAPSED, UNSAMPLED = "grid_elapsed", "unsampled"
 _WWZ_VARIABLES = (SAMPLE_VALUE, "noise_variance", "persistence", "error_share")
 # An input's coordinates are renamed to make way for these only under method="wwz".
-OF_UNEVEN = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_WWZ_VARIABLES)
+WWZ_NAMES = (SAMPLE, SAMPLE_TIME, SAMPLE_ELAPSED, ELAPSED, UNSAMPLED, *_WWZ_VARIABLES)
 SENSE = "sense"  # the dimension of a vector's two senses of rotation
 SENSES = ("counterclockwise", "clockwise")
 
@@ -140,6 +140,6 @@ _ALL_VARIABLES = [variable for kind in TABLE.values() for variable in kind.varia
 # These names are reserved only if the input is a vector.
 ONLY_VECTORS = (SENSE, *_PRINCIPAL_AXIS_VARIABLES, *_ELLIPSE_VARIABLES, *part_names("lowpass"), *part_names("highpass"))
 VARIABLE_NAMES = frozenset(variable.name for variable in _ALL_VARIABLES).difference(
-    _ONLY_POOLED, OF_UNEVEN, ONLY_VECTORS
+    _ONLY_POOLED, WWZ_NAMES, ONLY_VECTORS
 )
 COMPLEX_PARTS = frozenset(part_names(variable.name) for variable in _ALL_VARIABLES if variable.may_be_complex)

@@ -51,7 +51,7 @@ class LocalFits:
         stamps = self._in_steps(SAMPLE_ELAPSED, SAMPLE)
         times = self._in_steps(ELAPSED, self.result.dim)[:: self.every]
         if (np.diff(stamps) < 0).any() or SAMPLE not in self.result.variable(SAMPLE_VALUE).dims:
-            raise seal.changed(self.result)
+            raise seal.changed_error(self.result)
         return FitGeometry(stamps, times, self.result.recipe.spec, self.result.rows[self.inside])
 
     def cube(self, variable: xr.Variable) -> xr.Variable:

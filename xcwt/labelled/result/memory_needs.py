@@ -100,7 +100,7 @@ def _kind_of(result: Result) -> str:
     return {"transform": "real", "multiple_coherence": "coherence"}.get(result.recipe.kind, result.recipe.kind)
 
 
-def check_discoveries(p: xr.DataArray) -> None:
+def check_fdr(p: xr.DataArray) -> None:
     """Raise MemoryError if `xcwt.fdr` of unchunked p-values cannot fit."""
     if p.chunks is None:
         refuse_if_too_large(p.size * _P_VALUE_BYTES, "fdr()")

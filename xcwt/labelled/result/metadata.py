@@ -21,7 +21,7 @@ from .scale_axis import SCALE_COORDS, SCALE_LONG_NAME, selectable_by_period
 
 OUR_COORDS = (*SCALE_COORDS, "coi")
 # The names that results reserve, in memory or in a file. An input's coordinate with such a name is renamed.
-OURS = frozenset([*OUR_COORDS, *kinds.VARIABLE_NAMES, *itertools.chain(*kinds.COMPLEX_PARTS)])
+RESERVED_NAMES = frozenset([*OUR_COORDS, *kinds.VARIABLE_NAMES, *itertools.chain(*kinds.COMPLEX_PARTS)])
 
 # CF attributes that name other variables.
 CELL_BOUNDS = ("bounds", "climatology")
@@ -52,10 +52,10 @@ def unused_name(name: Hashable, taken: Container[Hashable]) -> Hashable:
 
 
 def without_clashes(*arrays: xr.DataArray, reserved: Iterable[str] = ()) -> Renaming:
-    """Return the inputs with any dimension or coordinate renamed whose name is in `OURS` or in `reserved`."""
+    """Return the inputs with any dimension or coordinate renamed whose name is in `RESERVED_NAMES` or in `reserved`."""
     taken = {name for da in arrays for name in (*da.dims, *da.coords)}
     renamed: dict[Hashable, Hashable] = {}
-    for name in sorted(OURS.union(reserved) & taken):
+    for name in sorted(RESERVED_NAMES.union(reserved) & taken):
         renamed[unused_name(f"{name}_input", taken)] = name
     if not renamed:
         return Renaming(list(arrays), renamed)
@@ -81,7 +81,7 @@ def record_of(da: xr.DataArray, renamed: dict[Hashable, Hashable]) -> InputRecor
     )
 
 
-def note_files(variables: Iterable[xr.Variable], inputs: Sequence[xr.DataArray]) -> None:
+def copy_source_paths(variables: Iterable[xr.Variable], inputs: Sequence[xr.DataArray]) -> None:
     """Copy each input's ``encoding["source"]`` to the variables, so that a writer can refuse to overwrite that file."""
     # Arithmetic drops the encoding of the data, but keeps that of the coordinates.
     holders = [*inputs, *(coord for da in inputs for coord in da.coords.variables.values())]

@@ -36,7 +36,7 @@ def with_derived_coords(ds: xr.Dataset, saved: Collection[Hashable]) -> xr.Datas
 
 def _along_scale(result: Result) -> dict[str, xr.Variable]:
     try:
-        rows = result.row_of_each
+        rows = result.ladder_indices
     except ValueError:
         return {}
     spec = result.recipe.spec

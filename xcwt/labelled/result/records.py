@@ -56,7 +56,7 @@ class RecordVariables:
             result.cube(variables["missing"])  # raises if the time dimension was selected away
         grid = result.unbroken_grid() if unbroken else result.grid
         if result.ds.sizes.get(result.dim, 1) > grid.length:  # several results were joined along time
-            raise seal.changed(result)
+            raise seal.changed_error(result)
         return cls(variables, result.dim, result.recipe.spec, grid.rows, axes)
 
     def adding(self, **variables: xr.Variable) -> RecordVariables:

@@ -32,5 +32,5 @@ def rectifier(result: Result) -> Rectifier:
         divisors = over_energy_norm * recipe.scales
         if recipe.units != "1":
             units = f"{units} / {recipe.units}"
-    rows = result.row_of_each
+    rows = result.ladder_indices
     return Rectifier(xr.Variable(rows.dims, divisors[rows.values]), units)

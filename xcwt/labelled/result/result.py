@@ -72,7 +72,7 @@ class Result:
         return self.recipe.options.method == "wwz"
 
     @cached_property
-    def row_of_each(self) -> xr.Variable:
+    def ladder_indices(self) -> xr.Variable:
         """Each scale's index among the transform's scales. After a pointwise selection it varies by series or time."""
         if "scale" not in self.ds.coords:
             raise ValueError(f"{self.action} needs the coordinate 'scale', which is gone; select without drop=True")
@@ -94,14 +94,14 @@ class Result:
     @cached_property
     def rows(self) -> np.ndarray:
         """The indices of the Dataset's scales among all the transform's scales, in the Dataset's order."""
-        dims = self.row_of_each.dims
+        dims = self.ladder_indices.dims
         if dims not in ((), ("scale",)):
             raise ValueError(
                 f"{self.action} needs the same scales for every series and time, but they vary along {list(dims)}; "
                 "call it before you select, as in w.cwt.significant().sel(period=...) or "
                 "w.cwt.inverse(where=w.period == ...)"
             )
-        rows = np.atleast_1d(self.row_of_each.values)
+        rows = np.atleast_1d(self.ladder_indices.values)
         if np.unique(rows).size < rows.size:
             raise self._other_scales()
         if not rows.size:
@@ -195,7 +195,7 @@ class Result:
         other = self._along_scale(name, other)
         for dim in set(other.dims) & set(self.ds.dims):
             if dim not in ("scale", self.dim):
-                other = stations.in_order_of(self.ds.coords, other, dim, f"the result and {name}", spare=True)
+                other = stations.in_order_of(self.ds.coords, other, dim, f"the result and {name}", allow_extra=True)
             other = _at_labels_of(self.ds, name, other, dim)
         return other.variable
 
@@ -248,7 +248,7 @@ class Result:
         leaves = zip(arrays, as_leaves([array.data for array in arrays]), strict=True)
         variables = {array.name: xr.Variable(array.dims, leaf, array.attrs) for array, leaf in leaves}
         ds = xr.Dataset(variables, arrays[0].coords, attrs)
-        metadata.note_files([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
+        metadata.copy_source_paths([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
         return ds
 
 

@@ -95,7 +95,7 @@ def values_for(edge_ratio: Array, recipe: Recipe) -> Array:
 
 
 def _with_centre(edge_ratio: Array, centre: float, length: int) -> Array:
-    return mapping.with_time(partial(_values, centre=centre, length=length), edge_ratio, length)
+    return mapping.expand_along_time(partial(_values, centre=centre, length=length), edge_ratio, length)
 
 
 def _is_sealed(result: Result) -> bool:
@@ -124,7 +124,7 @@ def _misfit(seal: np.ndarray, edge_ratio: np.ndarray, centre: float) -> np.ndarr
     return np.where((seal == 0) & (edge_ratio == 0), 0, misfit)
 
 
-def changed(result: Result) -> ValueError:
+def changed_error(result: Result) -> ValueError:
     """Return the error that a significance test raises for a changed result."""
     return ValueError(
         f"{result.action} needs the result as it was made, but arithmetic, a reduction, resampling or joining it to an "
@@ -153,7 +153,7 @@ def _refuse(broken: np.ndarray, message: str) -> np.ndarray:
 
 def if_unchanged(result: Result, variable: xr.Variable) -> xr.Variable:
     """Return `variable` with a check attached: computing it raises an error if the result was changed."""
-    return variable + elementwise(partial(_refuse, message=str(changed(result))), is_broken(result))
+    return variable + elementwise(partial(_refuse, message=str(changed_error(result))), is_broken(result))
 
 
 def _refuse_other_ladder(low: np.ndarray, high: np.ndarray, edge_ratio: np.ndarray, centre: float) -> np.ndarray:
@@ -166,7 +166,7 @@ def _refuse_other_ladder(low: np.ndarray, high: np.ndarray, edge_ratio: np.ndarr
     return np.zeros(is_intact.shape)
 
 
-def if_of_one_ladder(result: Result, variable: xr.Variable) -> xr.Variable:
+def if_same_scales(result: Result, variable: xr.Variable) -> xr.Variable:
     """Return `variable` with a weaker check than `if_unchanged`, for the inverse and others that allow arithmetic.
 
     Computing it raises only if a series was concatenated from a result with another wavelet, scales, norm or units.

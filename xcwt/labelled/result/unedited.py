@@ -53,7 +53,7 @@ def has_own_seal(result: Result, series: xr.Variable) -> bool:
     return has_own_ratio and _is_fresh(result, SEAL, seal.values_for(edge_ratio, result.recipe), series.dims)
 
 
-def is_sealed(result: Result) -> bool:
+def is_provably_unchanged(result: Result) -> bool:
     """Return whether a transform is provably unchanged, which spares a test the tasks that check its seal."""
     series = series_behind(result) if result.has("coef") and result.has("missing") else None
     return series is not None and has_own_seal(result, series)

@@ -95,7 +95,7 @@ class Assembler:
     ) -> xr.Dataset:
         """Return the result. Its history gives the transform's options, and then the call's own `arguments`."""
         checked = self.checked
-        metadata.note_files(variables.values(), self.inputs)
+        metadata.copy_source_paths(variables.values(), self.inputs)
         recipe = Recipe(
             kind=kind,
             options=metadata.recorded_options(checked),

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...chunked import mapping
 from ...chunked.mapping import Array, SeriesMoments
-from ...chunked.pooled import pooled
+from ...chunked.pooled import pooled_coherence
 from ...core import gaps
 from ...stats.coherence.corrections import CoherenceCorrection, CrossPowerCorrection, ThresholdCorrection
 from ...stats.coherence.thresholds import Simulation, ar1_thresholds, typical_lag1
@@ -53,7 +53,7 @@ class EvenPair(Pair):
 
         on_grid = [_on_common_grid(member, joined, checked) for member in members]
         smooths_across_scales = TABLE[kind].main.has_time and kind != "cross"  # which needs them all in one chunk
-        chunked = mapping.alike_by_series(on_grid, checked.spec, whole_ladder=smooths_across_scales)
+        chunked = mapping.in_matching_chunks(on_grid, checked.spec, whole_ladder=smooths_across_scales)
         joins = [join for member in members for join in even_grid.joins_of(member.da, member.axis)]
         series = tuple(mapping.in_bounded_memory(chunked, joins))
 
@@ -113,7 +113,7 @@ class EvenPair(Pair):
 
     def _pooled(self, pooling: PoolingOptions) -> Variables:
         dims = self._series_dims if pooling.over_band else ("scale", *self._series_dims)
-        return {name: xr.Variable(dims, values) for name, values in pooled(self.series, pooling).items()}
+        return {name: xr.Variable(dims, values) for name, values in pooled_coherence(self.series, pooling).items()}
 
     def _cube(self, data: Array) -> xr.Variable:
         return xr.Variable(("scale", *self._dims), data)

@@ -11,7 +11,7 @@ import xarray as xr
 from ..inputs import values
 from ..inputs.options import CheckedOptions, Options
 from ..result import metadata
-from ..result.kinds import OF_UNEVEN, TABLE
+from ..result.kinds import TABLE, WWZ_NAMES
 from . import wwz
 from .even_pairs import EvenPair
 from .pair import Ladder, Pair, PairRequest
@@ -30,7 +30,7 @@ def pair_of(
     """Return the inputs of a kind of result, on the first one's time axis. Their keys name them in messages."""
     options = _options_in(keywords)
     names = TABLE[kind].variables.keys()
-    reserved = names | OF_UNEVEN if options.is_uneven else names - OF_UNEVEN
+    reserved = names | WWZ_NAMES if options.is_uneven else names - WWZ_NAMES
     numeric = map(wwz.real_numbers if options.is_uneven else values.numeric, arrays.values())
     clear, renamed = metadata.without_clashes(*numeric, reserved=reserved)
     dim = metadata.new_name(keywords.get("dim"), renamed)

@@ -21,7 +21,7 @@ from ...timeaxis.sampling import Sampling
 from ...timeaxis.timeline import Timeline
 from ..inputs import even_grid
 from ..inputs.options import CheckedOptions, Options, resolve
-from ..inputs.values import Screen
+from ..inputs.values import FillMasker
 from ..result import metadata
 from ..result.kinds import ELAPSED
 
@@ -147,4 +147,4 @@ def samples_of(da: xr.DataArray, sampling: Sampling, bytes_per_series: int) -> A
     """Return whole series of floats, with their samples last and in the order of time."""
     series = uneven.by_series(da.data, da.dims.index(sampling.dim), bytes_per_series)
     placement = even_grid.RowPlacement(sampling.rows, sampling.undated, sampling.coord)
-    return even_grid.prepared(series, Screen.of(da), placement, sampling.rows.size)
+    return even_grid.prepared(series, FillMasker.of(da), placement, sampling.rows.size)

@@ -132,14 +132,14 @@ class UnevenPair(Pair):
         function = partial(uneven_coherence.coherence, grid=self.grid.times, spec=spec, window=window, form=form)
         sizes = {"field": len(uneven_coherence.FIELDS), **self._cube_sizes}
         squared, phase, dof_correction = fields_of(self._of_all(function, sizes, spec.real_dtype))
-        threshold_for = partial(uneven_coherence.threshold, simulation=simulation)
+        threshold_for = partial(uneven_coherence.coherence_threshold, simulation=simulation)
         threshold = elementwise(threshold_for, dof_correction, dtype=spec.real_dtype)
         has_value = reduce(operator.and_, self._of_each(fits.validity, bool), squared.notnull())
         return LocalCoherence(squared.where(has_value), phase.where(has_value), threshold.where(has_value), {})
 
     def _pooled(self, pooling: PoolingOptions) -> Variables:
-        sizes: dict[Hashable, int] = {"field": len(Estimates._fields), "scale": pooling.pools}
-        stacked = self._of_all(partial(pooled.pooled, pooling=pooling), sizes, float)
+        sizes: dict[Hashable, int] = {"field": len(Estimates._fields), "scale": pooling.pool_count}
+        stacked = self._of_all(partial(pooled.pooled_coherence, pooling=pooling), sizes, float)
         stacked = stacked.isel(scale=0) if pooling.over_band else stacked
         return dict(zip(Estimates._fields, fields_of(stacked), strict=True))
 
@@ -169,8 +169,8 @@ class UnevenPair(Pair):
 
 
 def _power_of_fitted_noise(geometry: expected_power.FitGeometry, samples: np.ndarray) -> np.ndarray:
-    fields = np.moveaxis(ar1_with_error.fitted(samples, None, geometry.times, geometry.spec), -1, 0)
-    return expected_power.mean_power(samples, *map(np.asarray, fields), setting=geometry)
+    fields = np.moveaxis(ar1_with_error.fit_ar1_with_error(samples, None, geometry.times, geometry.spec), -1, 0)
+    return expected_power.ar1_expected_power(samples, *map(np.asarray, fields), geometry=geometry)
 
 
 def _squared_first_anomaly(samples: np.ndarray) -> np.ndarray:

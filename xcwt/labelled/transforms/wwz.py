@@ -23,7 +23,7 @@ from ..inputs import even_grid, values
 from ..inputs.arguments import Dims
 from ..inputs.options import Options
 from ..result import memory_needs, metadata
-from ..result.kinds import OF_UNEVEN, SAMPLE, SAMPLE_ELAPSED, SAMPLE_TIME, SAMPLE_VALUE
+from ..result.kinds import SAMPLE, SAMPLE_ELAPSED, SAMPLE_TIME, SAMPLE_VALUE, WWZ_NAMES
 from ..result.variables import Variables, as_leaves
 from .assembler import Assembler
 from .uneven_grid import UnevenGrid, samples_of, uneven_grid_of
@@ -34,7 +34,7 @@ _STATISTICS = ("variance", "lag1", "noise_variance", "persistence", "error_share
 
 def transform(da: xr.DataArray, dim: Hashable | None, options: Options) -> xr.Dataset:
     """Return the result of ``da.cwt(method="wwz")``."""
-    (da,), renamed = metadata.without_clashes(real_numbers(da), reserved=OF_UNEVEN)
+    (da,), renamed = metadata.without_clashes(real_numbers(da), reserved=WWZ_NAMES)
     sampling = read_sampling(da, metadata.new_name(dim, renamed))
     grid = uneven_grid_of(options, sampling, sampling.median_step, (0, sampling.span), even_grid.is_single(da))
     spec, time = grid.checked.spec, sampling.dim
@@ -94,7 +94,7 @@ def real_numbers(da: xr.DataArray) -> xr.DataArray:
 
 def _statistics(block: np.ndarray, times: np.ndarray, spec: Spec) -> np.ndarray:
     """Return each series' statistics, (..., statistic), in the order of `_STATISTICS`. Times are in median steps."""
-    noise = noises.Ar1WithError(*np.moveaxis(noises.fitted(block, None, times, spec), -1, 0))
+    noise = noises.Ar1WithError(*np.moveaxis(noises.fit_ar1_with_error(block, None, times, spec), -1, 0))
     moments = np.full((2, noise.variance.size), np.nan)
     for group in fits.cleaned(block, times, spec):
         squares = group.values[group.samples.present] ** 2

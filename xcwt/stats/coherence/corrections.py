@@ -125,7 +125,7 @@ class CrossPowerCorrection(ThresholdCorrection):
             for row, scale in enumerate(self.scales):
                 retention = RetainedPower(affected, scale)
                 retained_a, retained_b = (
-                    np.clip((1 - gap_loss) * (1 - retention.lost_to_mean_removal(of_input)), MIN_RETAINED, 1)
+                    np.clip((1 - gap_loss) * (1 - retention.ar1_mean_removal_loss(of_input)), MIN_RETAINED, 1)
                     for of_input, gap_loss in zip(affected.input_gaps, retention.bridged_gap_losses, strict=True)
                 )
                 factor = retention.at_rows(
@@ -233,7 +233,7 @@ class CoherenceCorrection(ThresholdCorrection):
         weights = self._weights
         dof_correction = bias ** (weights.bias + weights.bias_by_octaves * self._fitted_octaves)
         if weights.wide_bias:
-            wide = replace(window, smoothing=min(2 * window.smoothing, fitted_weights.WIDEST))
+            wide = replace(window, smoothing=min(2 * window.smoothing, fitted_weights.MAX_SMOOTHING))
             wide_bias = _coherence_bias(
                 retention, retained, pairs_among(len(retained)), wide.deviation(retention.scale)
             )

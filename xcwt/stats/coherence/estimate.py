@@ -176,9 +176,9 @@ def _by_scale(inputs: list[_Input], pairs: np.ndarray, count: int, at_once: int)
 def _coherence_and_phase(smoothed: Planes, form: CoherenceForm, single_precision: bool) -> tuple[np.ndarray, ...]:
     """Return squared coherence and its phase, from smoothed products. Multiple coherence has no phase."""
     if form.is_multiple:
-        return (partial_coherence.explained(smoothed, form, single_precision),)
-    of_pair = partial_coherence.reduced(smoothed, form, single_precision)
-    return partial_coherence.ratio(of_pair), partial_coherence.phase(of_pair)
+        return (partial_coherence.multiple_coherence(smoothed, form, single_precision),)
+    of_pair = partial_coherence.without_controls(smoothed, form, single_precision)
+    return partial_coherence.squared_coherence(of_pair), partial_coherence.phase(of_pair)
 
 
 def _has_negligible_power(

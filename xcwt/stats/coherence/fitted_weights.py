@@ -19,7 +19,7 @@ import numpy as np
 
 from .partial_coherence import CoherenceForm
 
-WIDEST = 4.0  # the largest `smoothing` that is fitted
+MAX_SMOOTHING = 4.0  # the largest `smoothing` that is fitted
 FITTED_OCTAVES = (0.6, 1.5)  # the windows in scale of Morlet 6 and Paul 4. Other widths are clipped to this range
 
 
@@ -31,7 +31,7 @@ class Terms(NamedTuple):
 
     bias: float  # ln(coherence bias), as a mean over the predictors
     bias_by_octaves: float  # ln(coherence bias) · octaves
-    wide_bias: float  # ln(coherence bias) in a window twice as wide, up to `WIDEST`, as a mean over all pairs
+    wide_bias: float  # ln(coherence bias) in a window twice as wide, up to `MAX_SMOOTHING`, as a mean over all pairs
     noncircularity: float  # ln(1 + c_a c_b) for the noncircularities c, as a mean over the predictors
     efolding: float  # f
     efolding_by_octaves: float  # f · octaves
@@ -85,7 +85,7 @@ _TABLE: dict[CoherenceForm, dict[float, tuple[float, ...]]] = {
 }
 
 
-def least_smoothing(form: CoherenceForm) -> float:
+def min_smoothing(form: CoherenceForm) -> float:
     """Return the smallest `smoothing` whose window has enough independent values for this form of coherence."""
     return min(_TABLE[form])
 

@@ -80,7 +80,7 @@ def write_products(coefs: Sequence[np.ndarray], out: Planes) -> None:
         imag[...] = cross.imag
 
 
-def reduced(smoothed: Planes, form: CoherenceForm, single_precision: bool) -> Planes:
+def without_controls(smoothed: Planes, form: CoherenceForm, single_precision: bool) -> Planes:
     """Return the four smoothed `products` of the first two series, with the controls partialled out.
 
     A power is NaN where its series is collinear with the controls. All four are NaN where a control is collinear with
@@ -95,7 +95,7 @@ def reduced(smoothed: Planes, form: CoherenceForm, single_precision: bool) -> Pl
     return [power_a, power_b, matrix[0, 1].real, matrix[0, 1].imag]
 
 
-def ratio(smoothed: Planes) -> np.ndarray:
+def squared_coherence(smoothed: Planes) -> np.ndarray:
     """Return |S_ab|² / (S_aa S_bb) from the smoothed `products` of two series; NaN where one has no power."""
     power_a, power_b, real, imag = smoothed
     power_a = _nan_unless_above(power_a, 0)
@@ -113,7 +113,7 @@ def phase(smoothed: Planes) -> np.ndarray:
     return np.arctan2(imag, real)
 
 
-def explained(smoothed: Planes, form: CoherenceForm, single_precision: bool) -> np.ndarray:
+def multiple_coherence(smoothed: Planes, form: CoherenceForm, single_precision: bool) -> np.ndarray:
     """Return squared multiple coherence: the fraction of the first series' power that the others explain.
 
     The value is NaN where a predictor is collinear with the other predictors, or where the first series has no power.

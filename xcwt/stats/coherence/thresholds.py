@@ -107,7 +107,7 @@ def ar1_thresholds(
     symmetric = not simulation.form.is_multiple
     for row, column, weight in _corners(lag1_a[known].astype(float), lag1_b[known].astype(float), symmetric):
         for i, j in np.unique(np.stack([row, column])[:, weight > 0], axis=1).T:
-            table[i, j] = _threshold(scales, _LAG1_NODES[i], _LAG1_NODES[j], simulation)
+            table[i, j] = _ar1_table_entry(scales, _LAG1_NODES[i], _LAG1_NODES[j], simulation)
         total += weight[:, None] * table[row, column]
     out = np.full((*known.shape, len(scales)), np.nan)
     out[known] = total
@@ -115,7 +115,7 @@ def ar1_thresholds(
 
 
 @lru_cache(maxsize=128)  # room for two whole tables, of 55 entries each
-def _threshold(scales: tuple[float, ...], lag1_a: float, lag1_b: float, simulation: Simulation) -> np.ndarray:
+def _ar1_table_entry(scales: tuple[float, ...], lag1_a: float, lag1_b: float, simulation: Simulation) -> np.ndarray:
     """Return the threshold for AR(1) noise at one pair of lag-1 nodes, (scale,), interpolated in log₂(period)."""
     octaves = np.log2(2 * np.pi * np.array(scales) / simulation.window.mother.centre)
     # On a circle, the longest waves have only a few whole wavenumbers, which differ from one period to the next. Each
@@ -163,14 +163,16 @@ def _ar1_quantile(octave: float, lag1_a: float, lag1_b: float, simulation: Simul
 def _squared_coherence(amplitudes: list[np.ndarray], form: CoherenceForm) -> np.ndarray:
     """Return the squared coherence in each simulated window, from each series' amplitudes, (mode, window)."""
     if form == PAIR:
-        return partial_coherence.ratio(partial_coherence.products(*amplitudes).sum(axis=1))
+        return partial_coherence.squared_coherence(partial_coherence.products(*amplitudes).sum(axis=1))
     smoothed = np.zeros((form.count**2, amplitudes[0].shape[1]))
     for of_one_mode in zip(*amplitudes, strict=True):  # all at once, the products of many series would be large
         smoothed += partial_coherence.products(*of_one_mode)
     if form.is_multiple:
-        squared = partial_coherence.explained(smoothed, form, single_precision=True)
+        squared = partial_coherence.multiple_coherence(smoothed, form, single_precision=True)
     else:
-        squared = partial_coherence.ratio(partial_coherence.reduced(smoothed, form, single_precision=True))
+        squared = partial_coherence.squared_coherence(
+            partial_coherence.without_controls(smoothed, form, single_precision=True)
+        )
     return np.nan_to_num(squared, nan=1)  # with fewer modes than series, nothing can be significant
 
 

@@ -44,7 +44,7 @@ class Ar1GapEdges:
         beside = np.hstack([windows[series[order], start[order]], windows[series[order], after[order]]])
         self._counts = np.add.reduceat(beside, first, dtype=np.int32) if first.size else beside  # (key, row)
 
-    def excess(self, kernel: ScaleKernel, lag1: np.ndarray) -> np.ndarray:
+    def overstated_loss(self, kernel: ScaleKernel, lag1: np.ndarray) -> np.ndarray:
         """Return Σ (approximate - exact gap loss) over the counted rows of each series, for AR(1) noise, (series,).
 
         The approximate loss is that of `RetainedPower.gap_loss`. The unit is the expected power of one sample.

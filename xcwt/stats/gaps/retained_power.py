@@ -169,7 +169,7 @@ class RetainedPower:
             retained_by_ends = 1 if self._boundary_extends_record else self._energy_on_record_at(nodes)[span_index]
             yield run, np.maximum(retained_by_ends + end_step_power[:, None] * self._end_step_weight(nodes) - 1, 0)
 
-    def lost_to_mean_removal(self, input_gaps: InputGaps) -> np.ndarray | float:
+    def ar1_mean_removal_loss(self, input_gaps: InputGaps) -> np.ndarray | float:
         """Return the fraction of AR(1) noise's power that a long, real wavelet loses to mean removal and to the ends.
 
         On white noise the loss is (Σ k)² / N, with the kernel k summed over the record's N rows, plus the kernel's

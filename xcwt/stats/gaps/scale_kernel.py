@@ -127,7 +127,7 @@ class ScaleKernel:
         """
         return self._passband[1]
 
-    def correlation(self, stride: int) -> np.ndarray:
+    def power_autocorrelation(self, stride: int) -> np.ndarray:
         """Return the autocorrelation of power on white noise, at lags `stride` apart, with lag 0 in the middle.
 
         For Gaussian noise, the autocorrelation of power is the squared modulus of that of the coefficients. The values

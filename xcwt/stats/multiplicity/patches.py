@@ -155,7 +155,7 @@ def _ar1_batches(trial: Trial, spec: Spec, lag1: float, seed: int) -> Iterator[n
 
 
 @lru_cache(maxsize=64)
-def _masses(trial: Trial, spec: Spec, node: int) -> _ClusterMasses:
+def _ar1_cluster_masses(trial: Trial, spec: Spec, node: int) -> _ClusterMasses:
     """Return the cluster masses of simulated AR(1) noise whose lag-1 is `_LAG1_NODES[node]`."""
     spec, factor = _coarsened(spec)
     lag1 = _LAG1_NODES[node] if factor == 1 else max(_LAG1_NODES[node], 0) ** factor  # over one coarse step
@@ -177,7 +177,7 @@ def _ar1_critical_mass(test: Ar1PatchTest, lag1: np.ndarray, areas: np.ndarray) 
         weight = np.maximum(1 - np.abs(position - node), 0)
         uses_node = (weight > 0) & (areas > 0)
         if uses_node.any():
-            masses = _masses(test.trial, test.spec, node)
+            masses = _ar1_cluster_masses(test.trial, test.spec, node)
             critical[uses_node] += weight[uses_node] * masses.exceeded_by(
                 -math.log(test.level) * masses.area / areas[uses_node]
             )

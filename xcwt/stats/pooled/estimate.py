@@ -46,24 +46,24 @@ class PoolingOptions:
         return repr(self)
 
     @property
-    def pools(self) -> int:
+    def pool_count(self) -> int:
         """The number of pools for each pair."""
         return 1 if self.over_band else len(self.spec.scales)
 
 
 @serial_blas
-def pooled(*blocks: np.ndarray, pooling: PoolingOptions) -> np.ndarray:
+def pooled_coherence(*blocks: np.ndarray, pooling: PoolingOptions) -> np.ndarray:
     """Return the fields of `Estimates`, (field, pool, ..., 1).
 
     The `blocks` are the raw series of a, b and any controls. Each is (..., time), and they broadcast together.
     """
     spec = pooling.spec
     shape = np.broadcast_shapes(*(block.shape for block in blocks))
-    statistics = np.full((len(PoolStatistics._fields), pooling.pools, math.prod(shape[:-1])), np.nan)
+    statistics = np.full((len(PoolStatistics._fields), pooling.pool_count, math.prod(shape[:-1])), np.nan)
     inputs = [PooledInput(block, shape, spec, delay) for block, delay in zip(blocks, pooling.delays, strict=True)]
     _fill_statistics(inputs, pooling, statistics)
     fields = estimates(PoolStatistics(*statistics), pooling.level, pooling.dt)
-    return np.reshape(fields, (len(Estimates._fields), pooling.pools, *shape[:-1], 1))
+    return np.reshape(fields, (len(Estimates._fields), pooling.pool_count, *shape[:-1], 1))
 
 
 def _fill_statistics(inputs: Sequence[PooledInput], pooling: PoolingOptions, statistics: np.ndarray) -> None:

@@ -136,7 +136,7 @@ class Background:
         if self.exact:
             for nodes, added in retention.added_by_end_steps(end_step_power):
                 retained[:, nodes] += added
-            lost = retention.lost_to_mean_removal(retention.records.input_gaps[input_number])
+            lost = retention.ar1_mean_removal_loss(retention.records.input_gaps[input_number])
             if np.any(lost):
                 retained *= 1 - lost
         return np.maximum(retained, MIN_RETAINED, out=retained)

@@ -128,7 +128,7 @@ def _closed_form(retention: RetainedPower, background: Background, node_counts: 
     divisor = np.where(counted_times > 0, counted_times, np.nan)
     weights = node_counts * np.maximum(retention.retained_by_ends - background.ar1_gap_loss(retention), MIN_RETAINED)
     total = weights.sum(axis=1)
-    correlated = retention.convolve(weights, retention.kernel.correlation(retention.stride))
+    correlated = retention.convolve(weights, retention.kernel.power_autocorrelation(retention.stride))
     if retention.records.input_gaps[0].gaps:
         correlated *= 1 + background.noncircularity(retention) ** 2
     double_sum = (weights * correlated).sum(axis=1)
@@ -195,7 +195,7 @@ class _Ar1GapCorrections:
         if self._edges is None or self._counted_times_vary:
             self._edges = Ar1GapEdges(self._gaps, counted, records.spec.circular)
         counted_times = np.maximum(averages.counted_times, 1)
-        overstated_loss = self._edges.excess(retention.kernel, background.ar1_lag1(records)) / counted_times
+        overstated_loss = self._edges.overstated_loss(retention.kernel, background.ar1_lag1(records)) / counted_times
         retained = averages.retained + overstated_loss
 
         # The variance, and the bias of the fit: these come from the trace estimator.

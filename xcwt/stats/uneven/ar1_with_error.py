@@ -23,7 +23,7 @@ from ...core.spec import Spec
 from ...core.threads import serial_blas
 from ...core.uneven.transform import cleaned, curves_of
 
-SHORTEST = 1e-3  # the shortest persistence, in median steps, which stands for white noise
+MIN_PERSISTENCE = 1e-3  # the shortest persistence, in median steps, which stands for white noise
 _MAX_PERSISTENCE = 10  # in spans of the record: beyond this the noise is a random walk
 _MIN_ERROR_FRACTION = 1e-9  # not 0, because two samples at the same time can have unequal values
 _ERROR_LOGIT_BOUNDS = (math.log(_MIN_ERROR_FRACTION), 8.0)  # at the upper bound, 99.97% of the variance is error
@@ -94,7 +94,7 @@ def _maximize(likelihood: _RestrictedLikelihood) -> tuple[float, float]:
     def cost(point: np.ndarray | tuple[float, float]) -> float:
         return likelihood(math.exp(point[0]), scipy.special.expit(point[1]))[0]
 
-    bounds = [(math.log(SHORTEST), math.log(_MAX_PERSISTENCE * likelihood.span)), _ERROR_LOGIT_BOUNDS]
+    bounds = [(math.log(MIN_PERSISTENCE), math.log(_MAX_PERSISTENCE * likelihood.span)), _ERROR_LOGIT_BOUNDS]
     log_persistences = np.linspace(math.log(_GRID_MIN_PERSISTENCE), math.log(likelihood.span), _GRID_PERSISTENCE_COUNT)
     grid = itertools.product(log_persistences, scipy.special.logit(_GRID_ERROR_FRACTIONS))
     start = np.array(min(grid, key=cost))
@@ -106,7 +106,7 @@ def _maximize(likelihood: _RestrictedLikelihood) -> tuple[float, float]:
 
 
 @serial_blas
-def fitted(block: np.ndarray, persistence: np.ndarray | None, times: np.ndarray, spec: Spec) -> np.ndarray:
+def fit_ar1_with_error(block: np.ndarray, persistence: np.ndarray | None, times: np.ndarray, spec: Spec) -> np.ndarray:
     """Return the fields of `Ar1WithError`, (..., field), that fit the raw series `block`, (..., sample).
 
     If a `persistence` is given, the noise has no measurement error, and only its variance is fitted.
@@ -127,7 +127,7 @@ def _fit_series(
     """Return the fields of `Ar1WithError` for one detrended series; NaN if the trend leaves no degree of freedom."""
     magnitude = np.abs(values).max()
     if not magnitude:
-        return 0.0, SHORTEST, 0.0
+        return 0.0, MIN_PERSISTENCE, 0.0
     likelihood = _RestrictedLikelihood(times, values / magnitude, spec)
     if likelihood.residual_dof < 1 or (persistence is not None and math.isnan(persistence)):
         return math.nan, math.nan, math.nan

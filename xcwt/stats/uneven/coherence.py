@@ -92,12 +92,12 @@ def coherence(
         for row, weights in enumerate(scale_weights):
             smoothed = np.sum([weights[k] * products[k] for k in np.flatnonzero(weights)], axis=0)
             if form.is_multiple:
-                squared_coherence[batch.indices, row] = partial_coherence.explained(
+                squared_coherence[batch.indices, row] = partial_coherence.multiple_coherence(
                     smoothed, form, spec.single_precision
                 )
             else:
-                partial_spectra = partial_coherence.reduced(smoothed, form, spec.single_precision)
-                squared_coherence[batch.indices, row] = partial_coherence.ratio(partial_spectra)
+                partial_spectra = partial_coherence.without_controls(smoothed, form, spec.single_precision)
+                squared_coherence[batch.indices, row] = partial_coherence.squared_coherence(partial_spectra)
                 phase[batch.indices, row] = partial_coherence.phase(partial_spectra)
     return out.reshape(*sets.shape, *out.shape[1:])
 
@@ -155,7 +155,7 @@ def _fraction_inside(batch: SetBatch, grid: np.ndarray, scale: float, window: Wi
     return np.asarray(scipy.special.ndtr((stop - grid) / deviation) - scipy.special.ndtr((start - grid) / deviation))
 
 
-def threshold(dof_correction: np.ndarray, simulation: Simulation) -> np.ndarray:
+def coherence_threshold(dof_correction: np.ndarray, simulation: Simulation) -> np.ndarray:
     """Return the significance threshold of squared coherence, 1 - (1 - t)^k, for the `dof_correction` k."""
     lag1 = np.array(_REFERENCE_LAG1)
     threshold_if_even = ar1_thresholds(lag1, lag1, (_REFERENCE_SCALE,), simulation)[0]

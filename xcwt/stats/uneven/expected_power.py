@@ -27,7 +27,7 @@ from ..noise.ar1 import ar1_spectrum
 from .ar1_with_error import Ar1WithError
 from .fit_weights import FitWeights
 
-OF_A_MEAN = ("expected", "dof", "leakage")  # the fields that `time_mean` returns
+TIME_MEAN_FIELDS = ("expected", "dof", "leakage")  # the fields that `ar1_time_mean_distribution` returns
 
 # The logarithm of the power is interpolated between nodes, to about 0.3%. The nodes are fixed, and one series' result
 # therefore never depends on the other series.
@@ -165,15 +165,15 @@ def _at_every_fit(
 
 
 @serial_blas
-def mean_power(block: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
+def ar1_expected_power(block: np.ndarray, *parameters: np.ndarray, geometry: FitGeometry) -> np.ndarray:
     """Return the expected power of each series' noise, in the result's norm, (..., scale, time)."""
-    power = _at_every_fit(_ar1_unit_power, block, parameters, setting)
-    power *= Ar1WithError(*parameters).variance[..., None, None] * _norm_factors(setting)[:, None]
+    power = _at_every_fit(_ar1_unit_power, block, parameters, geometry)
+    power *= Ar1WithError(*parameters).variance[..., None, None] * _norm_factors(geometry)[:, None]
     return power
 
 
 @serial_blas
-def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
+def ar1_band_dof(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, geometry: FitGeometry) -> np.ndarray:
     """Return the dof, (..., time), of a sum of power over scales whose terms have the `means`, (..., time, scale).
 
     With f each term's fraction of the mean, c its noncircularity, and C the `correlation_of_power`,
@@ -183,9 +183,9 @@ def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, s
     The second term is for the slow changes that uneven sampling leaks into every scale at once. That leakage is
     noncircular, and is correlated across all the scales.
     """
-    noncircularity = _at_every_fit(_ar1_noncircularity, block, parameters, setting).swapaxes(-1, -2)
+    noncircularity = _at_every_fit(_ar1_noncircularity, block, parameters, geometry).swapaxes(-1, -2)
     fractions = _fractions_of_sum(means)
-    correlation = correlation_of_power(setting.scales, omega0_of(setting.spec))
+    correlation = correlation_of_power(geometry.scales, omega0_of(geometry.spec))
     leakage = fractions * noncircularity
     circular_term = ((fractions @ correlation) * fractions).sum(axis=-1)
     leakage_term = ((leakage @ (2 - correlation)) * leakage).sum(axis=-1)
@@ -193,7 +193,9 @@ def dof_of_band(block: np.ndarray, means: np.ndarray, *parameters: np.ndarray, s
 
 
 @serial_blas
-def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, setting: FitGeometry) -> np.ndarray:
+def ar1_time_mean_distribution(
+    block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, geometry: FitGeometry
+) -> np.ndarray:
     """Return the expected value, the dof and the expected leakage of a mean of power over time, (..., scale, field).
 
     The mask `counted`, (..., scale, time), marks the times in the mean. The leakage is the part of the expected value
@@ -202,12 +204,12 @@ def time_mean(block: np.ndarray, counted: np.ndarray, *parameters: np.ndarray, s
     shape = np.broadcast_shapes(block.shape[:-1], counted.shape[:-2], *(field.shape for field in parameters))
     series, noise = _flattened(block, parameters, shape)
     counted = np.broadcast_to(counted, (*shape, *counted.shape[-2:])).reshape(-1, *counted.shape[-2:])
-    out = np.full((len(series), setting.rows.size, len(OF_A_MEAN)), np.nan)
-    omega0 = omega0_of(setting.spec)
-    for rows, samples, group_noise in _groups(series, noise, setting.times):
-        for j, (scale, norm_factor) in enumerate(zip(setting.scales, _norm_factors(setting), strict=True)):
+    out = np.full((len(series), geometry.rows.size, len(TIME_MEAN_FIELDS)), np.nan)
+    omega0 = omega0_of(geometry.spec)
+    for rows, samples, group_noise in _groups(series, noise, geometry.times):
+        for j, (scale, norm_factor) in enumerate(zip(geometry.scales, _norm_factors(geometry), strict=True)):
             for subgroup in identical_rows(counted[rows, j]):  # the series that count the same times
-                centres = setting.grid[counted[rows[subgroup[0]], j]]
+                centres = geometry.grid[counted[rows[subgroup[0]], j]]
                 if centres.size:
                     subgroup_noise = Ar1WithError(*(field[subgroup] for field in group_noise))
                     expected = ar1_power_of_fits(samples, centres, scale, omega0, subgroup_noise).mean(axis=1)
@@ -262,12 +264,12 @@ def _fractions_of_sum(means: np.ndarray) -> np.ndarray:
     return np.asarray((means + _TINY) / (means + _TINY).sum(axis=-1, keepdims=True))
 
 
-def dof_of_band_mean(means: np.ndarray, dof: np.ndarray, setting: FitGeometry) -> np.ndarray:
+def band_mean_dof(means: np.ndarray, dof: np.ndarray, geometry: FitGeometry) -> np.ndarray:
     """Return the dof of a sum over scales of time means, from the `means` and the `dof` of its terms, (..., scale).
 
     With f each term's fraction of the sum, and C the `correlation_of_power`, the result is
     1 / Σ Σ (f[j] f[k] C[j, k] / √(dof[j] dof[k])).
     """
     deviations = _fractions_of_sum(means) / np.sqrt(dof)
-    correlation = correlation_of_power(setting.scales, omega0_of(setting.spec))
+    correlation = correlation_of_power(geometry.scales, omega0_of(geometry.spec))
     return np.asarray(1 / ((deviations @ correlation) * deviations).sum(axis=-1))

@@ -23,7 +23,7 @@ from ..coherence.partial_coherence import CoherenceForm
 from ..gaps.retained_power import CALIBRATED_MAX_MISSING
 from ..pooled.estimate import PoolingOptions
 from ..pooled.inference import Estimates, PoolStatistics, estimates
-from .ar1_with_error import Ar1WithError, fitted, variance_of_weighted_sum
+from .ar1_with_error import Ar1WithError, fit_ar1_with_error, variance_of_weighted_sum
 from .expected_power import ar1_power_if_even, ar1_power_of_fits
 from .leakage import LeakageCheck
 from .sets import RecordSets, SetBatch
@@ -38,17 +38,21 @@ _VALUES_AT_ONCE = 2**20  # a complex array of this size takes 16 MB
 
 
 @serial_blas
-def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, pooling: PoolingOptions) -> np.ndarray:
+def pooled_coherence(
+    *blocks: np.ndarray, times: Sequence[np.ndarray], span: float, pooling: PoolingOptions
+) -> np.ndarray:
     """Return the fields of `Estimates`, (..., field, pool).
 
     The `blocks` are the raw series of a, b and any controls. They, `times` and `span` are as in `RecordSets`.
     """
     spec = pooling.spec
     sets = RecordSets(blocks, times, span, spec)
-    noise_by_series = [fitted(block, None, stamps, spec) for block, stamps in zip(blocks, times, strict=True)]
+    noise_by_series = [
+        fit_ar1_with_error(block, None, stamps, spec) for block, stamps in zip(blocks, times, strict=True)
+    ]
     noise_shape = (*sets.shape, len(Ar1WithError._fields))
     noise_by_set = [np.broadcast_to(fields, noise_shape).reshape(sets.size, -1) for fields in noise_by_series]
-    statistics = np.full((len(PoolStatistics._fields), pooling.pools, sets.size), np.nan)
+    statistics = np.full((len(PoolStatistics._fields), pooling.pool_count, sets.size), np.nan)
     values_per_set = len(blocks) * max(spec.length, *map(len, times))
     for batch in sets.batches(_VALUES_AT_ONCE // values_per_set):
         # A series whose noise could not be fitted gets parameters of 1, which mean white noise.
@@ -67,7 +71,7 @@ def pooled(*blocks: np.ndarray, times: Sequence[np.ndarray], span: float, poolin
                     "choose periods at which global_coherence has values"
                 )
     result = np.array(estimates(PoolStatistics(*statistics), pooling.level, pooling.dt))
-    return np.moveaxis(result, -1, 0).reshape(*sets.shape, len(Estimates._fields), pooling.pools)
+    return np.moveaxis(result, -1, 0).reshape(*sets.shape, len(Estimates._fields), pooling.pool_count)
 
 
 class _UnevenPool:
@@ -163,9 +167,9 @@ class _UnevenPool:
         for i, k in partial_coherence.pairs_among(input_count):
             products += [matrix[:, i, k].real, matrix[:, i, k].imag]
         form = CoherenceForm(controls=input_count - 2)
-        partial_spectra = partial_coherence.reduced(np.array(products), form, single_precision)
+        partial_spectra = partial_coherence.without_controls(np.array(products), form, single_precision)
         power_a, _, cospectrum, quadrature_spectrum = partial_spectra
-        coherence = partial_coherence.ratio(partial_spectra)
+        coherence = partial_coherence.squared_coherence(partial_spectra)
         power_a = np.where(np.isnan(coherence), np.nan, power_a)
 
         dof = self._ar1_residual_dof(power_a)
