@@ -49,9 +49,9 @@ def _component(da: xr.DataArray) -> xr.DataArray:
     if da.dtype.kind == "c":
         raise ValueError(f"{da.name!r} is complex, and so a vector already; give it as --var {da.name}")
     da = values.numeric(da)
-    screen = values.FillMasker.of(da)
-    is_fill = da.isin(list(screen.fills))
-    return da.copy(deep=False, data=da.astype(screen.dtype).where(~is_fill).data)
+    masker = values.FillMasker.of(da)
+    is_fill = da.isin(list(masker.fills))
+    return da.copy(deep=False, data=da.astype(masker.dtype).where(~is_fill).data)
 
 
 def _check_one_grid(u: xr.DataArray, v: xr.DataArray) -> None:

@@ -120,7 +120,7 @@ class FillMasker:
 
     @classmethod
     def of(cls, da: xr.DataArray) -> FillMasker:
-        """Return the screen for an array from `numeric`."""
+        """Return the masker for an array from `numeric`."""
         return cls(da.name, default_fills(da.variable), da.dtype if da.dtype.kind == "f" else np.dtype(float))
 
     def __call__(self, block: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The values of a complex input. Each component is decoded and screened as a real input is."""
+"""The values of a complex input. Each component is decoded and masked as a real input is."""
 
 from __future__ import annotations
 
