@@ -88,7 +88,11 @@ class LocalNull(ABC):
 
 
 class PowerNull(LocalNull):
-    """The null distributions of one record's power: real, vector or uneven."""
+    """The null distributions of one record's power: real, vector or uneven.
+
+    If the user has selected one scale, `overall` and `pointwise` lack the dimension "scale", as the coefficients do.
+    `time_mean` keeps it, as `TimeSum` does, and `Result.with_scales` drops it. A vector's senses broadcast.
+    """
 
     @abstractmethod
     def overall(self, every: int = 1) -> ChiSquare:

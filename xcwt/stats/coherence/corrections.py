@@ -264,9 +264,10 @@ class CoherenceCorrection(ThresholdCorrection):
 def deseasoning_correction(spec: Spec, window: Window, scale: float, lengths: np.ndarray) -> np.ndarray:
     """Return the factor by which removing mean cycles cuts a window's independent values, for each record length.
 
-    The factor's excess over 1 is proportional to two fractions. One is the fraction of the spectrum that the harmonics
-    take, which is one over the number of cycles. The other is the fraction of the record that is needed to resolve the
-    window's band. Only a cycle with a harmonic near the band counts.
+    The factor is 1 + r Σ (C / N) (τ / (J N)), over the cycles that have a harmonic near the window's band. Here r is a
+    fitted rate, C a cycle's length, N the record's, τ the e-folding time, and J the window's width in octaves.
+    C / N is the fraction of the record's Fourier components that the harmonics take. The second term is large on a
+    record that is too short to tell the harmonic from the rest of the band.
     """
     lengths = np.maximum(lengths, 1)
     omega = 2 * np.pi / (period_per_scale(spec.mother, "energy") * scale)

@@ -65,6 +65,7 @@ class Window:
         """Return a stencil that covers the whole window around each of `scales`, adding the scales that are needed.
 
         Of the default spacing and the spacing of `scales` themselves, the one that needs fewer scales is used.
+        If they need equally many, the spacing of `scales` is used.
         """
         centres = np.log2(scales)
         widest_spacing = self.octaves / _FEWEST_IN_WINDOW

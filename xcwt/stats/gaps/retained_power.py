@@ -273,8 +273,14 @@ class RetainedPower:
     def total_gap_loss(self, hidden_gaps: bool = True) -> np.ndarray | None:
         """Return the gap loss that is compared with `max_missing`, (series, node); None if there are no gaps.
 
-        The total is the largest loss to any input's bridged gaps, plus the losses to unbridged gaps, to constant
-        stretches and, if `hidden_gaps` is True, to the gaps that a cut in time hides.
+        It adds up four losses:
+
+        - to gaps that were filled by the AR(1) conditional mean: the largest among a pair's inputs, or for a vector
+          the mean over its two axes, weighted by their power;
+        - to gaps that were filled by straight lines, or that the user has masked since the transform;
+        - to stretches where an input is constant;
+        - if `hidden_gaps`, to gaps outside the times that the user has selected. Only their total length is known,
+          so they are taken to lie just beyond each end of the selection.
         """
         records = self.records
         others = [records.unbridged, self.constant, *([records.hidden_gaps] if hidden_gaps else [])]

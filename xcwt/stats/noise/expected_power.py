@@ -59,7 +59,7 @@ class ExpectedPower(ABC):
     def time_mean_inverse_dof(
         self, parameters: np.ndarray, times: np.ndarray, count: np.ndarray, parameters_are_fitted: bool
     ) -> np.ndarray:
-        """Return 1 / dof for power averaged over a number of `times`, relative to noise fitted to `count` values.
+        """Return 1 / dof for power averaged over so many `times`, relative to noise fitted to `count` values.
 
         The level is always fitted. 1 / dof is half the variance of the statistic over its squared mean.
         """
@@ -123,7 +123,7 @@ class IntegratedPower(ExpectedPower):
             yield omega, 2 * rule.weights[batch], (np.pi * scales * self.mother.density(scales * omega)).T
 
     def _integrals(self, nodes: Nodes) -> _Integrals:
-        """Return the integrals at some nodes. Those of the latest nodes are kept."""
+        """Return the integrals for each set of the model's parameters in `nodes`. The latest are kept."""
         latest = self._latest
         if latest is not None and latest[0] is nodes:
             return latest[1]
@@ -140,7 +140,8 @@ class IntegratedPower(ExpectedPower):
             constant += (constant_spectrum * weights) @ responses
             slope += (slope_spectrum * weights) @ responses
         mean = np.maximum(mean, _MIN_MEAN)
-        integrals = _Integrals(mean, np.maximum(square / mean**2, 1), scores / mean, constant / mean, slope / mean)
+        square = np.maximum(square / mean**2, 1)  # the Cauchy-Schwarz inequality; less is an error of the quadrature
+        integrals = _Integrals(mean, square, scores / mean, constant / mean, slope / mean)
         self._latest = nodes, integrals
         return integrals
 

@@ -244,10 +244,12 @@ def _amplitude_gap_losses(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the fractions of a sinusoid's amplitude that are lost to a's gaps, to b's, and to their common gaps.
 
-    Each fraction is a weighted mean over the pool. A row's weight is its contribution to Saa.
+    A bridge restores only a part of a sinusoid at a missing row, which biases the gain. Each fraction is the mean of
+    the unrestored part over the pool, in which a row's weight is its contribution to Saa. The third fraction is the
+    part of a's loss at the rows that b lacks too: there both series shrink together, and their ratio does not.
     """
     a, b = bridges
-    if not a and not b:
+    if not (a.rows.size or b.rows.size):  # neither has a gap
         return np.zeros(1), np.zeros(1), np.zeros(1)
     linear_weights = scipy.fft.ifft(adjoint_by_scale)[..., : coef_a.shape[-1]]
     row_weights = (linear_weights * coef_a.conj()).real

@@ -130,7 +130,8 @@ class Background:
     def retained_power(self, retention: RetainedPower, end_step_power: np.ndarray, input_number: int = 0) -> np.ndarray:
         """Return the expected power over that on an endless record, (series, node), outside the cone of influence.
 
-        The little of the wavelet that lies beyond the record's ends there is ignored.
+        It is (1 - gap loss + power added by the steps at the ends) (1 - loss to the removal of the mean).
+        `end_step_power` is one scale's column of the method of that name.
         """
         retained = 1 - self.ar1_gap_loss(retention, input_number)
         if self.exact:
