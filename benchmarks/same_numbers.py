@@ -179,6 +179,11 @@ def patches_of_coherence(a, b, c):
     return xcwt.coherence(a[:2], b[:2], period_range=BAND, voices=VOICES).cwt.significant(0.6, test="patch")
 
 
+def labels_of(variable):
+    """A variable's attributes, but for xcwt's own records, to which a release may add."""
+    return {key: value for key, value in variable.attrs.items() if not key.startswith("xcwt_")}
+
+
 def outcome(function):
     """What a case gives, as text that must be equal and arrays that must agree."""
     with warnings.catch_warnings(record=True) as caught:
@@ -188,7 +193,7 @@ def outcome(function):
         except (ValueError, TypeError) as error:
             return {"error": str(error)}, {}
     ds = result if isinstance(result, xr.Dataset) else result.to_dataset()
-    text = {name: repr((variable.dims, variable.dtype, variable.attrs)) for name, variable in ds.variables.items()}
+    text = {name: repr((variable.dims, variable.dtype, labels_of(variable))) for name, variable in ds.variables.items()}
     text["history"] = ds.attrs.get("history", "").replace(xcwt.__version__, "")
     text["warnings"] = sorted({str(warning.message) for warning in caught if warning.category is UserWarning})
     return text, {name: variable.values for name, variable in ds.variables.items()}

@@ -214,3 +214,15 @@ def test_equal_tones_have_equal_rectified_peaks(norm, lazy):
     mesh = w.cwt.plot(rectify=True)
     np.testing.assert_allclose(mesh.get_array(), power)
     assert mesh.colorbar.ax.get_ylabel() == f"Rectified power [{unit.replace('^2', '²')}]"
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "wwz"}], ids=str)
+def test_a_test_of_no_times_says_so(options, lazy):
+    da = xr.DataArray(np.random.default_rng(0).standard_normal((2, 64)), {"time": np.arange(64)}, ("k", "time"))
+    empty = (da.chunk() if lazy else da).cwt(**options).isel(time=slice(0)).cwt
+    for call in (empty.global_spectrum, empty.significant, empty.p_value, empty.reliable):
+        with pytest.raises(ValueError, match="at least one 'time', but none is selected"):
+            call()
+    for call in (empty.band_power, empty.band_mean):
+        with pytest.raises(ValueError, match="at least one 'time', but none is selected"):
+            call((4, 8))

@@ -1,13 +1,13 @@
-"""A result's recipe carries the settings of its test, and a figure names the test from those."""
-
-import json
+"""A result carries the settings of its test, and a figure names the test from those."""
 
 import matplotlib.pyplot as plt
 import pytest
+import xarray as xr
 from samples import red
 
 import xcwt
-from xcwt.labelled.result.recipe import Recipe
+from xcwt.labelled.result.recipe import KINDS
+from xcwt.labelled.result.result import Result
 from xcwt.labelled.result.settings import AnalysisSettings
 
 A, B, C = red(0.5, 120, 3)
@@ -30,13 +30,26 @@ CASES = {
 
 
 @pytest.mark.parametrize("kind", CASES)
-def test_the_settings_are_in_the_recipe_and_are_found_for_an_earlier_release(kind):
+def test_the_settings_are_carried_and_are_found_for_an_earlier_release(kind):
     make, expected = CASES[kind]
-    attrs = make().attrs
-    assert Recipe.from_attrs({**attrs, "history": ""}).settings == expected
-    fields = json.loads(attrs["xcwt_recipe"])
-    del fields["options"]["analysis"]
-    assert Recipe.from_attrs({**attrs, "xcwt_recipe": json.dumps(fields)}).settings == expected
+    ds = make()
+    assert Result(ds.assign_attrs(history=""), "a test", KINDS).settings == expected
+    for variable in ds.variables.values():
+        variable.attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("xcwt_")}
+    assert Result(ds, "a test", KINDS).settings == expected
+
+
+def test_a_threshold_keeps_its_level_in_another_result():
+    w = A.cwt(voices=2)
+    mixed = w.cwt.global_spectrum(rectify=True).assign(threshold=w.cwt.global_spectrum(0.99).threshold)
+    assert Result(mixed, "a test", KINDS).settings == AnalysisSettings(0.99, "red", rectified=True)
+
+
+def test_results_of_two_bands_join_without_their_conflicts(tmp_path):
+    parts = [A.cwt().cwt.band_power(band) for band in ((4, 8), (8, 16))]
+    xr.concat(parts, "band", data_vars="all", combine_attrs="drop_conflicts").cwt.to_netcdf(tmp_path / "joined.nc")
+    with xcwt.open_dataset(tmp_path / "joined.nc") as joined:
+        assert Result(joined, "a test", KINDS).settings == AnalysisSettings(0.95, "red")
 
 
 def test_a_figure_names_the_test_whatever_the_long_names_are():

@@ -55,13 +55,11 @@ def title(result: Result) -> str:
     selected = [name for name, coord in scalars.items() if name in dims or "cf_role" in coord.attrs]
     others = sorted((name for name in scalars if name not in selected), key=lambda name: _rank(scalars[name]))
     shown = selected + others[: max(_TITLE_COORDINATES - len(selected), 0)]
-    # Results that were joined along a new dimension may be of different bands, and have the first one's recipe.
+    # Results that were joined along a new dimension may be of different bands, and have the first one's settings.
     new_dims = set(result.main.dims) - dims - {"scale", result.dim}
     is_joined = any(not isinstance(result.ds.indexes.get(dim), pd.MultiIndex) for dim in new_dims) or "band" in scalars
     subject = " ".join(
-        filter(
-            None, [_names(result.recipe), "" if is_joined or "scale" in result.main.dims else band_text(result.recipe)]
-        )
+        filter(None, [_names(result.recipe), "" if is_joined or "scale" in result.main.dims else band_text(result)])
     )
     return ", ".join(filter(None, [subject, *(f"{name} = {value_text(scalars[name])}" for name in shown)]))
 
@@ -79,9 +77,9 @@ def panel_title(ds: xr.Dataset, dim: Hashable, place: int) -> str:
     return f"{name} = {value_text(ds[name][place])}"
 
 
-def band_text(recipe: Recipe) -> str:
+def band_text(result: Result) -> str:
     """Return the words for a result's band, such as "at periods of 2 to 8 years"; "" if it has none."""
-    band = recipe.settings.band
+    recipe, band = result.recipe, result.settings.band
     return "" if band is None else wording.band_text(band, recipe.units, recipe.kind)
 
 

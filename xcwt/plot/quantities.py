@@ -59,7 +59,7 @@ def _of_main(result: Result, request: Request) -> tuple[str, Scale]:
     if kind in ("band", "band_mean"):
         return "Variance", Scale.SIZE
     if request.variable == "power":
-        is_rectified = request.rectify or result.recipe.settings.rectified
+        is_rectified = request.rectify or result.settings.rectified
         return "Rectified power" if is_rectified else "Power", Scale.LOGARITHMIC
     if kind == "multiple_coherence":
         return "Squared multiple coherence", Scale.SHARE

@@ -21,7 +21,6 @@ from ..labelled.analyses.global_spectrum import global_spectrum
 from ..labelled.nulls.noise_options import DEFAULT_LEVEL
 from ..labelled.result import senses, wording
 from ..labelled.result.kinds import SAMPLE_VALUE, SENSE
-from ..labelled.result.recipe import Recipe
 from ..labelled.result.rectification import rectifier
 from ..labelled.result.result import Result
 from . import colours, labels, ticks
@@ -64,7 +63,7 @@ class Summary:
     whole: Result
     series: xr.DataArray
     rows: list[_Row]
-    band_recipe: Recipe
+    band: Result
 
     @classmethod
     def of(cls, result: Result, periods: Band | None, request: Request) -> Self:
@@ -82,7 +81,7 @@ class Summary:
             rows.append(_Row(Picture.of(Result(own, whole.action), request), own_spectrum, own_band, sense))
         # Only a local fit holds its input.
         series = w[SAMPLE_VALUE] if whole.is_uneven else w.cwt.inverse(method="auto")
-        return cls(whole, series, rows, Recipe.from_attrs(band.attrs))
+        return cls(whole, series, rows, Result(band, whole.action, ("band",)))
 
     def draw(self, figure: Figure, page: Page) -> None:
         """Fill an empty figure."""
@@ -112,8 +111,8 @@ class Summary:
 
         band_ax = figure.add_subplot(grid[-1, 0], sharex=series_ax)
         self._draw_band(band_ax)
-        titles[band_ax] = f"Variance {labels.band_text(self.band_recipe)}"
-        titles[band_ax] += f" (dashed: {wording.level_name(self.band_recipe.settings)})"
+        titles[band_ax] = f"Variance {labels.band_text(self.band)}"
+        titles[band_ax] += f" (dashed: {wording.level_name(self.band.settings)})"
         for letter, (ax, title) in zip(string.ascii_lowercase, titles.items(), strict=False):
             text = labels.wrapped(f"({letter}) {title}", ax, _TITLE_SLACK)
             ax.set_title(text, loc="left", fontsize="medium", **PLAIN)

@@ -105,7 +105,7 @@ def _test(result: Result, request: Request) -> tuple[xr.Variable | None, xr.Vari
 
 def _is_mean_of_tests(result: Result) -> bool:
     """Whether a dimension has gone, and the p-values no longer agree with the thresholds."""
-    level = result.recipe.settings.level
+    level = result.settings.level
     has_lost_dim = any(dim not in result.ds.variables for dim in _series_dims(result) if dim not in result.ds.dims)
     if not (level and has_lost_dim and result.has("p_value")):
         return False
@@ -122,5 +122,5 @@ def _series_dims(result: Result) -> set[Hashable]:
 
 def _stored_level_name(result: Result) -> str:
     """Return the short name of the threshold that a result holds, such as "95% red-noise level at any period"."""
-    settings = result.recipe.settings
+    settings = result.settings
     return wording.level_name(settings) + wording.at_any_period(settings)

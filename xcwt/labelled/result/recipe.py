@@ -22,10 +22,8 @@ from ...core.spec import Spec
 from ...core.wavelets import wavelet_class
 from . import kinds
 from .attributes import Json, pack, unpack
-from .settings import AnalysisSettings
 
 ATTRIBUTE = "xcwt_recipe"
-_SETTINGS = "analysis"  # the key of `AnalysisSettings`. It lies in "options", where earlier releases ignore new keys
 KINDS = tuple(kinds.TABLE)
 
 # The fields that `RecordedOptions` copies from `Spec` unchanged, in their order in the JSON text.
@@ -217,7 +215,6 @@ class Recipe:
     units: str
     year_days: float
     sources: tuple[InputRecord, ...]
-    settings: AnalysisSettings
 
     @cached_property
     def spec(self) -> Spec:
@@ -241,8 +238,7 @@ class Recipe:
         }
         # The options are text already, so they go in before the closing brace.
         unclosed = json.dumps(fields).removesuffix("}")
-        text = unclosed + ', "options": ' + self.options.json_text + "}"
-        return derived_recipe(text, self.kind, self.settings) if self.settings.to_data() else text
+        return unclosed + ', "options": ' + self.options.json_text + "}"
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[Any, Any]) -> Recipe:
@@ -256,20 +252,12 @@ class Recipe:
             fields = json.loads(attrs[ATTRIBUTE])
             fields["sources"] = tuple(InputRecord.from_data(source) for source in fields["sources"])
             fields["dim"] = unpack(fields["dim"])
-            fields["settings"] = _settings_in(fields, attrs)
             fields["options"] = RecordedOptions.from_data(fields["options"])
             return cls(**fields)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise ValueError(f"the attribute {ATTRIBUTE!r} is damaged ({error}); run the transform again") from None
 
 
-def _settings_in(fields: Mapping[str, Json], attrs: Mapping[Any, Any]) -> AnalysisSettings:
-    if _SETTINGS in fields["options"] or fields["kind"] == "transform":
-        return AnalysisSettings.from_data(fields["options"].get(_SETTINGS, {}))
-    return AnalysisSettings.of_earlier_release(fields["kind"], str(attrs.get("history", "")))
-
-
-def derived_recipe(text: str, kind: str, settings: AnalysisSettings) -> str:
-    """Return a recipe's JSON `text` with a new kind and new settings. Unknown options are kept."""
-    fields = json.loads(text)
-    return json.dumps({**fields, "kind": kind, "options": {**fields["options"], _SETTINGS: settings.to_data()}})
+def with_kind(text: str, kind: str) -> str:
+    """Return a recipe's JSON `text` with a new kind, for a result that derives from its own. Unknown options stay."""
+    return json.dumps({**json.loads(text), "kind": kind})

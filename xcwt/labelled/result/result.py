@@ -18,7 +18,7 @@ from ..inputs.arguments import Dims
 from . import metadata, scale_axis
 from .kinds import COMPLEX_PARTS, TABLE
 from .output_grid import OutputGrid
-from .recipe import ATTRIBUTE, KINDS, Recipe, derived_recipe
+from .recipe import ATTRIBUTE, KINDS, Recipe, with_kind
 from .settings import AnalysisSettings
 
 RESIDUALS = ("lowpass", "highpass")
@@ -177,9 +177,21 @@ class Result:
         return Cube(variable.set_dims(dims).data, dims)
 
     @cached_property
+    def settings(self) -> AnalysisSettings:
+        """The level, the noise and the band of the analysis that made the result."""
+        return AnalysisSettings.read_from(self.ds, self.recipe.kind)
+
+    @cached_property
     def grid(self) -> OutputGrid:
         """Where the Dataset's times lie in the whole record."""
         return OutputGrid.of(self.ds, self.dim, self.recipe)
+
+    def refuse_if_no_times(self) -> None:
+        """Raise if the user's selection has left no time."""
+        if self.ds.sizes.get(self.dim) == 0:
+            raise ValueError(
+                f"{self.action} needs at least one {self.dim!r}, but none is selected; widen the selection"
+            )
 
     def unbroken_grid(self) -> OutputGrid:
         """Return `grid`, for a method that needs consecutive times in the order that the transform gave them."""
@@ -243,11 +255,13 @@ class Result:
     ) -> xr.Dataset:
         """Return a result of another kind, from arrays that `label` made. `call` goes into its history."""
         attrs = dict(self.ds.attrs)
-        attrs[ATTRIBUTE] = derived_recipe(attrs[ATTRIBUTE], kind, settings or AnalysisSettings())
+        attrs[ATTRIBUTE] = with_kind(attrs[ATTRIBUTE], kind)
         attrs["history"] = metadata.history(attrs.get("history"), call)
         leaves = zip(arrays, as_leaves([array.data for array in arrays]), strict=True)
         variables = {array.name: xr.Variable(array.dims, leaf, array.attrs) for array, leaf in leaves}
         ds = xr.Dataset(variables, arrays[0].coords, attrs)
+        if settings is not None:
+            settings.write_to(ds, kind)
         metadata.copy_source_paths([ds.variables[name] for name in ds.data_vars], [self.ds[self._kind.main.name]])
         return ds
 

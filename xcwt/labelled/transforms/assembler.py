@@ -16,7 +16,6 @@ from ..inputs.options import CheckedOptions
 from ..result import metadata, seal
 from ..result.kinds import SEAL
 from ..result.recipe import ATTRIBUTE, InputRecord, Recipe
-from ..result.settings import AnalysisSettings
 from ..result.variables import Variables, ordered_variable
 
 
@@ -87,11 +86,7 @@ class Assembler:
         return f"detrended {'and deseasoned ' if self.checked.spec.cycles else ''}{self.sources[0].label}"
 
     def dataset(
-        self,
-        variables: Mapping[str, xr.Variable],
-        kind: str = "transform",
-        arguments: Sequence[str] = (),
-        settings: AnalysisSettings | None = None,
+        self, variables: Mapping[str, xr.Variable], kind: str = "transform", arguments: Sequence[str] = ()
     ) -> xr.Dataset:
         """Return the result. Its history gives the transform's options, and then the call's own `arguments`."""
         checked = self.checked
@@ -104,7 +99,6 @@ class Assembler:
             units=checked.units,
             year_days=checked.year_days,
             sources=self.sources,
-            settings=settings or AnalysisSettings(),
         )
         attrs = metadata.inherited_attrs(self.sources[0]) if len(self.sources) == 1 else {}
         call = "cwt" if kind == "transform" else kind

@@ -146,7 +146,8 @@ class Pair(ABC):
         main = TABLE[self.kind].main
         if main.has_time:
             variables = variables | self._record_variables()
-        ds = self.assembler.dataset(as_leaves(variables), self.kind, arguments, settings)
+        ds = self.assembler.dataset(as_leaves(variables), self.kind, arguments)
+        settings.write_to(ds, self.kind)
         ds.attrs["history"] = metadata.history(ds.attrs["history"], self.matching)
         if self.has_ages and not self.checked.spec.mother.is_real:
             direction.warn_of_sign()
