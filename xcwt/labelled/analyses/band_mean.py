@@ -19,6 +19,7 @@ from ..result.settings import AnalysisSettings
 def band_mean(ds: xr.Dataset, periods: Band, level: float, noise: NoiseOptions, pool: Dimensions) -> xr.Dataset:
     """Return the result of ``w.cwt.band_mean``."""
     result = Result(ds, "band_mean()")
+    result.refuse_if_no_times()
     level = check_level(level)
     pool = pool_of(result, pool)
     band = bands.cells_in(result, periods)

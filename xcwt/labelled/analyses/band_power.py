@@ -21,6 +21,7 @@ def band_power(
 ) -> xr.Dataset:
     """Return the result of ``w.cwt.band_power``. Without `refuse_coarse`, too few voices give only a warning."""
     result = Result(ds, "band_power()")
+    result.refuse_if_no_times()
     level = check_level(level)
     band = bands.scales_in(result, periods, refuse_coarse=refuse_coarse)
     memory_needs.check_method(result, "band_power", band.inside.size)

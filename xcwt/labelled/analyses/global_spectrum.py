@@ -25,6 +25,7 @@ def global_spectrum(
 ) -> xr.Dataset:
     """Return the result of ``w.cwt.global_spectrum``."""
     result = Result(ds, "global_spectrum()")
+    result.refuse_if_no_times()
     memory_needs.check_method(result, "global_spectrum")
     level = check_level(level)
     at_any_period = checks.choice("test", test, ("pointwise", "any_period")) == "any_period"

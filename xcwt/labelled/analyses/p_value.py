@@ -14,6 +14,7 @@ from ..result.settings import AnalysisSettings
 def p_value(ds: xr.Dataset, noise: NoiseOptions, max_missing: float) -> xr.DataArray:
     """Return the result of ``w.cwt.p_value``."""
     result = Result(ds, "p_value()")
+    result.refuse_if_no_times()
     memory_needs.check_method(result, "p_value")
     null = null_for(result, noise)
     values = null.pointwise(max_missing).p_value(null.coefficient_power())

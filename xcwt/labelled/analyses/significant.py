@@ -17,6 +17,7 @@ def significant(
 ) -> xr.DataArray:
     """Return the result of ``w.cwt.significant``."""
     result = Result(ds, "significant()", WITH_LOCAL_TEST)
+    result.refuse_if_no_times()
     null = local_null_for(result, noise)
     if checks.choice("test", test, ("pointwise", "patch")) == "patch":
         memory_needs.check_method(result, "patches")

@@ -48,7 +48,6 @@ class LocalFits:
     @cached_property
     def geometry(self) -> FitGeometry:
         """The stamps of the samples, and the times and scales of the fits."""
-        self.result.refuse_if_no_times()
         stamps = self._in_steps(SAMPLE_ELAPSED, SAMPLE)
         times = self._in_steps(ELAPSED, self.result.dim)[:: self.every]
         if (np.diff(stamps) < 0).any() or SAMPLE not in self.result.variable(SAMPLE_VALUE).dims:

@@ -53,7 +53,6 @@ class Power:
 
     def over_time(self, inside: np.ndarray | None = None, reliable_only: bool = False) -> TimeSum:
         """Return the sum over the times that have a value, or over the reliable ones: at some scales, or at all."""
-        self.result.refuse_if_no_times()
         return self._over_time(np.arange(self.result.rows.size) if inside is None else inside, reliable_only)
 
     def _over_time(self, inside: np.ndarray, reliable_only: bool) -> TimeSum:

@@ -54,7 +54,6 @@ class RecordVariables:
         variables.update({name: result.mask(name) for name in _MASKS if name in needed or result.has(name)})
         if unbroken:
             result.cube(variables["missing"])  # raises if the time dimension was selected away
-        result.refuse_if_no_times()
         grid = result.unbroken_grid() if unbroken else result.grid
         if result.ds.sizes.get(result.dim, 1) > grid.length:  # several results were joined along time
             raise seal.changed_error(result)
