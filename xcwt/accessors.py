@@ -462,9 +462,10 @@ def coherence(
     xarray.Dataset
         ``coherence`` (squared, from 0 to 1), ``phase`` (radians, positive where `a` leads) and ``threshold``.
     """
+    from .labelled.analyses.coherence import CoherenceOptions
     from .labelled.analyses.coherence import coherence as coherence_of
 
-    return coherence_of(a, b, controls, smoothing, level, surrogates, seed, cwt_options)
+    return coherence_of(a, b, controls, CoherenceOptions(smoothing, level, surrogates, seed), cwt_options)
 
 
 def multiple_coherence(
@@ -493,9 +494,10 @@ def multiple_coherence(
     xarray.Dataset
         ``coherence`` (squared, from 0 to 1) and ``threshold``.
     """
+    from .labelled.analyses.coherence import CoherenceOptions
     from .labelled.analyses.multiple_coherence import multiple_coherence as coherence_of
 
-    return coherence_of(a, predictors, smoothing, level, surrogates, seed, cwt_options)
+    return coherence_of(a, predictors, CoherenceOptions(smoothing, level, surrogates, seed), cwt_options)
 
 
 def band_coherence(

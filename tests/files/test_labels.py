@@ -93,7 +93,6 @@ def zonal_bands():
     [
         lambda: zonal_bands().cwt(voices=1),
         lambda: zonal_bands().cwt(voices=1).isel(lat_bins=1),
-        lambda: zonal_bands().stack(cell=("lat_bins", "lon")).cwt(voices=1).cwt.global_spectrum(),
         lambda: field(30).assign_coords(size=("lon", pd.cut([1, 2, np.nan, 4], 2, right=False))).cwt(voices=1),
         lambda: field(30).assign_coords(lon=pd.interval_range(pd.Timestamp("2000"), periods=4)).cwt(voices=1),
     ],
@@ -101,6 +100,17 @@ def zonal_bands():
 def test_bins_come_back(make, name):
     w = make()
     xr.testing.assert_identical(saved_and_reopened(w, name), w)
+
+
+@pytest.mark.parametrize("name", ["w.nc", "w.zarr"])
+def test_stacked_bins_come_back(name):
+    w = zonal_bands().stack(cell=("lat_bins", "lon")).cwt(voices=1).cwt.global_spectrum()
+    back = saved_and_reopened(w, name)
+    # The oldest xarray finds a level of bins unequal even to its own copy, so pandas compares the index.
+    pd.testing.assert_index_equal(back.indexes["cell"], w.indexes["cell"])
+    assert back.lat_bins.attrs == w.lat_bins.attrs
+    xr.testing.assert_identical(*(ds.drop_vars(["cell", "lat_bins", "lon"]) for ds in (back, w)))
+    assert back.lon.attrs == w.lon.attrs
 
 
 def test_plain_readers_see_the_midpoints_and_edges_of_bins():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -26,38 +27,34 @@ MIN_SMOOTHING = fitted_weights.min_smoothing(PAIR)
 MAX_SMOOTHING = fitted_weights.MAX_SMOOTHING
 
 
+class CoherenceOptions(NamedTuple):
+    """The arguments that every form of local coherence takes, as the caller gave them."""
+
+    smoothing: float
+    level: float
+    surrogates: int
+    seed: int
+
+
 def coherence(
-    a: xr.DataArray,
-    b: xr.DataArray,
-    controls: Sequence[xr.DataArray],
-    smoothing: float,
-    level: float,
-    surrogates: int,
-    seed: int,
-    keywords: Keywords,
+    a: xr.DataArray, b: xr.DataArray, controls: Sequence[xr.DataArray], options: CoherenceOptions, keywords: Keywords
 ) -> xr.Dataset:
     """Return the result of `xcwt.coherence`."""
     further = named("controls", controls)
     if len(further) > MAX_INPUTS - 2:
         raise ValueError(f"there are {len(further)} controls; give at most {MAX_INPUTS - 2}")
-    return local_coherence("coherence", {"a": a, "b": b, **further}, smoothing, level, surrogates, seed, keywords)
+    return local_coherence("coherence", {"a": a, "b": b, **further}, options, keywords)
 
 
 def local_coherence(
-    kind: str,
-    arrays: Mapping[str, xr.DataArray],
-    smoothing: float,
-    level: float,
-    surrogates: int,
-    seed: int,
-    keywords: Keywords,
+    kind: str, arrays: Mapping[str, xr.DataArray], options: CoherenceOptions, keywords: Keywords
 ) -> xr.Dataset:
     """Return a result of the kind "coherence" or "multiple_coherence". The inputs' keys name them in messages."""
     form = CoherenceForm.of(len(arrays), multiple=kind == "multiple_coherence")
-    smoothing = _check_smoothing(smoothing, form)
-    level = check_level(level)
-    surrogates = checks.integer("surrogates", surrogates, 1, MAX_SURROGATES)
-    seed = checks.integer("seed", seed, 0, _MAX_SEED)
+    smoothing = _check_smoothing(options.smoothing, form)
+    level = check_level(options.level)
+    surrogates = checks.integer("surrogates", options.surrogates, 1, MAX_SURROGATES)
+    seed = checks.integer("seed", options.seed, 0, _MAX_SEED)
     settings = AnalysisSettings(level, "red")
 
     pair = pair_of(kind, arrays, keywords, smoothing=smoothing)

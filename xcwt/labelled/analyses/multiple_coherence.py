@@ -7,20 +7,14 @@ from collections.abc import Sequence
 import xarray as xr
 
 from ..transforms.pairing import Keywords, named
-from .coherence import MAX_INPUTS, local_coherence
+from .coherence import MAX_INPUTS, CoherenceOptions, local_coherence
 
 
 def multiple_coherence(
-    a: xr.DataArray,
-    predictors: Sequence[xr.DataArray],
-    smoothing: float,
-    level: float,
-    surrogates: int,
-    seed: int,
-    keywords: Keywords,
+    a: xr.DataArray, predictors: Sequence[xr.DataArray], options: CoherenceOptions, keywords: Keywords
 ) -> xr.Dataset:
     """Return the result of `xcwt.multiple_coherence`."""
     others = named("predictors", predictors)
     if not 0 < len(others) < MAX_INPUTS:
         raise ValueError(f"there are {len(others)} predictors; give from 1 to {MAX_INPUTS - 1}")
-    return local_coherence("multiple_coherence", {"a": a, **others}, smoothing, level, surrogates, seed, keywords)
+    return local_coherence("multiple_coherence", {"a": a, **others}, options, keywords)
