@@ -166,6 +166,7 @@ def test_one_station_of_a_file_reads_little_of_it(scratch):
     assert 0 < Counting.read < da.size / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
 def test_a_failure_frees_the_disk_although_its_traceback_lives(error, scratch, spilled):
     seen = []

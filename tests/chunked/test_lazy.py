@@ -44,6 +44,7 @@ def gappy(n=100):
     return da
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("options", [{}, {"wavelet": "dog", "boundary": "reflect", "norm": "amplitude"}])
 def test_lazy_in_lazy_out_with_the_same_answer(name, options):

@@ -53,6 +53,7 @@ def test_same_dataset_exact_inverse_and_dask(method, boundary):
     xr.testing.assert_allclose(da.chunk(time=30, lon=2).cwt(method=method, boundary=boundary, voices=4), w, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("wavelet", ["paul", xcwt.DOG(1), "velocity_response"])
 def test_other_wavelets_invert(method, wavelet):

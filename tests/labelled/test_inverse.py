@@ -10,6 +10,7 @@ WAVELETS = ["morlet", "paul", "dog", xcwt.DOG(4), xcwt.DOG(1), "morse", "velocit
 SCALES = [{"voices": 6}, {"periods": [10]}, {"periods": [3, 4, 150]}, {"periods": [2000, 3000]}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["zero", "reflect", "periodic"])
 @pytest.mark.parametrize("wavelet", WAVELETS, ids=str)
 def test_round_trip_for_any_set_of_scales(wavelet, boundary):

@@ -394,6 +394,7 @@ def test_a_lost_cluster_is_resumed_on_threads():
     assert_is_whole(w)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [Path.unlink, lambda path: os.truncate(path, 10)], ids=["lost", "cut"])
 @pytest.mark.parametrize("key", ["time/0", "coi/0", "lat/.zarray", "lag1/.zattrs", ".zmetadata", "coef_imag/0.2.0.0"])
 def test_a_finished_store_gets_back_whatever_it_has_lost(key, damage):
