@@ -81,6 +81,6 @@ class Spec:
         assert self.mother.single_constant is not None
         return self.widths / (self.mother.single_constant * np.sqrt(self.steps) * self.gains)
 
-    def energy_weights(self, widths: np.ndarray) -> np.ndarray:
-        """The weights of |coef|^2 that add up to variance (Shensa eq. 4.12), for these widths."""
-        return widths / (self.mother.double_constant * self.steps * self.gains**2)
+    def energy_weights(self, widths: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The weights of |coef|^2 that add up to variance (Shensa eq. 4.12), for scales `rows` of these widths."""
+        return widths / (self.mother.double_constant * self.steps[rows] * self.gains[rows] ** 2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..core import checks
 from ..labelled.nulls.noise_options import NoiseOptions
-from ..labelled.result.kinds import TABLE, WITH_LOCAL_TEST
+from ..labelled.result.kinds import METHOD_OF_KIND, TABLE, WITH_LOCAL_TEST
 from ..labelled.result.reliability import check_max_missing
 from ..labelled.result.result import Result
 
@@ -17,7 +17,6 @@ _DRAWN = {
     "coherence": ("coherence", "phase"),
     "multiple_coherence": ("coherence",),
 }
-_MAKERS = {"spectrum": "global_spectrum()", "band": "band_power()", "band_mean": "band_mean()"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Request:
         # The threshold of any other result was fixed when it was computed.
         changes_test = (level is not None and not by_patch) or not noise.are_default
         if kind != "transform" and (changes_test or rectify):
-            maker = _MAKERS.get(kind, f"xcwt.{kind}")
+            maker = f"{METHOD_OF_KIND[kind]}()" if kind in METHOD_OF_KIND else f"xcwt.{kind}"
             remedy = "leave them out" if kind == "ellipse" else f"pass level= to {maker} itself"
             raise ValueError(f"level, lag1 and rectify are for transforms, as are formulas and noise; {remedy}")
         rate = None if fdr is None else checks.number("fdr", fdr, 0, 1)

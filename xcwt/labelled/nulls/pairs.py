@@ -25,7 +25,7 @@ from ..result.reliability import check_max_missing, reliable_mask
 from . import patches
 from .noise_options import NoiseOptions
 from .protocol import LocalNull
-from .uneven import refuse_patch_test
+from .uneven import patch_test_error
 
 _NEEDED_FOR_LOCAL_TEST = ("threshold_allowance", "missing_a", "missing_b", "lag1_a", "lag1_b")  # xcwt 0.1 had none
 
@@ -58,7 +58,7 @@ class UnevenPairNull(_PairNull):
         return self.overall_threshold(level, every).where(reliable_mask(self.result, max_missing, every))
 
     def is_in_significant_patch(self, level: float, max_missing: float) -> xr.Variable:
-        raise refuse_patch_test()
+        raise patch_test_error()
 
 
 class EvenPairNull(_PairNull):

@@ -30,7 +30,7 @@ from .protocol import BandMean, BandNull, ChiSquare, PowerNull
 _DOF = xr.Variable([], 2)  # of one complex coefficient
 
 
-def refuse_patch_test() -> ValueError:
+def patch_test_error() -> ValueError:
     """Return the error for test="patch" on a result of method="wwz"."""
     return ValueError(
         "test='patch' is not calibrated for method='wwz'; use global_spectrum(test='any_period'), "
@@ -81,11 +81,6 @@ class UnevenNull(PowerNull):
         times: Argument = (counted, ["scale", self.result.dim])
         return fields_of(along_dims(function, self._samples, times, *self._noise_fields, output=output))
 
-    def _variance_weights(self, rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Return the weights with which the power at some rows of the ladder adds up to variance."""
-        spec = self.result.recipe.spec
-        return widths / (spec.mother.double_constant * spec.steps[rows] * spec.gains[rows] ** 2)
-
     def overall(self, every: int = 1) -> ChiSquare:
         fits = LocalFits.of(self.result, every)
         return ChiSquare(fits.as_selected(self._expected_power(fits)), _DOF)
@@ -96,7 +91,7 @@ class UnevenNull(PowerNull):
         return ChiSquare(fits.as_selected(mean), _DOF)
 
     def is_in_significant_patch(self, level: float, max_missing: float) -> xr.Variable:
-        raise refuse_patch_test()
+        raise patch_test_error()
 
     def time_mean(self, observed: TimeSum, reliable_only: bool, pool: Dims = ()) -> ChiSquare:
         fits = LocalFits.of(self.result)
@@ -105,7 +100,8 @@ class UnevenNull(PowerNull):
 
     def band(self, band: BandScales) -> BandNull:
         fits, time = LocalFits(self.result, band.inside), self.result.dim
-        weights = self._variance_weights(band.rows, self.result.recipe.spec.widths[band.rows])
+        spec = self.result.recipe.spec
+        weights = spec.energy_weights(spec.widths[band.rows], band.rows)
         terms = self._expected_power(fits) * xr.Variable(["scale"], weights)
         function = partial(expected_power.ar1_band_dof, geometry=fits.geometry)
         output = {time: fits.geometry.grid.size}
@@ -117,7 +113,7 @@ class UnevenNull(PowerNull):
         # The ends and long steps add noise to a fit, so each scale counts only the times clear of them, if it has any.
         is_clear = fits.counted(CALIBRATED_MAX_MISSING)
         counted = is_clear | (fits.has_value & ~is_clear.any([self.result.dim]))
-        weights = xr.Variable(["scale"], self._variance_weights(fits.geometry.rows, band.widths))
+        weights = xr.Variable(["scale"], self.result.recipe.spec.energy_weights(band.widths, fits.geometry.rows))
         weights = fits.warning_if_unresolved(weights, counted)
 
         def over_band(by_scale: xr.Variable) -> xr.Variable:

@@ -120,6 +120,8 @@ TABLE = {
 }
 # The kinds that are tested at each scale and time.
 WITH_LOCAL_TEST = tuple(name for name, kind in TABLE.items() if kind.main.has_scale and "missing" in kind.variables)
+# The methods of `w.cwt` that make a kind with a threshold. A pair's kind has the name of its function.
+METHOD_OF_KIND = {"spectrum": "global_spectrum", "band": "band_power", "band_mean": "band_mean"}
 FIRST_KINDS = ("transform", "cross", "coherence", "spectrum", "band")  # the kinds that every release can read
 
 

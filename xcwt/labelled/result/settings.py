@@ -14,14 +14,12 @@ from typing import Any
 
 import xarray as xr
 
-from .kinds import TABLE
+from .kinds import METHOD_OF_KIND, TABLE
 
 TEST_ATTRIBUTE = "xcwt_test"  # of `threshold`
 STATISTIC_ATTRIBUTE = "xcwt_statistic"  # of the result's main variable
 _FIELDS = {TEST_ATTRIBUTE: ("level", "noise", "any_period"), STATISTIC_ATTRIBUTE: ("rectified", "band")}
 
-# The calls whose names differ from the kinds of result that they make.
-_CALL_OF_KIND = {"spectrum": "global_spectrum", "band": "band_power"}
 _POOLED_KINDS = ("band_coherence", "global_coherence")  # these are tested against the record's own spectrum
 _NUMBER = r"(\d[\d.]*(?:e[-+]?\d+)?)"
 
@@ -61,7 +59,7 @@ def _holders(kind: str) -> dict[str, str]:
 
 def _in_history(history: str, kind: str) -> dict[str, Any]:
     """Return the settings in the latest call that made this kind of result: all that xcwt 0.1 and 0.2 recorded."""
-    calls = re.findall(rf"^xcwt \S+: {_CALL_OF_KIND.get(kind, kind)}(\(.*\))$", history, re.MULTILINE)
+    calls = re.findall(rf"^xcwt \S+: {METHOD_OF_KIND.get(kind, kind)}(\(.*\))$", history, re.MULTILINE)
     arguments = calls[-1] if calls else ""
     levels = re.findall(rf"[( ]level={_NUMBER}[,)]", arguments)
     if not levels:

@@ -62,13 +62,10 @@ class BridgeOperator:
         self._weight_before = decay_before * (1 - decay_after**2) / denominator
         self._weight_after = decay_after * (1 - decay_before**2) / denominator
 
-    def __bool__(self) -> bool:
-        return bool(self.series.size)
-
     @property
     def fills_with_ar1(self) -> bool:
         """Whether there are gaps that hold AR(1) conditional means. No test is corrected for linear interpolation."""
-        return bool(self) and self._spec.gaps == "bridge"
+        return self.series.size > 0 and self._spec.gaps == "bridge"
 
     def amplitude_losses(self, omega: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return, for each missing value, the fraction of a sinusoid's amplitude that is lost, summed over scales.
